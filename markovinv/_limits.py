@@ -1,0 +1,68 @@
+"""Size limits, checked before the memory or the time is spent."""
+
+import math
+import os
+from dataclasses import dataclass
+
+from markovinv._errors import InputError, TooLargeError
+
+
+@dataclass(slots=True)
+class Limits:
+    """The sizes past which `TooLargeError` is raised.
+
+    Assign to a field of `markovinv.limits` to change it. An environment variable such as
+    MARKOVINV_MAX_STATES overrides the field of that name, which also serves the command line.
+    """
+
+    max_states: int = 50_000_000
+    """States of an inventory chain that is solved without storing its matrix."""
+    max_table: int = 20_000_000
+    """Values of one distribution, or steps of one path, held at once."""
+    max_entries: int = 100_000_000
+    """Stored entries of one matrix: 10,000 states if it is dense, which is 800 MB."""
+    max_operations: int = 5_000_000_000_000
+    """Floating-point operations of one convolution or run of steps: a few minutes."""
+    max_exact_states: int = 500
+    """States of a chain, or values of a distribution, in exact arithmetic."""
+    max_symbolic_states: int = 40
+    """Unknowns of a linear system that holds symbols or constants such as exp(-3)."""
+    max_exact_work: int = 30_000_000
+    """Products of terms in one exact calculation: about ten seconds."""
+    max_file_bytes: int = 100_000_000
+    """Bytes of one input file."""
+
+
+limits = Limits()
+
+
+def limit(name: str) -> float:
+    """The limit in force: from the environment if set there, else from `limits`."""
+    variable = f"MARKOVINV_{name.upper()}"
+    text = os.environ.get(variable)
+    if text is None:
+        return float(getattr(limits, name))
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not value > 0:
+        raise InputError(f"{variable} must be a positive number such as 1e8, not {text!r}")
+    return value
+
+
+def check_size(name: str, size: float, what: str, advice: str = "") -> None:
+    """Refuse a `size` above the limit `name`. `what` has {} where the size goes."""
+    allowed = limit(name)
+    if size > allowed:
+        raise TooLargeError(
+            f"{what.format(_count(size))}, and the limit is {_count(allowed)}. "
+            f"{advice + ' ' if advice else ''}To raise the limit, set markovinv.limits.{name} "
+            f"or the environment variable MARKOVINV_{name.upper()}."
+        )
+
+
+def _count(size: float) -> str:
+    if size > 10**100:
+        return "more than 1e100"
+    return f"{int(size):,}" if size < 10**21 else f"{size:.3g}"

@@ -1,0 +1,1 @@
+"""Numbers in two arithmetics, floating-point and exact, and the checks on users' numbers."""

@@ -1,0 +1,110 @@
+"""What lets one formula run in floating-point and in exact arithmetic.
+
+Floating-point values live in float64 arrays. Exact values are `Exact` objects in object arrays,
+and become SymPy expressions only when they are handed to the user. SymPy loads on first use.
+"""
+
+import math
+import sys
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Scalar: TypeAlias = Any
+"""A float or an `Exact`."""
+Number: TypeAlias = float | Any
+"""What users get: a float, or a SymPy expression in exact arithmetic."""
+
+_SHORT_DECIMAL_DIGITS = 13
+_SIMPLE_DENOMINATOR = 100_000
+
+
+def is_sympy(value: object) -> bool:
+    """Whether `value` is a SymPy expression or matrix, found without importing SymPy."""
+    sympy = sys.modules.get("sympy")
+    return sympy is not None and isinstance(value, sympy.Basic | sympy.MatrixBase)
+
+
+def is_symbolic(value: Any) -> bool:
+    """Whether `value` is a SymPy expression with a free symbol."""
+    return is_sympy(value) and bool(value.free_symbols)
+
+
+def is_exact(array: Any) -> bool:
+    return bool(array.dtype.hasobject)
+
+
+def intended_fraction(value: Any) -> Fraction:
+    """The fraction that a user meant: 0.1 is 1/10, and the float nearest to 1/3 is 1/3."""
+    if isinstance(value, np.integer):
+        return Fraction(int(value))
+    if not isinstance(value, float | np.floating):
+        return Fraction(value)
+    if float(f"{value:.{_SHORT_DECIMAL_DIGITS}g}") != value:
+        simple = Fraction(float(value)).limit_denominator(_SIMPLE_DENOMINATOR)
+        # The slack of a few roundings also catches results such as 1 - 0.9.
+        if math.isclose(simple, value, rel_tol=2e-15):
+            return simple
+    return Fraction(str(value))
+
+
+def scalar(value: Any, exact: bool) -> Scalar:
+    """A user's number in the given arithmetic."""
+    if not exact:
+        return float(value)
+    from markovinv._numbers.expressions import to_exact
+
+    return to_exact([value])[0]
+
+
+def array(values: Any, exact: bool) -> Array:
+    """Users' numbers, nested to any depth, as a new array in the given arithmetic."""
+    if not exact:
+        return np.array(values, dtype=float)
+    from markovinv._numbers.expressions import to_exact
+
+    given = np.asarray(values, dtype=object)
+    return np.array(to_exact(list(given.flat)), dtype=object).reshape(given.shape)
+
+
+def zeros(shape: int | tuple[int, ...], exact: bool) -> Array:
+    return np.full(shape, scalar(0, True), dtype=object) if exact else np.zeros(shape)
+
+
+def unit_vector(size: int, index: int, exact: bool) -> Array:
+    vector = zeros(size, exact)
+    vector[index] += 1
+    return vector
+
+
+def identity(size: int, exact: bool) -> Array:
+    matrix = zeros((size, size), exact)
+    matrix[np.diag_indices(size)] += 1
+    return matrix
+
+
+def sum_by_index(index: Array, weights: Array, size: int) -> Array:
+    """Entry i is the total of the weights whose index is i."""
+    if not is_exact(weights):
+        return np.bincount(index, weights, size)
+    totals = zeros(size, True)
+    np.add.at(totals, index, weights)
+    return totals
+
+
+def publish(value: Scalar) -> Number:
+    """A value as the user gets it: a Python float, or a tidy SymPy expression."""
+    if isinstance(value, float):
+        return float(value)
+    from markovinv._numbers.expressions import to_expression
+
+    return to_expression(value)
+
+
+def publish_array(values: Array) -> Array:
+    if not is_exact(values):
+        return values
+    return np.array([publish(value) for value in values.flat], dtype=object).reshape(values.shape)

@@ -1,0 +1,119 @@
+"""Checks on users' numbers. Each error names the argument, the value and the mend."""
+
+import math
+import reprlib
+from collections.abc import Callable
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from markovinv._errors import InputError
+from markovinv._numbers.arithmetic import Array, array, is_symbolic, is_sympy, publish
+
+LARGEST_WHOLE = 10**15
+"""Whole numbers up to this, and their sums, are exact in a float."""
+SUM_TOLERANCE = 1e-9
+"""How far from 1 probabilities may sum before it is taken for a mistake rather than rounding."""
+
+
+def shown(value: object) -> str:
+    """A value as an error message quotes it."""
+    return str(value) if isinstance(value, Real | Decimal) else reprlib.repr(value)
+
+
+def finite_number(name: str, value: Any) -> float:
+    is_number = isinstance(value, Real | Decimal) or (is_sympy(value) and not is_symbolic(value))
+    try:
+        number = float(value) if is_number and not isinstance(value, bool) else None
+    except (TypeError, ValueError, OverflowError):
+        number = None
+    if number is None:
+        raise InputError(f"{name} must be a number, not {shown(value)}")
+    if not math.isfinite(number):
+        described = "NaN" if math.isnan(number) else shown(value)
+        raise InputError(f"{name} must be a finite number, not {described}")
+    return number
+
+
+def whole_number(name: str, value: Any, least: int | None = None, most: int = LARGEST_WHOLE) -> int:
+    """`value` as an int. 6.0 and NumPy integers pass; 6.5 does not."""
+    if type(value) is not int:
+        number = finite_number(name, value)
+        if not number.is_integer():
+            raise InputError(
+                f"{name} must be a whole number, not {shown(value)}: "
+                f"use {math.floor(number)} or {math.ceil(number)}"
+            )
+    least = -most if least is None else least
+    if value < least:
+        raise InputError(f"{name} must be at least {least:,}, not {shown(value)}")
+    if value > most:
+        raise InputError(f"{name} must be at most {most:,}, not {shown(value)}")
+    return int(value)
+
+
+def non_negative(name: str, value: Any, most: float = math.inf) -> None:
+    """Check a parameter that lies from 0 to `most`. A symbol passes unless known to be negative."""
+    if type(value) in (int, float) and 0 <= value <= min(most, 1e300):
+        return
+    if is_symbolic(value):
+        if value.is_negative:
+            raise InputError(f"{name} must not be negative, but {value} is")
+    elif finite_number(name, value) < 0:
+        raise InputError(f"{name} must not be negative, but is {shown(value)}")
+    elif float(value) > most:
+        raise InputError(f"{name} must be at most {most:g}, not {shown(value)}")
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_) and not (type(value) is int and value in (0, 1)):
+        raise InputError(f"{name} must be True or False, not {shown(value)}")
+    return bool(value)
+
+
+def random_generator(rng: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"rng must be a seed of 0 or more, or a NumPy generator, not {shown(rng)}"
+        ) from None
+
+
+def probability_vector(
+    values: Array, exact: bool, normalize: bool | None, subject: str, entry: Callable[[int], str]
+) -> Array:
+    """Check one row of probabilities, and scale it to sum to 1.
+
+    `subject` names the row in an error, and `entry(i)` its i-th value.
+    """
+    if values.dtype.kind not in "fiu" or not (np.isfinite(values).all() and (values >= 0).all()):
+        for index, value in enumerate(values.tolist()):
+            non_negative(entry(index), value)
+    weights = array(values, exact)
+    total = weights.sum() if exact else math.fsum(weights.tolist())
+    if total != 1:
+        check_total(publish(total), normalize, subject)
+    return weights if total == 1 else weights / total
+
+
+def check_total(total: Any, normalize: bool | None, subject: str) -> None:
+    """Refuse probabilities that do not sum to 1. `normalize` is None where it is not on offer."""
+    if total == 0:
+        raise InputError(f"{subject} are all 0, but must sum to 1")
+    if normalize:
+        return
+    if is_symbolic(total):
+        if (total - 1).simplify() == 0:
+            return
+        described = f"{total}, not 1"
+    else:
+        gap = float(total) - 1
+        if abs(gap) <= SUM_TOLERANCE:
+            return
+        side = "more" if gap > 0 else "less"
+        described = f"{float(total):.12g}, which is {abs(gap):.6g} {side} than 1"
+    offer = "" if normalize is None else " Mend them, or scale them with normalize=True."
+    raise InputError(f"{subject} sum to {described}.{offer}")

@@ -1,0 +1,84 @@
+"""Convolution."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from markovinv._limits import check_size
+from markovinv._numbers.arithmetic import Array, is_exact, zeros
+
+_BLOCK = 256
+_SMALL_PRODUCT = 1_000_000
+
+
+def convolve(a: Array, b: Array, length: int, skip: int = 0) -> Array:
+    """The terms `skip` … `length` − 1 of the convolution, which are 0 past its end.
+
+    They are sums of products, so that tiny terms keep their relative accuracy.
+    """
+    a, b = a[:length], b[:length]
+    if is_exact(a):
+        result = zeros(length, True)
+        for index in np.flatnonzero(a).tolist():
+            first = max(skip - index, 0)
+            terms = b[first : length - index] * a[index]
+            result[index + first : index + first + len(terms)] += terms
+        return result[skip:]
+    offset = 0
+    if len(a) * len(b) > _SMALL_PRODUCT:
+        (zeros_a, a), (zeros_b, b) = _without_zero_ends(a), _without_zero_ends(b)
+        offset = zeros_a + zeros_b
+    if not len(a) or not len(b) or offset >= length:
+        return np.zeros(length - skip)
+    short, long = (a, b) if len(a) < len(b) else (b, a)
+    if len(short) < _BLOCK or len(a) * len(b) <= 20 * _SMALL_PRODUCT:
+        terms = np.correlate(long, short[::-1], "full")
+    else:
+        terms = _by_matrix_products(long, short, skip - offset, length - offset)
+    if not offset and len(terms) >= length:
+        return np.asarray(terms[skip:length])
+    result = np.zeros(length)
+    result[offset : offset + len(terms)] = terms[: length - offset]
+    return result[skip:]
+
+
+def fourier_convolver(kernel: Array, longest: int) -> Callable[[Array], Array]:
+    """A quick convolution with `kernel`, for iterations. It leaves noise of 1e-16 in every term."""
+    from scipy import fft
+
+    size = fft.next_fast_len(len(kernel) + longest, real=True)
+    spectrum = fft.rfft(kernel, size)
+    return lambda values: np.asarray(fft.irfft(fft.rfft(values, size) * spectrum, size))
+
+
+def _without_zero_ends(values: Array) -> tuple[int, Array]:
+    """The number of leading zeros, and the values from the first to the last that is not 0."""
+    occupied = np.flatnonzero(values)
+    if not len(occupied):
+        return 0, values[:0]
+    return int(occupied[0]), values[occupied[0] : occupied[-1] + 1]
+
+
+def _by_matrix_products(long: Array, short: Array, first: int, stop: int) -> Array:
+    """Cut `long` into rows, and multiply them by each Toeplitz block of `short`.
+
+    Only the terms from `first` up to `stop` are complete.
+    """
+    check_size(
+        "max_operations",
+        2 * len(long) * len(short),
+        "adding up these distributions takes {} operations",
+        "Count demand in larger units.",
+    )
+    rows = np.pad(long, (0, -len(long) % _BLOCK)).reshape(-1, _BLOCK)
+    windows = sliding_window_view(np.pad(short, (_BLOCK - 1, 2 * _BLOCK)), _BLOCK)
+    blocks = (len(short) + 2 * _BLOCK - 2) // _BLOCK
+    result = np.zeros((len(rows) + blocks, _BLOCK))
+    for index in range(blocks):
+        low = max(first // _BLOCK - index, 0)
+        high = min(-(-stop // _BLOCK) - index, len(rows))
+        toeplitz = windows[index * _BLOCK : (index + 1) * _BLOCK][::-1]
+        if low < high and (toeplitz[0].any() or toeplitz[-1].any()):
+            result[index + low : index + high] += rows[low:high] @ toeplitz.copy()
+    return result.ravel()
