@@ -1,0 +1,211 @@
+"""`Distribution`: the public face of a law on 0, 1, 2, …"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from markovinv._errors import InputError
+from markovinv._numbers.arithmetic import Array, Number, array, is_sympy, publish, publish_array
+from markovinv._numbers.budget import metered
+from markovinv._numbers.checks import LARGEST_WHOLE, flag, non_negative, shown, whole_number
+from markovinv.distributions._head import Head
+from markovinv.distributions._law import Law, add, constant
+from markovinv.distributions._sources import read_source
+
+Recipe: TypeAlias = Callable[[bool], Law]
+"""Makes a law from the user's own parameters, in exact arithmetic if its argument is true."""
+DistributionLike: TypeAlias = "Distribution | Sequence[Any] | Mapping[Any, Any] | Array | Any"
+
+LISTED_TAIL = 1e-16
+"""The probability that a listing of an unbounded distribution leaves out."""
+
+
+class Distribution:
+    """A probability distribution on 0, 1, 2, …
+
+    `pmf` is a list of the probabilities of 0, 1, 2, …, a dict from values to probabilities, or a
+    frozen discrete `scipy.stats` distribution. With `normalize`, weights are scaled to sum to 1.
+    SymPy probabilities give SymPy results. The methods take a number or an array of numbers.
+
+    >>> demand = Distribution([0.25, 0.5, 0.25])
+    >>> demand.mean, demand.sf(1), demand.over(2).pmf(4)
+    (1.0, 0.25, 0.0625)
+    """
+
+    __array_ufunc__ = None  # lets a NumPy integer on the left of + defer to this class
+
+    def __init__(self, pmf: DistributionLike, *, normalize: bool = False) -> None:
+        if isinstance(pmf, Distribution):
+            self._set(pmf._recipe, pmf._text, pmf._law.exact)
+        else:
+            self._set(*read_source("pmf", pmf, flag("normalize", normalize)))
+
+    @metered
+    def _set(self, recipe: Recipe, text: str, exact: bool) -> None:
+        self._recipe, self._text = recipe, text
+        self._law = recipe(exact)
+
+    @cached_property
+    def _exact_law(self) -> Law:
+        return self._law if self._law.exact else self._recipe(True)
+
+    @property
+    @metered
+    def mean(self) -> Number:
+        return publish(self._law.mean)
+
+    @property
+    @metered
+    def variance(self) -> Number:
+        return publish(self._law.variance)
+
+    def pmf(self, k: Any) -> Number:
+        """P(X = k)."""
+        return self._at(k, lambda head, whole, rest: head.pmf(np.where(rest == 0, whole, -1)))
+
+    def cdf(self, k: Any) -> Number:
+        """P(X ≤ k)."""
+        return self._at(k, lambda head, whole, rest: _share(head, head.cdf(whole), head.sf(whole)))
+
+    def sf(self, k: Any) -> Number:
+        """P(X > k), accurate however small it is."""
+        return self._at(k, lambda head, whole, rest: _share(head, head.sf(whole), head.cdf(whole)))
+
+    def loss(self, k: Any) -> Number:
+        """E(X − k)⁺: the mean demand beyond a stock of k."""
+
+        def between_whole_numbers(head: Head, whole: Array, rest: Array) -> Any:
+            if not rest.any():
+                return head.loss(whole)
+            return head.loss(whole + 1) + array(1 - rest, head.exact) * head.sf(whole)
+
+        return self._at(k, between_whole_numbers)
+
+    @metered
+    def _at(self, k: Any, formula: Callable[[Head, Array, Array], Any]) -> Number:
+        points = as_points(k)
+        whole = np.floor(points).astype(np.int64)
+        head = self._law.head(int(np.ceil(points.max(initial=0))))
+        values = np.asarray(formula(head, whole.ravel(), (points - whole).ravel()))
+        return publish_array(values).reshape(points.shape) if points.ndim else publish(values[0])
+
+    def quantile(self, q: Any) -> Any:
+        """The least possible value k with P(X ≤ k) ≥ q."""
+        if np.ndim(q):
+            return np.vectorize(self.quantile, otypes=[np.int64])(q)
+        non_negative("q", q, most=1)
+        law, q = self._law, float(q)
+        if q == 0:
+            return law.support.first
+        if q == 1:
+            if law.support.last is None:
+                raise InputError(f"{self} has no largest value: ask for a q below 1")
+            return law.support.last
+        # Rounding must not push a tie, such as 0.1 + 0.7 against 0.8, to the next value.
+        slack = min(4e-16, (1 - q) / 4)
+        head = self._numeric_law("a quantile").head_past((1 - q) / 2)
+        values = np.arange(head.start, head.end + 1)
+        reached = head.sf(values) <= 1 - q + slack if q > 0.5 else head.cdf(values) >= q - slack * q
+        return int(values[np.argmax(reached)])
+
+    def _numeric_law(self, purpose: str) -> Law:
+        if not self._law.exact:
+            return self._law
+        try:
+            return self._recipe(False)
+        except TypeError:
+            raise InputError(f"{purpose} needs numbers, but {self} has symbols") from None
+
+    @metered
+    def to_dict(self) -> dict[int, Number]:
+        """Values with their probabilities. An unbounded tail is listed until 1e-16 is left."""
+        last = self._law.support.last
+        if last is None:
+            last = self._numeric_law("listing an unbounded distribution").reach(LISTED_TAIL)
+        values, probabilities = self._law.head(last).up_to(last)
+        return {int(k): publish(p) for k, p in zip(values, probabilities, strict=True) if p}
+
+    def over(self, periods: int) -> Distribution:
+        """The total over so many independent periods."""
+        count = whole_number("periods", periods, least=0)
+        recipe = partial(_total, self, count)
+        return from_recipe(recipe, f"({self}).over({count})", self._law.exact)
+
+    def __add__(self, other: DistributionLike | int) -> Distribution:
+        """The sum with an independent variable, or a shift by a whole number."""
+        if isinstance(other, Real) or is_sympy(other):
+            shift = whole_number("a shift", other, least=0)
+            other = from_recipe(partial(constant, shift), str(shift), False)
+        right = as_distribution("the other term", other)
+        exact = self._law.exact or right._law.exact
+        return from_recipe(partial(_sum, self, right), f"{self} + {right}", exact)
+
+    __radd__ = __add__
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+def from_recipe(recipe: Recipe, text: str, exact: bool) -> Distribution:
+    distribution = Distribution.__new__(Distribution)
+    distribution._set(recipe, text, exact)
+    return distribution
+
+
+def from_law(law: Law, text: str) -> Distribution:
+    """Wrap a computed result, which exists in one arithmetic only."""
+    return from_recipe(partial(_computed, law, text), text, law.exact)
+
+
+def as_distribution(name: str, value: DistributionLike) -> Distribution:
+    """The argument `name`, which may also be a list, a dict or a SciPy distribution."""
+    return value if isinstance(value, Distribution) else from_recipe(*read_source(name, value))
+
+
+def law_of(distribution: Distribution, exact: bool) -> Law:
+    return distribution._exact_law if exact else distribution._numeric_law("floating point")
+
+
+def implies_exact(distribution: Distribution) -> bool:
+    """Whether the distribution was given in SymPy terms."""
+    return distribution._law.exact
+
+
+def is_bounded(distribution: Distribution) -> bool:
+    return distribution._law.support.last is not None
+
+
+def as_points(k: Any) -> Array:
+    """The argument of `pmf` and its kin as floats."""
+    try:
+        points = np.asarray(k)
+        points = points.astype(float) if points.dtype.kind in "iufO" else np.array(np.nan)
+    except (TypeError, ValueError, OverflowError):
+        points = np.array(np.nan)
+    if not (np.abs(points) <= LARGEST_WHOLE).all():
+        raise InputError(f"k must be a number between -1e15 and 1e15, not {shown(k)}")
+    return points
+
+
+def _share(head: Head, part: Array, rest: Array) -> Array:
+    """Of two probabilities that sum to 1, the smaller is the more accurate."""
+    return part if head.exact else np.where(part <= rest, part, 1 - rest)
+
+
+def _total(distribution: Distribution, periods: int, exact: bool) -> Law:
+    return law_of(distribution, exact).over(periods)
+
+
+def _sum(left: Distribution, right: Distribution, exact: bool) -> Law:
+    return add(law_of(left, exact), law_of(right, exact))
+
+
+def _computed(law: Law, text: str, exact: bool) -> Law:
+    if exact != law.exact:
+        raise InputError(f"{text} was computed with exact={law.exact}: evaluate with exact={exact}")
+    return law

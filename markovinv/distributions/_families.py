@@ -1,0 +1,232 @@
+"""The named ways to make a distribution."""
+
+import math
+from collections.abc import Callable, Iterable
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from markovinv._errors import InputError
+from markovinv._numbers.arithmetic import Array, Number, array, is_symbolic, is_sympy, scalar
+from markovinv._numbers.checks import LARGEST_WHOLE, non_negative, shown, whole_number
+from markovinv.distributions import _scipy
+from markovinv.distributions._compound import compound_poisson_law
+from markovinv.distributions._counting import Binomial, NegativeBinomial
+from markovinv.distributions._distribution import (
+    Distribution,
+    DistributionLike,
+    as_distribution,
+    from_recipe,
+    implies_exact,
+    law_of,
+)
+from markovinv.distributions._law import Law, Table, constant, mix
+from markovinv.distributions._sources import binomial_law, is_listing, poisson_law, table_law
+
+_ROUNDING = 1e-14
+"""The relative gap below which two moments are taken as equal, as in sd = sqrt(mean)."""
+
+
+def _named(name: str, make: Callable[..., Law], *parameters: Any) -> Distribution:
+    text = f"{name}({', '.join(map(str, parameters))})"
+    return from_recipe(partial(make, *parameters), text, any(map(is_sympy, parameters)))
+
+
+def poisson(mean: Number) -> Distribution:
+    """The Poisson distribution, whose variance equals its mean.
+
+    >>> round(poisson(3).pmf(2), 6)
+    0.224042
+    """
+    non_negative("mean", mean, most=LARGEST_WHOLE)
+    return _named("poisson", poisson_law, mean)
+
+
+def negative_binomial(mean: Number, variance: Number) -> Distribution:
+    """The negative binomial distribution with these moments. The variance exceeds the mean."""
+    _check_moments(mean, variance)
+    if is_symbolic(mean) or is_symbolic(variance):
+        is_too_low = bool(_symbolic_excess(mean, variance).is_nonpositive)
+    else:
+        is_too_low = float(variance) <= float(mean)
+    if is_too_low:
+        raise InputError(
+            f"a negative binomial needs a variance above its mean, but variance is {variance} "
+            f"and mean is {mean}. from_moments(mean, variance) takes lower variances too."
+        )
+    return _named("negative_binomial", _negative_binomial_law, mean, variance)
+
+
+def geometric(mean: Number) -> Distribution:
+    """The geometric distribution on 0, 1, 2, …, with variance mean · (1 + mean)."""
+    non_negative("mean", mean, most=LARGEST_WHOLE)
+    return _named("geometric", _geometric_law, mean)
+
+
+def binomial(n: int, p: Number) -> Distribution:
+    """The number of successes in n trials that each succeed with probability p."""
+    non_negative("p", p, most=1)
+    return _named("binomial", binomial_law, whole_number("n", n, least=0), p)
+
+
+def compound_poisson(rate: Number, size: DistributionLike) -> Distribution:
+    """The total demand of a Poisson number of customers, who each take `size` units.
+
+    `size` is a distribution, or a whole number if all take the same.
+
+    >>> compound_poisson(2, {1: 0.5, 3: 0.5}).variance
+    10.0
+    """
+    non_negative("rate", rate, most=LARGEST_WHOLE)
+    if isinstance(size, int | float | np.number):
+        size = {whole_number("size", size, least=0): 1}
+    sizes = as_distribution("size", size)
+    recipe = partial(_compound_law, rate, sizes)
+    exact = is_sympy(rate) or implies_exact(sizes)
+    return from_recipe(recipe, f"compound_poisson({rate}, {sizes})", exact)
+
+
+def from_moments(mean: Number, variance: Number) -> Distribution:
+    """A distribution with exactly this mean and variance.
+
+    It is negative binomial if the variance is above the mean, and Poisson if they are equal.
+    Below the mean it is a mixture of two binomials with n and n + 1 trials, after Adan, van Eenige
+    and Resing, "Fitting discrete distributions on the first two moments" (1995).
+
+    >>> from_moments(1.5, 4)
+    negative_binomial(1.5, 4)
+    >>> round(from_moments(4, 1.5).variance, 12)
+    1.5
+    """
+    _check_moments(mean, variance)
+    if is_symbolic(mean) or is_symbolic(variance):
+        gap = _symbolic_excess(mean, variance)
+        if gap.is_zero or gap.is_positive:
+            return poisson(mean) if gap.is_zero else negative_binomial(mean, variance)
+        raise InputError(
+            f"the family depends on whether the variance {variance} is above the mean {mean}: "
+            "name one, such as negative_binomial(mean, variance)"
+        )
+    if abs(float(variance) - float(mean)) <= _ROUNDING * float(mean):
+        return poisson(mean)
+    if float(variance) > float(mean):
+        return negative_binomial(mean, variance)
+    fraction = float(mean) % 1
+    least = fraction * (1 - fraction)
+    if float(variance) < least - _ROUNDING * float(mean):
+        raise InputError(
+            f"variance is {variance}, but whole numbers with mean {mean} have a variance of at "
+            f"least {least:.12g}. Raise the variance, or count in smaller units."
+        )
+    if float(variance) <= least + (_ROUNDING * float(mean) if fraction else 0):
+        return _named("from_moments", _two_point_law, mean, variance)
+    return _named("from_moments", _binomial_mixture_law, mean, variance)
+
+
+def empirical(history: Iterable[Any]) -> Distribution:
+    """Each quantity with the share of periods in which it was seen.
+
+    >>> empirical([0, 2, 2, 1]).to_dict()
+    {0: 0.25, 1: 0.25, 2: 0.5}
+    """
+    observations = _observations(history)
+    values, counts = np.unique(observations, return_counts=True)
+    recipe = partial(table_law, "history", values, counts, True)
+    return from_recipe(recipe, f"empirical({len(observations):,} observations)", False)
+
+
+def discretize(scipy_continuous: Any) -> Distribution:
+    """A continuous `scipy.stats` distribution, rounded to the nearest whole number.
+
+    All that lies below ½ counts as 0, so the moments differ a little from the original's.
+
+    >>> from scipy import stats
+    >>> round(discretize(stats.norm(10, 2)).cdf(10), 6)
+    0.598706
+    """
+    if not _scipy.is_scipy(scipy_continuous) or _scipy.is_discrete(scipy_continuous):
+        raise InputError(
+            "discretize needs a continuous scipy.stats distribution such as "
+            f"scipy.stats.gamma(2, scale=3), not {shown(scipy_continuous)}"
+        )
+    text = f"discretize({_scipy.describe(scipy_continuous)})"
+    return from_recipe(partial(_rounded_law, scipy_continuous), text, False)
+
+
+def _check_moments(mean: Number, variance: Number) -> None:
+    non_negative("mean", mean, most=LARGEST_WHOLE)
+    non_negative("variance", variance, most=LARGEST_WHOLE**2)
+    if mean == 0 and variance != 0:
+        raise InputError(f"a mean of 0 leaves no room for a variance of {variance}: it must be 0")
+
+
+def _symbolic_excess(mean: Any, variance: Any) -> Any:
+    return (variance - mean).simplify()
+
+
+def _observations(history: Any) -> Array:
+    if not is_listing(history) or getattr(history, "ndim", 1) != 1:
+        raise InputError(f"history must list one quantity for each period, not {shown(history)}")
+    if isinstance(history, np.ndarray) and not isinstance(history, np.ma.MaskedArray):
+        is_plain = history.dtype.kind in "iuf" and history.size > 0
+        if is_plain and history.min() >= 0 and history.max() <= LARGEST_WHOLE:
+            whole = history.astype(np.int64)
+            if (whole == history).all():
+                return whole
+    observations = [
+        whole_number(f"observation {number} of the history", value, least=0)
+        for number, value in enumerate(history, 1)
+    ]
+    if not observations:
+        raise InputError("history is empty: give at least one observation")
+    return np.array(observations)
+
+
+def _negative_binomial_law(mean: Number, variance: Number, exact: bool) -> Law:
+    mean, variance = scalar(mean, exact), scalar(variance, exact)
+    return NegativeBinomial(mean, variance - mean)
+
+
+def _geometric_law(mean: Number, exact: bool) -> Law:
+    mean = scalar(mean, exact)
+    return NegativeBinomial(mean, mean * mean) if mean else constant(0, exact)
+
+
+def _compound_law(rate: Number, size: Distribution, exact: bool) -> Law:
+    return compound_poisson_law(scalar(rate, exact), law_of(size, exact))
+
+
+def _rounded_law(distribution: Any, exact: bool) -> Law:
+    if exact:
+        raise InputError("a discretized distribution has no exact form: leave out exact=True")
+    return _scipy.Rounded(distribution)
+
+
+def _two_point_law(mean: Number, variance: Number, exact: bool) -> Law:
+    """The two whole numbers around the mean, which have the least variance."""
+    below = math.floor(mean)
+    share = scalar(mean, exact) - below
+    return Table(array([1 - share, share], exact), below)
+
+
+def _binomial_mixture_law(mean: Number, variance: Number, exact: bool) -> Law:
+    """With n + 1 trials a share w of the time, c (n + w)² = n + w² for c = (mean − var) / mean²."""
+    if exact:
+        from sympy import nsimplify, sqrt
+
+        centre, spread = (nsimplify(moment, rational=True) for moment in (mean, variance))
+    else:
+        centre, spread, sqrt = Fraction(float(mean)), Fraction(float(variance)), _fine_root
+    c = (centre - spread) / centre**2
+    n = math.floor(1 / c)
+    share = n * (1 - c * n) / (c * n + sqrt(n * (c * (n + 1) - 1)))
+    p = centre / (n + share)
+    weights, (p, q) = array([[1 - share, share], [p, 1 - p]], exact)
+    return mix(list(weights), [Binomial(n, p, q), Binomial(n + 1, p, q)])
+
+
+def _fine_root(value: Fraction) -> Fraction:
+    """A square root to 60 digits, so that 1 − p is still accurate where p is nearly 1."""
+    return Fraction(math.isqrt(math.floor(value * 10**120)), 10**60)

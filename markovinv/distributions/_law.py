@@ -1,0 +1,251 @@
+"""Laws on 0, 1, 2, …: the interface that the solvers use, and the laws made from other laws."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from markovinv._limits import check_size
+from markovinv._numbers.arithmetic import Array, Scalar, is_exact, scalar, unit_vector, zeros
+from markovinv._numbers.convolution import convolve
+from markovinv.distributions._head import Head, trimmed_head
+
+NEGLIGIBLE = 1e-17
+"""A share of a sum that does not show in a float."""
+_SHORT_TABLE = 500
+
+
+class Support(NamedTuple):
+    """The possible values lie among first, first + step, …, last. `last` is None if unbounded."""
+
+    first: int
+    step: int
+    last: int | None
+
+    @property
+    def lattice(self) -> int:
+        """The greatest common divisor of the possible values."""
+        return math.gcd(self.first, self.step)
+
+
+def check_table(size: int, exact: bool) -> None:
+    if exact:
+        check_size("max_exact_states", size, "an exact distribution needs {} values")
+    elif size > 1000:
+        check_size("max_table", size, "a distribution needs {} values", "Count in larger units.")
+
+
+class Law(ABC):
+    """A distribution in one arithmetic. `Distribution` is its public face."""
+
+    def __init__(self, mean: Scalar, support: Support) -> None:
+        self.mean = mean
+        self.support = support
+        self.exact = not isinstance(mean, float)
+        self._heads: dict[int, Head] = {}
+        self._totals: dict[int, Law] = {}
+
+    @property
+    @abstractmethod
+    def variance(self) -> Scalar: ...
+
+    @abstractmethod
+    def _make_head(self, end: int) -> Head: ...
+
+    def head(self, end: int) -> Head:
+        """A head that holds at least up to `end`."""
+        end = max(end, 0)
+        if not self.exact:
+            # Nearby requests share a head, and no answer depends on what was asked before it.
+            end |= (1 << max(end.bit_length() - 3, 5)) - 1
+        if self.support.last is not None:
+            end = min(end, self.support.last)
+        if end not in self._heads:
+            self._heads[end] = self._make_head(end)
+        return self._heads[end]
+
+    def head_past(self, tail: float) -> Head:
+        """A head that leaves at most the probability `tail` beyond it, in floating point."""
+        head = self.head(int(2 * self.mean))
+        while head.tail > tail:
+            head = self.head(2 * head.end)
+        return head
+
+    def reach(self, tail: float) -> int:
+        """The least k with P(X > k) ≤ tail, in floating point."""
+        head = self.head_past(tail)
+        values = np.arange(head.start, head.end + 1)
+        return int(values[np.argmax(head.sf(values) <= tail)])
+
+    def over(self, periods: int) -> Law:
+        """The sum of `periods` independent copies."""
+        if periods == 1:
+            return self
+        if periods not in self._totals:
+            self._totals[periods] = self._over(periods) if periods else constant(0, self.exact)
+        return self._totals[periods]
+
+    def _over(self, periods: int) -> Law:
+        if periods % 2:
+            return Sum(self.over(periods - 1), self)
+        return Sum(self.over(periods // 2), self.over(periods // 2))
+
+
+class Table(Law):
+    """Finitely many probabilities, of the values from `start` on."""
+
+    def __init__(self, probabilities: Array, start: int = 0) -> None:
+        zero = scalar(0, is_exact(probabilities))
+        self._head = trimmed_head(start, probabilities, zero, zero)
+        first, probabilities = self._head.start, self._head.probabilities
+        is_solid = len(probabilities) > 1 and probabilities[1]
+        step = 1 if is_solid else int(np.gcd.reduce(probabilities.nonzero()[0]))
+        mean = first + probabilities @ np.arange(len(probabilities))
+        super().__init__(mean, Support(first, step, self._head.end))
+
+    @cached_property
+    def variance(self) -> Scalar:
+        values, probabilities = self._head.up_to(self._head.end)
+        return (probabilities * (values - self.mean) ** 2).sum()
+
+    def head(self, end: int) -> Head:
+        return self._head
+
+    _make_head = head
+
+    def _over(self, periods: int) -> Law:
+        size = periods * (len(self._head.probabilities) - 1) + 1
+        if self.exact or size > _SHORT_TABLE:
+            return super()._over(periods)
+        # A short total is quicker to write out whole than head by head.
+        left, right = (self.over(part).head(0) for part in (periods // 2, periods - periods // 2))
+        terms = np.convolve(left.probabilities, right.probabilities)
+        return Table(terms, left.start + right.start)
+
+
+@lru_cache(maxsize=256)
+def constant(value: int, exact: bool) -> Law:
+    return Table(unit_vector(1, 0, exact), value)
+
+
+class Sum(Law):
+    """The sum of two independent variables."""
+
+    def __init__(self, left: Law, right: Law) -> None:
+        a, b = left.support, right.support
+        last = None if a.last is None or b.last is None else a.last + b.last
+        support = Support(a.first + b.first, math.gcd(a.step, b.step), last)
+        super().__init__(left.mean + right.mean, support)
+        self._left, self._right = left, right
+
+    @cached_property
+    def variance(self) -> Scalar:
+        return self._left.variance + self._right.variance
+
+    def _make_head(self, end: int) -> Head:
+        return self.head_between(0, end)
+
+    def head_between(self, first: int, end: int) -> Head:
+        """The head, less the work for the values below `first`."""
+        left, right = self._left.head(end), self._right.head(end)
+        if left.is_complete and right.is_complete:
+            end = min(end, left.end + right.end)
+        lowest = left.start + right.start
+        start = min(max(lowest, first), end)
+        check_table(end + 1 - start, self.exact)
+        if lowest > end:
+            probabilities = zeros(1, self.exact)
+        else:
+            terms = left.probabilities, right.probabilities
+            probabilities = convolve(*terms, end + 1 - lowest, skip=start - lowest)
+        return trimmed_head(start, probabilities, *self.beyond(end, end))
+
+    def beyond(self, level: int, stock: int) -> tuple[Scalar, Scalar]:
+        """P(X > level) and E(X − stock)⁺, for a `stock` of `level` or one more."""
+        left, right = self._left.head(stock), self._right.head(stock)
+        values, weights = left.up_to(level)
+        above = left.sf(level)
+        chance = above + weights @ right.sf(level - values)
+        loss = left.loss(stock) + above * self._right.mean + weights @ right.loss(stock - values)
+        return chance, loss
+
+
+def add(left: Law, right: Law) -> Law:
+    """The law of a sum, without a step for a part that is always 0."""
+    if right.support.last == 0:
+        return left
+    return right if left.support.last == 0 else Sum(left, right)
+
+
+class Mixture(Law):
+    """One of several laws, drawn with the given positive weights."""
+
+    def __init__(self, weights: Sequence[Scalar], laws: Sequence[Law]) -> None:
+        self._parts = list(zip(weights, laws, strict=True))
+        firsts, steps, lasts = zip(*(law.support for law in laws), strict=True)
+        step = math.gcd(*steps, *(first - firsts[0] for first in firsts))
+        support = Support(min(firsts), step, None if None in lasts else max(lasts))
+        super().__init__(sum(weight * law.mean for weight, law in self._parts), support)
+
+    @cached_property
+    def variance(self) -> Scalar:
+        return sum(w * (law.variance + (law.mean - self.mean) ** 2) for w, law in self._parts)
+
+    def _make_head(self, end: int) -> Head:
+        heads = [(weight, law.head(end)) for weight, law in self._parts]
+        end = min(end, max(head.end for _, head in heads))
+        start = min(end, *(head.start for _, head in heads))
+        check_table(end + 1 - start, self.exact)
+        probabilities = zeros(end + 1 - start, self.exact)
+        for weight, head in heads:
+            probabilities += head.between(start, end) * weight
+        tail = sum(weight * head.sf(end) for weight, head in heads)
+        tail_loss = sum(weight * head.loss(end) for weight, head in heads)
+        return trimmed_head(start, probabilities, tail, tail_loss)
+
+
+def mix(weights: Sequence[Scalar], laws: Sequence[Law]) -> Law:
+    """A mixture of the laws whose weight is not 0."""
+    kept = [index for index, weight in enumerate(weights) if weight]
+    if len(kept) == 1:
+        return laws[kept[0]]
+    return Mixture([weights[index] for index in kept], [laws[index] for index in kept])
+
+
+class Excess(Law):
+    """X − level, given that the sum X is at least `level`. That event must be possible."""
+
+    _LONGEST_SUM = 1 << 18
+
+    def __init__(self, law: Sum, level: int) -> None:
+        self._law, self._level = law, level
+        self.chance, loss = law.beyond(level - 1, level)
+        first, step, last = law.support
+        first = first - level if first >= level else (first - level) % step
+        support = Support(first, step, None if last is None else last - level)
+        super().__init__(loss / self.chance, support)
+
+    @cached_property
+    def variance(self) -> Scalar:
+        end = 0 if self.exact else int(2 * self.mean) + 1
+        while 0 < end < self._LONGEST_SUM + 16 * self.mean:
+            head = self.head(end)
+            values, weights = head.up_to(head.end)
+            variance = weights @ (values - self.mean) ** 2
+            if head.end * (head.tail_loss + head.end * head.tail) <= NEGLIGIBLE * variance:
+                return variance
+            end = 2 * head.end
+        # From the moments of X. This cancels, but hardly does for a tail too heavy to sum.
+        values, weights = self._law.head(self._level).up_to(self._level - 1)
+        square = self._law.variance + (self._law.mean - self._level) ** 2
+        return (square - weights @ (values - self._level) ** 2) / self.chance - self.mean**2
+
+    def _make_head(self, end: int) -> Head:
+        head = self._law.head_between(self._level, self._level + end)
+        scaled = (part / self.chance for part in (head.probabilities, head.tail, head.tail_loss))
+        return Head(head.start - self._level, *scaled)

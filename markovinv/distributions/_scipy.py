@@ -1,0 +1,153 @@
+"""Laws from `scipy.stats` distributions. SciPy's statistics are loaded by the user, not here."""
+
+import math
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from markovinv._errors import InputError
+from markovinv._numbers.arithmetic import Array
+from markovinv.distributions._formula import Formula
+from markovinv.distributions._law import NEGLIGIBLE, Support, check_table
+
+_TINY = 1e-300
+_LONGEST_SUM = 1 << 18
+
+
+def is_scipy(value: object) -> bool:
+    return any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__)
+
+
+def is_discrete(distribution: Any) -> bool:
+    family = getattr(distribution, "dist", distribution)
+    names = {kind.__name__ for kind in type(family).__mro__}
+    return bool(names & {"rv_discrete", "DiscreteDistribution"})
+
+
+def parameters(frozen: Any) -> dict[str, Any]:
+    """The arguments that a classic distribution was frozen with, by name."""
+    names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    return {**dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
+
+
+def describe(distribution: Any) -> str:
+    if not hasattr(distribution, "dist"):
+        return f"scipy.stats.{getattr(distribution, 'name', None) or distribution}"
+    arguments = ", ".join(f"{name}={value}" for name, value in parameters(distribution).items())
+    return f"scipy.stats.{distribution.dist.name}({arguments})"
+
+
+def checked_support(distribution: Any) -> tuple[float, float]:
+    """The ends of the support, of a distribution that is fit to describe demand."""
+    try:
+        low, high = distribution.support()
+    except TypeError:
+        raise InputError(
+            f"{describe(distribution)} needs its parameters: call it, as in scipy.stats.poisson(3)"
+        ) from None
+    if np.ndim(low) or np.ndim(distribution.mean()):
+        raise InputError(f"{describe(distribution)} has arrays as parameters: give single numbers")
+    if math.isnan(low):
+        raise InputError(f"{describe(distribution)} has parameters that SciPy does not allow")
+    if not math.isfinite(distribution.mean()):
+        raise InputError(f"{describe(distribution)} has no finite mean, which demand must have")
+    return float(low), float(high)
+
+
+def _variance_of(distribution: Any) -> float:
+    variance = float((getattr(distribution, "var", None) or distribution.variance)())
+    return math.inf if math.isnan(variance) else variance
+
+
+class Unbounded(Formula):
+    """A discrete SciPy distribution with infinitely many values, from `first` on."""
+
+    def __init__(self, distribution: Any, first: int) -> None:
+        super().__init__(float(distribution.mean()), Support(first, 1, None))
+        self._distribution = distribution
+
+    @cached_property
+    def variance(self) -> float:
+        return _variance_of(self._distribution)
+
+    def _probabilities(self, first: int, last: int) -> Array:
+        return np.asarray(self._distribution.pmf(np.arange(first, last + 1)), dtype=float)
+
+
+class Rounded(Formula):
+    """A continuous SciPy distribution rounded to the nearest whole number, and at least 0."""
+
+    def __init__(self, distribution: Any) -> None:
+        low, high = checked_support(distribution)
+        self._distribution = distribution
+        self._sf = getattr(distribution, "sf", None) or distribution.ccdf
+        first = math.floor(max(low, 0) + 0.5)
+        last = max(math.ceil(high - 0.5), first) if math.isfinite(high) else None
+        self._centre = max(round(float(distribution.median())), first)
+        self._start = first
+        distance = 1
+        while self._centre - distance > first:
+            if distribution.cdf(self._centre - distance) == 0:
+                self._start = self._centre - distance
+                break
+            distance *= 2
+        check_table(self._centre - self._start, False)
+        self._below = distribution.cdf(np.arange(self._start, self._centre) + 0.5)
+        mean = self._centre - float(self._below.sum()) + self._sum_of_tails(self._centre, 0)
+        super().__init__(mean, Support(first, 0 if first == last else 1, last))
+
+    @cached_property
+    def variance(self) -> float:
+        if math.isinf(_variance_of(self._distribution)):
+            return math.inf
+        # Moments about the median, which do not cancel as those about 0 would.
+        below = self._below @ (2 * np.arange(len(self._below), 0, -1) - 1)
+        square = below + 2 * self._sum_of_tails(self._centre, 1)
+        return float(square - (self.mean - self._centre) ** 2)
+
+    def _window(self, end: int) -> tuple[int, int]:
+        last = self._centre + 64
+        while last < end and self._sf(last + 0.5) > 0:
+            last += last - self._centre
+        return min(self._start, end), min(last, end)
+
+    def _probabilities(self, first: int, last: int) -> Array:
+        edges = np.arange(first - 0.5, last + 1)
+        cdf, sf = self._distribution.cdf(edges), self._sf(edges)
+        if first == 0:
+            cdf[0], sf[0] = 0, 1
+        return np.asarray(np.maximum(np.where(cdf[1:] < 0.5, np.diff(cdf), -np.diff(sf)), 0))
+
+    def _tail(self, end: int) -> tuple[float, float]:
+        return float(self._sf(end + 0.5)), self._sum_of_tails(end, 0)
+
+    def _sum_of_tails(self, level: int, power: int) -> float:
+        """Σ (k + ½ − level)^power · P(X > k), over k from `level` on."""
+        total, done, length = 0.0, 0, 64
+        while done < _LONGEST_SUM:
+            distances = np.arange(done, done + length) + 0.5
+            terms = self._sf(level + distances) * distances**power
+            total += float(terms.sum())
+            done, length = done + length, 2 * length
+            if terms[-1] * done <= NEGLIGIBLE * total + _TINY:
+                return total
+        return total + self._integral_of_tails(level, power, done)
+
+    def _integral_of_tails(self, level: int, power: int, start: int) -> float:
+        """The rest of that sum. So far out it is a midpoint rule for this integral."""
+        from scipy.integrate import quad
+
+        def term(distance: float) -> float:
+            return float(self._sf(level + distance) * distance**power)
+
+        def in_logarithms(u: float) -> float:
+            return term(start * math.exp(u)) * start * math.exp(u)
+
+        edges = [0, *(2.0**k for k in range(-2, 9))]
+        pieces = (
+            quad(in_logarithms, low, high, epsabs=0, epsrel=1e-13, limit=200, full_output=1)[0]
+            for low, high in pairwise(edges)
+        )
+        return float(sum(pieces)) + (term(start + 0.5) - term(start - 0.5)) / 24
