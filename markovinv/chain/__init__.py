@@ -1,0 +1,1 @@
+"""Finite Markov chains, which know nothing of inventory. Import them from `markovinv`."""

@@ -1,0 +1,166 @@
+"""Subtraction-free elimination in floating point.
+
+Removing a state from a chain leaves a chain on the others. The pivot is the sum of the removed
+state's outgoing probabilities, never 1 less its diagonal, so nothing cancels and every entry keeps
+its relative accuracy (Grassmann, Taksar and Heyman, 1985). States go in blocks, which turns the
+work into matrix products. What is left to fear is the range of a float, so each solve bounds the
+effect of underflow, and raises `OutOfRange` if it could show.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from markovinv._numbers.arithmetic import Array
+
+_PANEL = 192
+_LEAF = 32
+_MOST_VISITS = 1e100
+_LEAST_PIVOT = 1e-290
+# Bounds on the effect of underflow are held 1e200 times too large, lest they underflow themselves.
+_BOUND_SCALE = 1e200
+_UNDERFLOW = 1e-318 * _BOUND_SCALE
+_RELATIVE_TOLERANCE = 1e-14 * _BOUND_SCALE
+_ABSOLUTE_TOLERANCE = 1e-290 * _BOUND_SCALE
+
+
+class OutOfRange(Exception):
+    """Floats cannot hold this calculation. `trap` is a state that is all but never left."""
+
+    def __init__(self, trap: int | None = None) -> None:
+        self.trap = trap
+
+
+@dataclass(slots=True)
+class Step:
+    """The removal of the states `gone`, where their block of I − P has the factors L and U."""
+
+    gone: Array
+    kept: Array
+    inverse_l: Any
+    inverse_u: Any
+    inflow: Any
+    """P[kept, gone] U⁻¹"""
+    onward: Any
+    """L⁻¹ P[gone, kept]"""
+
+
+def eliminate(work: Array, states: Array, count: int) -> list[Step]:
+    """Remove the first `count` of `states`, and leave the chain on the rest in `work`.
+
+    `work` holds their transitions, then one column for leaving them altogether. Its diagonal is
+    ignored.
+    """
+    steps = []
+    done, size = 0, _PANEL
+    while done < count:
+        end = min(done + size, count)
+        rows = work[done:end, done:] + work[done:end, :done] @ work[:done, done:]
+        inverse_l, inverse_u = _largest_safe_block(rows, int(states[done]))
+        size = len(inverse_l)
+        end = done + size
+        columns = work[end:, done:end] + work[end:, :done] @ work[:done, done:end]
+        work[done:end, end:] = inverse_l @ rows[:size, size:]
+        work[end:, done:end] = columns @ inverse_u
+        inflow, onward = work[end:, done:end], work[done:end, end:-1]
+        steps.append(Step(states[done:end], states[end:], inverse_l, inverse_u, inflow, onward))
+        done, size = end, min(2 * size, _PANEL)
+    work[count:, count:] += work[count:, :count] @ work[:count, count:]
+    return steps
+
+
+def _largest_safe_block(rows: Array, first_state: int) -> tuple[Array, Array]:
+    """L⁻¹ and U⁻¹ for as many of the leading rows as keep L⁻¹ well within range."""
+    size = len(rows)
+    with np.errstate(all="ignore"):
+        inverse_l, inverse_u = _inverse_factors(rows[:, :size], rows[:, size:].sum(axis=1))
+    if not inverse_l[0, 0] <= 1 / _LEAST_PIVOT:
+        raise OutOfRange(first_state)
+    if inverse_l.max() <= _MOST_VISITS:
+        return inverse_l, inverse_u
+    if np.isfinite(inverse_l).all():
+        # The factors of a leading block are the leading blocks of the factors.
+        size = max(int(np.argmax(inverse_l.max(axis=1) > _MOST_VISITS)), 1)
+        return inverse_l[:size, :size].copy(), inverse_u[:size, :size].copy()
+    return _largest_safe_block(rows[: size // 2], first_state)
+
+
+def _inverse_factors(square: Array, exits: Array) -> tuple[Array, Array]:
+    size = len(square)
+    if size <= _LEAF:
+        return _inverse_factors_by_pivots(square, exits)
+    half = size // 2
+    first_exits = exits[:half] + square[:half, half:].sum(axis=1)
+    first_l, first_u = _inverse_factors(square[:half, :half], first_exits)
+    inflow, onward = square[half:, :half] @ first_u, first_l @ square[:half, half:]
+    second_l, second_u = _inverse_factors(
+        square[half:, half:] + inflow @ onward, exits[half:] + inflow @ (first_l @ exits[:half])
+    )
+    inverse_l, inverse_u = np.zeros((2, size, size))
+    inverse_l[:half, :half], inverse_l[half:, half:] = first_l, second_l
+    inverse_u[:half, :half], inverse_u[half:, half:] = first_u, second_u
+    inverse_l[half:, :half] = second_l @ (inflow @ first_l)
+    inverse_u[:half, half:] = first_u @ onward @ second_u
+    return inverse_l, inverse_u
+
+
+def _inverse_factors_by_pivots(square: Array, exits: Array) -> tuple[Array, Array]:
+    """Identities to the right and below turn into L⁻¹ and U⁻¹ as the states are removed."""
+    size = len(square)
+    work = np.zeros((2 * size, 2 * size + 1))
+    work[:size, :size], work[:size, size] = square, exits
+    work[:size, size + 1 :] = work[size:, :size] = np.eye(size)
+    for k in range(size):
+        row = work[k, k + 1 :]
+        row /= np.add.reduce(row[: size - k])
+        below = work[k + 1 : size + k + 1]
+        below[:, k + 1 :] += below[:, k, None] * row
+    return work[:size, size + 1 :].copy(), work[size:, :size].copy()
+
+
+def back_substitute_stationary(steps: list[Step], size: int, last: int) -> Array:
+    """The steady state, from the steps that removed every state but `last`."""
+    # Row 0 is the weight and row 1 its bound, each entry still to be scaled by 2 ** its exponent.
+    weights, exponents = np.zeros((2, size)), np.zeros(size, dtype=np.int64)
+    weights[0, last], top = 1, 0
+    with np.errstate(all="ignore"):
+        for step in reversed(steps):
+            kept = weights[:, step.kept]
+            inflow = (_scaled(kept, exponents[step.kept] - top) if top else kept) @ step.inflow
+            weight = inflow[0] @ step.inverse_l
+            largest = max(weight.max(), 1.0)
+            shift = math.frexp(largest)[1] - 1
+            bound = (inflow[1] * 2.0**-shift + _UNDERFLOW) @ step.inverse_l + _UNDERFLOW
+            top += shift
+            weights[:, step.gone], exponents[step.gone] = (weight * 2.0**-shift, bound), top
+        if top:
+            weights = _scaled(weights, exponents - top)
+        if not (weights[1] <= _RELATIVE_TOLERANCE * weights[0] + _ABSOLUTE_TOLERANCE).all():
+            raise OutOfRange
+    return np.asarray(weights[0] / weights[0].sum())
+
+
+def _scaled(values: Array, exponents: Array) -> Array:
+    return np.asarray(np.ldexp(values, np.maximum(exponents, -4000).astype(np.int32)))
+
+
+def substitute(steps: list[Step], rewards: Array) -> Array:
+    """Solve (I − P) x = `rewards`, column by column, from the steps that removed every state."""
+    # The extra column is the time until the states are left, which bounds what underflow can do.
+    values = np.column_stack([rewards, np.ones(len(rewards))])
+    with np.errstate(all="ignore"):
+        for step in steps:
+            values[step.gone] = collected = step.inverse_l @ values[step.gone]
+            values[step.kept] += step.inflow @ collected
+        for step in reversed(steps):
+            ahead = values[step.gone] + step.onward @ values[step.kept]
+            values[step.gone] = step.inverse_u @ ahead
+        solution, times = values[:, :-1], values[:, -1:]
+        sizes = np.abs(solution)
+        shares = sizes / np.maximum(sizes.max(axis=0), 1)
+        is_safe = _UNDERFLOW * times <= _RELATIVE_TOLERANCE * shares + _ABSOLUTE_TOLERANCE
+        if not is_safe.all():
+            raise OutOfRange
+    return solution

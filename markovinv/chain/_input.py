@@ -1,0 +1,129 @@
+"""Reading and checking a transition matrix in any of the forms that users have."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from markovinv._errors import InputError
+from markovinv._limits import check_size
+from markovinv._numbers.arithmetic import Array, array, is_sympy, publish
+from markovinv._numbers.checks import SUM_TOLERANCE, check_total, non_negative, shown
+from markovinv.chain._labels import Labels, State, read_labels
+from markovinv.chain._matrices import Matrix, check_dense, edges, from_edges, is_sparse, to_dense
+from markovinv.chain._results import StateMatrix
+
+
+def check_exact_states(size: int) -> None:
+    advice = "Use a smaller case, or floating point."
+    check_size("max_exact_states", size, "the exact chain has {} states", advice)
+
+
+def read_matrix(
+    source: Any, states: Iterable[State] | None, exact: bool, normalize: bool
+) -> tuple[Matrix, Labels]:
+    """A checked copy whose rows sum to 1, and its labels."""
+    if isinstance(source, StateMatrix):
+        source, states = source._values, source.states if states is None else states
+    elif hasattr(source, "columns") and hasattr(source, "loc"):
+        source, states = _from_frame(source, states)
+    given = source if is_sparse(source) else _as_array(source)
+    if given.ndim != 2 or given.shape[0] != given.shape[1] or not given.shape[0]:
+        raise InputError(
+            "matrix must be square, with a row and a column for each state, but its shape is "
+            + " × ".join(map(str, given.shape))
+        )
+    labels = read_labels(states, given.shape[0])
+    exact = exact or (given.dtype == object and any(map(is_sympy, given.flat)))
+    if exact:
+        check_exact_states(len(labels))
+        given = to_dense(given)
+    elif is_sparse(given):
+        given = from_edges(*edges(given), given.shape)
+    _check_entries(given, labels)
+    return _with_unit_rows(given, labels, exact, normalize), labels
+
+
+def _from_frame(frame: Any, states: Iterable[State] | None) -> tuple[Array, Iterable[State]]:
+    """Columns are matched to rows by label, also where reading a CSV has made them text."""
+    rows, columns = list(frame.index), list(frame.columns)
+    if rows == list(range(len(rows))) and sorted(map(str, rows)) != sorted(map(str, columns)):
+        rows = columns if len(rows) == len(columns) else rows
+    elif columns == list(range(len(rows))) and set(rows) != set(columns):
+        columns = rows
+    if len(rows) != len(columns):
+        return frame.to_numpy(), rows
+    read_labels(rows, len(rows))
+    position = {str(name): index for index, name in enumerate(columns)}
+    position.update({name: index for index, name in enumerate(columns)})
+    order = [position.get(name, position.get(str(name))) for name in rows]
+    if None in order:
+        raise InputError(
+            f"the frame has a row {rows[order.index(None)]!r} but no such column: "
+            "rows and columns must name the same states"
+        )
+    values = frame.to_numpy()[:, order]
+    states = rows if states is None else list(states)
+    if states == rows or set(states) != set(rows):
+        return values, states
+    reordered = [rows.index(state) for state in states]
+    return values[np.ix_(reordered, reordered)], states
+
+
+def _as_array(source: Any) -> Array:
+    if is_sympy(source) and hasattr(source, "tolist"):
+        source = source.tolist()
+    if isinstance(source, np.ndarray):
+        return np.asarray(source)
+    if isinstance(source, str | Mapping) or not isinstance(source, Iterable):
+        raise InputError(
+            "matrix must be nested lists, a NumPy array, a SciPy sparse matrix, a SymPy matrix "
+            f"or a pandas frame, not {shown(source)}"
+        )
+    rows = list(source)
+    for number, row in enumerate(rows, 1):
+        if isinstance(row, str | Mapping) or not hasattr(row, "__len__"):
+            raise InputError(f"matrix must be a list of rows, but row {number} is {shown(row)}")
+        if len(row) != len(rows):
+            raise InputError(
+                f"matrix must be square, but it has {len(rows)} rows and row {number} "
+                f"has {len(row)} entries"
+            )
+    check_dense(len(rows), len(rows))
+    values = np.array(rows, dtype=object)
+    is_plain = set(map(type, values.flat)) <= {int, float, np.float64, np.int64}
+    return values.astype(float) if is_plain else values
+
+
+def _check_entries(given: Matrix, labels: Labels) -> None:
+    values = given.data if is_sparse(given) else given
+    if values.dtype.kind in "fiub":
+        if values.min(initial=0) >= 0 and np.isfinite(values.max(initial=0)):
+            return
+        rows, columns, values = edges(given)
+        suspects = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
+    else:
+        rows, columns = np.divmod(np.arange(given.size), len(labels))
+        values, suspects = to_dense(given).ravel(), np.arange(given.size)
+    for index in suspects:
+        source, target = labels[rows[index]], labels[columns[index]]
+        non_negative(f"the probability from state {source!r} to {target!r}", values.item(index))
+
+
+def _with_unit_rows(given: Matrix, labels: Labels, exact: bool, normalize: bool) -> Matrix:
+    tolerance = SUM_TOLERANCE
+    if given.dtype.kind == "f" and given.dtype.itemsize < 8:
+        tolerance = 16 * float(np.finfo(given.dtype).eps)
+    matrix: Matrix = array(given, True) if exact else given.astype(float, copy=False)
+    totals = matrix.sum(axis=1)
+    is_off = totals != 1 if exact else np.abs(totals - 1) > tolerance
+    for index in np.flatnonzero(is_off).tolist():
+        subject = f"the probabilities in the row of state {labels[index]!r}"
+        check_total(publish(totals[index]), normalize, subject)
+    if not exact:
+        # A row that is off by rounding alone keeps the very numbers it was given.
+        totals[np.abs(totals - 1) < 1e-15] = 1
+    if not is_sparse(matrix):
+        return matrix / totals[:, None]
+    matrix.data /= np.repeat(totals, np.diff(matrix.indptr))
+    return matrix

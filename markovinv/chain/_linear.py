@@ -1,0 +1,170 @@
+"""The two linear problems behind every result, each sent to the solver that suits its matrix.
+
+This is the only place where floating-point and exact arithmetic part ways.
+"""
+
+import contextlib
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from markovinv._errors import ConvergenceError
+from markovinv._limits import limit
+from markovinv._numbers.arithmetic import Array, is_exact, unit_vector
+from markovinv.chain import _krylov
+from markovinv.chain._elimination import (
+    OutOfRange,
+    back_substitute_stationary,
+    eliminate,
+    substitute,
+)
+from markovinv.chain._matrices import Matrix, block, is_sparse, others
+from markovinv.chain._reduction import solve_by_reduction, stationary_by_reduction
+
+if TYPE_CHECKING:
+    from markovinv.chain._sparse_elimination import SparsePlan
+
+_SMALL = 200
+_QUICK_OPERATIONS = 2e11
+_REORDERINGS = 4
+
+
+def stationary_vector(matrix: Matrix) -> Array:
+    """The steady state of an irreducible chain."""
+    size = matrix.shape[0]
+    if size == 1:
+        return unit_vector(1, 0, is_exact(matrix))
+    if is_exact(matrix):
+        from markovinv.chain._symbolic import stationary_with_symbols
+
+        solve = stationary_with_symbols if _has_symbols(matrix) else stationary_by_reduction
+        return solve(matrix)
+    try:
+        if not is_sparse(matrix) or size <= _SMALL:
+            return _dense_stationary(matrix.toarray() if is_sparse(matrix) else matrix)
+        plan = _plan(matrix, np.zeros(size))
+        if (iterated := _iterate_if_wiser(plan, lambda: _iterated_stationary(matrix))) is not None:
+            return iterated
+        steps, last = plan.steps(keep_last=True)
+        return back_substitute_stationary(steps, size, last)
+    except OutOfRange:
+        return stationary_by_reduction(matrix)
+
+
+def totals_until_exit(matrix: Matrix, exits: Array, rewards: Array) -> Array:
+    """From each state, the mean of the rewards collected before leaving: (I − P)⁻¹ rewards.
+
+    `matrix` is the block of P among some states, all of which are left in the end, and `exits`
+    their chances of leaving in one step. `rewards` is a vector, or a matrix of several.
+    """
+    columns = rewards.reshape(len(rewards), rewards.shape[1] if rewards.ndim == 2 else 1)
+
+    def iterated() -> Array:
+        return np.column_stack([_krylov.accumulate(matrix.dot, column) for column in columns.T])
+
+    return _solve(matrix, exits, columns, iterated, lambda solved: solved).reshape(rewards.shape)
+
+
+def totals_from(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> Array:
+    """`start @ totals_until_exit(…)` for columns of rewards ≥ 0. It holds for rarer exits."""
+
+    def iterated() -> Array:
+        return _by_restarts(start, matrix, exits, rewards)
+
+    def weighted(solved: Array) -> Array:
+        used = np.flatnonzero(start)  # 0 · inf must not make a NaN
+        return np.asarray(start[used] @ solved[used])
+
+    return _solve(matrix, exits, rewards, iterated, weighted)
+
+
+def _solve(
+    matrix: Matrix,
+    exits: Array,
+    rewards: Array,
+    iterated: Callable[[], Array],
+    finish: Callable[[Array], Array],
+) -> Array:
+    size = len(exits)
+    if not size:
+        return finish(rewards)
+    if is_exact(matrix):
+        from markovinv.chain._symbolic import solve_with_symbols
+
+        solve = solve_with_symbols if _has_symbols(matrix, exits) else solve_by_reduction
+        return finish(solve(matrix, exits, rewards))
+    try:
+        if not is_sparse(matrix) or size <= _SMALL:
+            work = np.column_stack([matrix.toarray() if is_sparse(matrix) else matrix, exits])
+            return finish(substitute(eliminate(work, np.arange(size), size), rewards))
+        plan = _plan(matrix, exits)
+        if (result := _iterate_if_wiser(plan, iterated)) is not None:
+            return result
+        return finish(substitute(plan.steps(keep_last=False)[0], rewards))
+    except OutOfRange:
+        return finish(solve_by_reduction(matrix, exits, rewards))
+
+
+def _has_symbols(*arrays: Array) -> bool:
+    return not all(value.is_rational for values in arrays for value in values.flat)
+
+
+def _dense_stationary(matrix: Array) -> Array:
+    size = len(matrix)
+    order = np.arange(size)
+    for attempt in range(_REORDERINGS):
+        work = np.zeros((size, size + 1))
+        work[:, :size] = block(matrix, order, order) if attempt else matrix
+        try:
+            return back_substitute_stationary(eliminate(work, order, size - 1), size, order[-1])
+        except OutOfRange as trouble:
+            if trouble.trap is None:
+                break
+            order = np.append(others(size, trouble.trap), trouble.trap)
+    raise OutOfRange
+
+
+def _plan(matrix: Matrix, exits: Array) -> "SparsePlan":
+    from markovinv.chain._sparse_elimination import SparsePlan
+
+    return SparsePlan(matrix, exits)
+
+
+def _iterate_if_wiser(plan: "SparsePlan", iterated: Callable[[], Array]) -> Array | None:
+    """Iterate where elimination would be slow. None means: eliminate."""
+    if plan.entries <= limit("max_entries"):
+        if plan.operations > _QUICK_OPERATIONS:
+            with contextlib.suppress(ConvergenceError):
+                return iterated()
+        return None
+    try:
+        return iterated()
+    except ConvergenceError as error:
+        raise ConvergenceError(
+            f"{error}. Elimination would solve it, in {plan.entries:,.0f} entries of memory: "
+            "raise markovinv.limits.max_entries to allow that."
+        ) from None
+
+
+def _iterated_stationary(matrix: Matrix) -> Array:
+    step, size = matrix.T.tocsr().dot, matrix.shape[0]
+    settled = _krylov.settle(step, np.full(size, 1 / size))
+    return _krylov.polish(step, settled.distribution)[0]
+
+
+def _by_restarts(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> Array:
+    """Start again at each exit: totals are then long-run rewards over the rate of exits."""
+    forward, restart = matrix.T.tocsr(), start / start.sum()
+
+    def step(distribution: Array) -> Array:
+        return np.asarray(forward @ distribution + (distribution @ exits) * restart)
+
+    settled = _krylov.settle(step, restart.copy())
+    distribution, is_polished = _krylov.polish(step, settled.distribution)
+    amounts = np.column_stack([exits, rewards])
+    rates = distribution @ amounts
+    is_resolved = settled.error * amounts.max(axis=0) <= _krylov.TOLERANCE * rates
+    if not (is_resolved.all() or (is_polished and rates[0] > 1e-290)):
+        raise ConvergenceError("the passage is too rare for the iterative solver to resolve")
+    return np.asarray(start.sum() * rates[1:] / rates[0])

@@ -1,0 +1,376 @@
+"""`MarkovChain`: a small class that puts labels on the work of the other modules."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Set
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from markovinv._errors import InputError, NotUniqueError
+from markovinv._limits import check_size
+from markovinv._numbers.arithmetic import (
+    Array,
+    Number,
+    Scalar,
+    identity,
+    is_exact,
+    is_symbolic,
+    publish,
+    publish_array,
+    scalar,
+    zeros,
+)
+from markovinv._numbers.budget import metered
+from markovinv._numbers.checks import flag, non_negative, random_generator, whole_number
+from markovinv.chain import _long_run, _networkx, _steps
+from markovinv.chain._graph import Graph
+from markovinv.chain._input import read_matrix
+from markovinv.chain._labels import ClassLabels, Labels, State
+from markovinv.chain._linear import totals_until_exit
+from markovinv.chain._matrices import Matrix, check_dense
+from markovinv.chain._passage import Passage
+from markovinv.chain._passage_matrix import mean_passage_matrix
+from markovinv.chain._results import StateMatrix, StateVector, as_floats
+from markovinv.chain._vectors import read_rewards, read_start
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+Target: TypeAlias = State | Set[State]
+Rewards: TypeAlias = Mapping[State, Any] | Iterable[Any] | Callable[[State], Any]
+
+_MOST_STEPS = 10**30
+
+
+class MarkovChain:
+    """A finite Markov chain in discrete time. It is immutable.
+
+    `matrix[i][j]` is the probability of a step from the i-th state to the j-th. It may be nested
+    lists, NumPy, SciPy sparse, SymPy or a pandas frame. `states` names the states, 0 … n − 1 by
+    default. With `exact`, or any SymPy entry, results are SymPy expressions and 0.1 means 1/10.
+    With `normalize`, rows are scaled to sum to 1.
+
+    Results are indexed by state, never by position. A target is a state or a set of states. A
+    passage takes at least one step, so that from a state to itself is the return.
+
+    >>> weather = MarkovChain([[0.9, 0.1], [0.5, 0.5]], ["dry", "wet"])
+    >>> weather.stationary()
+    state  probability
+      dry     0.833333
+      wet     0.166667
+    >>> weather.mean_first_passage("dry", "wet")
+    10.0
+    """
+
+    @metered
+    def __init__(
+        self,
+        matrix: Any,
+        states: Iterable[State] | None = None,
+        *,
+        exact: bool = False,
+        normalize: bool = False,
+    ) -> None:
+        exact, normalize = flag("exact", exact), flag("normalize", normalize)
+        self._matrix, self._labels = read_matrix(matrix, states, exact, normalize)
+
+    @classmethod
+    def from_networkx(
+        cls, graph: Any, *, weight: str = "weight", exact: bool = False, normalize: bool = False
+    ) -> MarkovChain:
+        """The chain whose probabilities are the edges' `weight`, or 1 where an edge has none."""
+        return cls(*_networkx.from_graph(graph, weight, exact), exact=exact, normalize=normalize)
+
+    def __repr__(self) -> str:
+        return f"MarkovChain with {len(self._labels):,} states\n{self.matrix!r}"
+
+    def _repr_html_(self) -> str | None:
+        return self.matrix._repr_html_()
+
+    def _repr_latex_(self) -> str | None:
+        return self.matrix._repr_latex_()
+
+    # Basics
+
+    @property
+    def states(self) -> tuple[State, ...]:
+        return self._labels.all
+
+    @property
+    def matrix(self) -> StateMatrix:
+        """The transition probabilities."""
+        return self._published_matrix
+
+    def to_networkx(self) -> nx.DiGraph[State]:
+        """A directed graph with an edge for each possible step, and its probability as `weight`."""
+        return _networkx.to_graph(self.matrix._values, self._labels)
+
+    def simulate(self, steps: int, start: State, rng: Any = None) -> list[State]:
+        """A random path of `steps` + 1 states, `start` first. `rng` is a seed or a generator."""
+        steps = whole_number("steps", steps, least=0)
+        check_size("max_table", steps, "the path has {} steps")
+        matrix = as_floats(self.matrix._values, "simulate") if self._exact else self._matrix
+        path = _steps.sample_path(matrix, self._labels.index(start), steps, random_generator(rng))
+        return [self._labels[index] for index in path]
+
+    # Structure
+
+    def communicating_classes(self) -> list[list[State]]:
+        """The groups of states that can all reach each other, in the order of `states`."""
+        return [self._labels.pick(members) for members in self._graph.classes()]
+
+    def recurrent_classes(self) -> list[list[State]]:
+        """The communicating classes that cannot be left."""
+        return [self._labels.pick(members) for members in self._graph.recurrent_classes]
+
+    def transient_states(self) -> list[State]:
+        """The states that are left for good in the end."""
+        return self._labels.pick(self._graph.transient)
+
+    def period(self, state: State = None) -> int:
+        """The gcd of the numbers of steps in which `state` can return, or 0 if it cannot.
+
+        Without a state, it is the period that the recurrent classes share.
+        """
+        if state is not None:
+            return self._graph.period(self._labels.index(state))
+        periods = {self._graph.period(members[0]) for members in self._graph.recurrent_classes}
+        if len(periods) > 1:
+            raise NotUniqueError(
+                f"the period is not unique: the recurrent classes have periods {sorted(periods)}. "
+                "Name a state, as in period(state)."
+            )
+        return periods.pop()
+
+    @property
+    def is_irreducible(self) -> bool:
+        """Whether every state can reach every other."""
+        return self._graph.is_irreducible
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether the chain is irreducible with period 1, so that some Pⁿ has no zero."""
+        return self.is_irreducible and self.period() == 1
+
+    # The long run
+
+    @metered
+    def stationary(self, start: State = None) -> StateVector:
+        """The steady state π = πP: the long-run share of time in each state.
+
+        With several recurrent classes it depends on the `start`, and is an error without one.
+        """
+        if start is not None:
+            index = self._labels.index(start)
+            if len(self._graph.recurrent_classes) > 1:
+                return self._vector(_long_run.long_run_from(self._matrix, self._graph, index))
+        return self._vector(self._steady)
+
+    @metered
+    def stationary_distributions(self) -> list[StateVector]:
+        """One steady state for each recurrent class. Every other is a mixture of these."""
+        classes = self._graph.recurrent_classes
+        check_dense(len(classes), len(self._labels), "table of steady states")
+        return [self._vector(_long_run.class_stationary(self._matrix, one)) for one in classes]
+
+    @metered
+    def fundamental_matrix(self) -> StateMatrix:
+        """Kemeny and Snell's Z = (I − P + 1π)⁻¹. See also `visits_before_absorption`."""
+        return self._square(self._fundamental(), "value")
+
+    @metered
+    def kemeny_constant(self) -> Number:
+        """trace(Z) − 1: the mean time to a state drawn from π, counting 0 if already there."""
+        return publish(self._fundamental().trace() - 1)
+
+    # A given number of steps
+
+    @metered
+    def n_step(self, n: int) -> StateMatrix:
+        """Pⁿ: the chance of being in each state n steps after being in another."""
+        return self._square(_steps.power(self._matrix, _step_count("n", n)), "probability")
+
+    @metered
+    def distribution(self, start: State | Mapping[State, Any], n: int) -> StateVector:
+        """Where the chain is after n steps. `start` is a state, or a dict of probabilities."""
+        initial = read_start(start, self._labels, self._exact)
+        return self._vector(_steps.advance(self._matrix, initial, _step_count("n", n)))
+
+    @metered
+    def expected_visits(self, n: int) -> StateMatrix:
+        """P + … + Pⁿ: the mean number of visits in steps 1 to n, the start not counted."""
+        return self._square(_steps.sum_of_powers(self._matrix, _step_count("n", n)), "visits")
+
+    # Passages
+
+    @metered
+    def first_passage(self, source: State, target: Target, steps: int) -> StateVector:
+        """The chance that `target` is first reached in step 1, 2, …, `steps`, indexed by step."""
+        steps = whole_number("steps", steps, least=1)
+        check_size("max_table", steps, "the table has {} steps")
+        chances = publish_array(self._passage(source, target).by_step(steps))
+        return StateVector(chances, Labels(range(1, steps + 1), "step"), "probability")
+
+    @metered
+    def passage_probability(self, source: State, target: Target) -> Number:
+        """The chance of ever reaching `target`."""
+        return publish(self._passage(source, target).probability())
+
+    @metered
+    def mean_first_passage(self, source: State, target: Target) -> Number:
+        """The mean number of steps to reach `target`: infinite unless that is certain."""
+        passage = self._passage(source, target)
+        return self._time(passage.mean()) if passage.is_certain else self._infinity
+
+    @metered
+    def first_passage_variance(self, source: State, target: Target) -> Number:
+        """The variance of the number of steps to reach `target`: infinite unless it is certain."""
+        passage = self._passage(source, target)
+        return self._time(passage.variance()) if passage.is_certain else self._infinity
+
+    @metered
+    def mean_first_passage_matrix(self) -> StateMatrix:
+        """`mean_first_passage` for every pair of states, with return times on the diagonal."""
+        times, certain = mean_passage_matrix(self._matrix, self._graph)
+        _warn_of_overflow(times, certain)
+        times = np.where(certain, publish_array(times), self._infinity)
+        return StateMatrix(times, self._labels, self._labels, "steps")
+
+    # Absorption
+
+    @metered
+    def absorption_probabilities(self) -> StateMatrix:
+        """Transient states × recurrent classes: the chance of ending in each class.
+
+        A column is named by the tuple of its class's states, or by any one of them.
+        """
+        graph = self._graph
+        chances = _long_run.absorption_probabilities(self._matrix, graph, graph.recurrent_classes)
+        classes = ClassLabels(self.recurrent_classes())
+        return StateMatrix(publish_array(chances), self._transient, classes, "probability")
+
+    @metered
+    def mean_absorption_times(self) -> StateVector:
+        """From each transient state, the mean number of steps to reach a recurrent one."""
+        ones = zeros(len(self._transient), self._exact) + 1
+        times = _long_run.totals_within(self._matrix, self._graph.transient, ones)
+        _warn_of_overflow(times)
+        return StateVector(publish_array(times), self._transient, "steps")
+
+    @metered
+    def visits_before_absorption(self) -> StateMatrix:
+        """N = (I − Q)⁻¹: the mean visits among the transient states, the start counted."""
+        count = len(self._transient)
+        check_dense(count, count)
+        start = identity(count, self._exact)
+        visits = _long_run.totals_within(self._matrix, self._graph.transient, start)
+        _warn_of_overflow(visits)
+        return StateMatrix(publish_array(visits), self._transient, self._transient, "visits")
+
+    # Rewards: a dict by state (0 where missing), a list in the order of `states`, or a function
+
+    @metered
+    def long_run_reward(self, rewards: Rewards) -> Number:
+        """The long-run mean reward per step."""
+        return publish(read_rewards(rewards, self._labels, self._exact) @ self._steady)
+
+    @metered
+    def total_reward(self, rewards: Rewards, steps: int) -> StateVector:
+        """From each start, the mean total reward at times 0 … `steps` − 1."""
+        amounts = read_rewards(rewards, self._labels, self._exact)
+        totals = _steps.total_reward(self._matrix, amounts, _step_count("steps", steps))
+        return self._vector(totals, "reward")
+
+    @metered
+    def discounted_reward(self, rewards: Rewards, factor: Number) -> StateVector:
+        """From each start, the mean of the sum over t ≥ 0 of factorᵗ times the reward at time t."""
+        non_negative("factor", factor)
+        if is_symbolic(factor) and not self._exact:
+            raise InputError(f"factor is the symbol {factor}: make the chain with exact=True")
+        if not is_symbolic(factor) and float(factor) >= 1:
+            raise InputError(f"factor must be below 1, not {factor}: see long_run_reward")
+        amounts = read_rewards(rewards, self._labels, self._exact)
+        factor = scalar(factor, self._exact)
+        exits = zeros(len(amounts), self._exact) + (1 - factor)
+        return self._vector(totals_until_exit(self._matrix * factor, exits, amounts), "reward")
+
+    @property
+    def _exact(self) -> bool:
+        return is_exact(self._matrix)
+
+    @property
+    def _infinity(self) -> Number:
+        if not self._exact:
+            return math.inf
+        from sympy import oo
+
+        return oo
+
+    @cached_property
+    @metered
+    def _published_matrix(self) -> StateMatrix:
+        return self._square(self._matrix, "probability")
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return Graph(self._matrix)
+
+    @cached_property
+    def _transient(self) -> Labels:
+        return Labels(self.transient_states(), "transient state")
+
+    @cached_property
+    def _steady(self) -> Array:
+        classes = self._graph.recurrent_classes
+        if len(classes) > 1:
+            some = reprlib.repr([self._labels.pick(members[:7]) for members in classes[:7]])
+            raise NotUniqueError(
+                f"the steady state is not unique: the chain has {len(classes):,} recurrent "
+                f"classes, {some}. Use stationary_distributions(), or stationary(start)."
+            )
+        return _long_run.class_stationary(self._matrix, classes[0])
+
+    def _fundamental(self) -> Array:
+        check_dense(len(self._labels), len(self._labels), "fundamental matrix")
+        return _long_run.fundamental_matrix(self._matrix, self._graph, self._steady)
+
+    def _passage(self, source: State, target: Target) -> Passage:
+        labels = self._labels
+        return Passage(self._matrix, self._graph, labels.index(source), labels.indices(target))
+
+    def _time(self, value: Scalar) -> Number:
+        _warn_of_overflow(np.asarray(value))
+        return publish(value)
+
+    def _vector(self, values: Array, name: str = "probability") -> StateVector:
+        return StateVector(publish_array(values), self._labels, name)
+
+    def _square(self, values: Matrix, name: str) -> StateMatrix:
+        return StateMatrix(publish_array(values), self._labels, self._labels, name)
+
+
+def trusted_chain(matrix: Matrix, labels: Labels) -> MarkovChain:
+    """A chain on a matrix that markovinv built itself, and that needs no checks and no copy."""
+    chain = MarkovChain.__new__(MarkovChain)
+    chain._matrix, chain._labels = matrix, labels
+    return chain
+
+
+def _step_count(name: str, value: int) -> int:
+    return whole_number(name, value, least=0, most=_MOST_STEPS)
+
+
+def _warn_of_overflow(times: Array, certain: Array | bool = True) -> None:
+    """Infinity otherwise means that a passage is not certain, so the two must not be confused."""
+    if times.dtype.kind == "f" and (np.isinf(times) & certain).any():
+        warnings.warn(
+            "a finite result is above 1.8e308, the largest float, and is given as inf. "
+            "exact=True gives its value.",
+            RuntimeWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,167 @@
+"""Vectors and matrices that are indexed by state, never by position."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from markovinv._errors import InputError
+from markovinv._numbers.arithmetic import Array, Number, is_exact
+from markovinv.chain._labels import Labels, State
+from markovinv.chain._matrices import Matrix, edges, from_edges, is_sparse, row_of, to_dense
+from markovinv.chain._tables import Table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class _Labelled(ABC):
+    """Holds floats or SymPy expressions, and never lets them be changed."""
+
+    def __init__(self, values: Matrix, rows: Labels) -> None:
+        if not is_sparse(values):
+            values.flags.writeable = False
+        self._values, self._rows = values, rows
+
+    @property
+    def states(self) -> tuple[State, ...]:
+        """The labels, in order: of the rows, for a matrix."""
+        return self._rows.all
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self._values.shape)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, state: State) -> bool:
+        return self._rows.find(state) is not None
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        # A copy unless forbidden, so that the caller may write to it.
+        return np.array(to_dense(self._values).view(), dtype=dtype, copy=copy is not False)
+
+    def to_sympy(self) -> Any:
+        """The values as a SymPy matrix. A vector becomes one row."""
+        from sympy import Matrix
+
+        values = np.atleast_2d(to_dense(self._values))
+        return Matrix(*values.shape, list(values.flat))
+
+    def to_latex(self) -> str:
+        """The whole table as a LaTeX `array`, for use in mathematics mode."""
+        return self._table().latex()
+
+    @abstractmethod
+    def _table(self) -> Table: ...
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str | None:
+        return None if is_exact(self._values) else self._table().html()
+
+    def _repr_latex_(self) -> str | None:
+        return f"$${self._table().latex(20)}$$" if is_exact(self._values) else None
+
+
+class StateVector(_Labelled):
+    """One value for each state, or for each step. Iterating gives the values, in order."""
+
+    def __init__(self, values: Array, labels: Labels, name: str) -> None:
+        super().__init__(values, labels)
+        self._name = name
+
+    def __getitem__(self, state: State) -> Number:
+        return self._values.item(self._rows.index(state))
+
+    def __iter__(self) -> Iterator[Number]:
+        yield from self._values.tolist()
+
+    def __reversed__(self) -> Iterator[Number]:
+        return reversed(list(self))
+
+    def items(self) -> Iterator[tuple[State, Number]]:
+        return zip(self.states, self, strict=True)
+
+    def to_dict(self) -> dict[State, Number]:
+        return dict(self.items())
+
+    def to_pandas(self) -> pd.Series[Any]:
+        return _pandas().Series(np.array(self), _index(self._rows), name=self._name)  # type: ignore[no-any-return]
+
+    def _table(self) -> Table:
+        columns = Labels([self._name])
+        return Table(self._rows.noun, self._rows, columns, lambda i, _: self._values[i])
+
+
+class StateMatrix(_Labelled):
+    """`matrix[source, target]` is an entry, and `matrix[source]` a row. Iterating gives rows."""
+
+    def __init__(self, values: Matrix, rows: Labels, columns: Labels, name: str) -> None:
+        super().__init__(values, rows)
+        self._columns, self._name = columns, name
+
+    @property
+    def columns(self) -> tuple[State, ...]:
+        return self._columns.all
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, tuple) and len(key) == 2:
+            is_pair = key[0] in self and self._columns.find(key[1]) is not None
+            # A state may itself be a pair of numbers, and then names a row.
+            is_one_state = key in self or (self._has_tuple_rows() and type(key[0]) is not tuple)
+            if is_pair or not is_one_state:
+                value = self._values[self._rows.index(key[0]), self._columns.index(key[1])]
+                return float(value) if isinstance(value, float) else value
+        return self._row(self._rows.index(key))
+
+    def _has_tuple_rows(self) -> bool:
+        return len(self) > 0 and type(self._rows[0]) is tuple
+
+    def _row(self, index: int) -> StateVector:
+        return StateVector(row_of(self._values, index), self._columns, self._name)
+
+    def __iter__(self) -> Iterator[StateVector]:
+        return map(self._row, range(len(self)))
+
+    def __reversed__(self) -> Iterator[StateVector]:
+        return map(self._row, reversed(range(len(self))))
+
+    def to_pandas(self) -> pd.DataFrame:
+        return _pandas().DataFrame(np.array(self), _index(self._rows), _index(self._columns))  # type: ignore[no-any-return]
+
+    def to_sparse(self) -> Any:
+        """A copy as a SciPy CSR array of floats. A sparse matrix is not made dense on the way."""
+        rows, columns, values = edges(self._values)
+        return from_edges(rows, columns, as_floats(values, "to_sparse"), self._values.shape)
+
+    def _table(self) -> Table:
+        return Table("from\\to", self._rows, self._columns, lambda i, j: self._values[i, j])
+
+
+def table_of(result: StateVector | StateMatrix) -> Table:
+    return result._table()
+
+
+def as_floats(values: Array, purpose: str) -> Array:
+    try:
+        return np.asarray(values, dtype=float)
+    except TypeError:
+        raise InputError(f"{purpose} needs numbers, but the matrix has symbols") from None
+
+
+def _pandas() -> Any:
+    try:
+        import pandas as pd
+    except ImportError:
+        raise ImportError("to_pandas needs pandas: pip install pandas") from None
+    return pd
+
+
+def _index(labels: Labels) -> Any:
+    return _pandas().Index(labels.all, tupleize_cols=False, name=labels.noun)

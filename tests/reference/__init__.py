@@ -1,0 +1,37 @@
+"""Reference numbers, none of them computed by markovinv.
+
+published.json names its sources. systems.json was computed by a separate program, for lost sales
+by enumerating the full physical state. chains.json holds small chains of kinds that are easy to get
+wrong, where null means infinite.
+"""
+
+import json
+from pathlib import Path
+
+import markovinv as mi
+
+
+def _load(name):
+    return json.loads(Path(__file__).with_name(name).read_text(encoding="utf-8"))
+
+
+PUBLISHED = _load("published.json")
+CHAINS = _load("chains.json")
+
+
+def cases(*groups):
+    return [case for case in _load("systems.json") if case["group"] in groups]
+
+
+def system_of(case):
+    given = dict(case["system"])
+    if isinstance(given["lead_time"], dict):
+        given["lead_time"] = {int(time): p for time, p in given["lead_time"].items()}
+    demand = dict(given.pop("demand"))
+    kind = demand.pop("kind")
+    return mi.PeriodicReview(getattr(mi, kind, mi.Distribution)(**demand), **given)
+
+
+def policy_of(case):
+    given = dict(case["policy"])
+    return getattr(mi, given.pop("kind"))(**given)
