@@ -1,0 +1,64 @@
+"""The exact behaviour of inventory policies under discrete demand, from their Markov chains.
+
+The names in `__all__` are the public interface. The packages and modules below are private.
+"""
+
+from markovinv._errors import (
+    ConvergenceError,
+    InputError,
+    MarkovInvError,
+    NotUniqueError,
+    TooLargeError,
+    UnknownStateError,
+)
+from markovinv._limits import limits
+from markovinv.chain._markov_chain import MarkovChain
+from markovinv.chain._results import StateMatrix, StateVector
+from markovinv.distributions._distribution import Distribution
+from markovinv.distributions._families import (
+    binomial,
+    compound_poisson,
+    discretize,
+    empirical,
+    from_moments,
+    geometric,
+    negative_binomial,
+    poisson,
+)
+from markovinv.inventory._costs import Costs
+from markovinv.inventory._net_stock import NetStock
+from markovinv.inventory._performance import Performance
+from markovinv.inventory._periodic import PeriodicReview
+from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BaseStock",
+    "ConvergenceError",
+    "Costs",
+    "Distribution",
+    "FixedQuantity",
+    "InputError",
+    "MarkovChain",
+    "MarkovInvError",
+    "MinMax",
+    "NetStock",
+    "NotUniqueError",
+    "Performance",
+    "PeriodicReview",
+    "Policy",
+    "StateMatrix",
+    "StateVector",
+    "TooLargeError",
+    "UnknownStateError",
+    "binomial",
+    "compound_poisson",
+    "discretize",
+    "empirical",
+    "from_moments",
+    "geometric",
+    "limits",
+    "negative_binomial",
+    "poisson",
+]

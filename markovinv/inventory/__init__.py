@@ -1,0 +1,1 @@
+"""Policies, systems and their measures. Import them from `markovinv`."""

@@ -1,0 +1,106 @@
+"""Ordering policies. All are one rule, with some of its parameters tied."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from markovinv._errors import InputError
+from markovinv._numbers.checks import shown, whole_number
+
+
+@dataclass(frozen=True, repr=False)
+class Policy:
+    """At a position at or below `s`, order the most whole packs that keep it at or below `S`.
+
+    The position is stock on hand, less backorders, plus stock on order. A book's "below s" is
+    s − 1 here. Make a policy with `MinMax`, `FixedQuantity` or `BaseStock`.
+    """
+
+    s: int
+    S: int
+    pack: int = 1
+
+    def __post_init__(self) -> None:
+        for name, least in (("S", None), ("s", None), ("pack", 1)):
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), least))
+        if self.s >= self.S:
+            raise InputError(
+                f"s must be below S, but s is {self.s} and S is {self.S}. An order is placed at or "
+                f"below s, so to order after every sale use s = {self.S - 1}, which is base stock."
+            )
+        if self.span < self.pack:
+            raise InputError(
+                f"a pack of {self.pack} does not fit between s = {self.s} and S = {self.S}: "
+                f"raise S to at least {self.s + self.pack}"
+            )
+
+    @property
+    def span(self) -> int:
+        """S − s."""
+        return self.S - self.s
+
+    def order_quantity(self, position: int) -> int:
+        """The units ordered by a review that sees this position."""
+        return int(order_sizes(self, whole_number("position", position)))
+
+    def _arguments(self) -> dict[str, int]:
+        return {"s": self.s, "S": self.S, **({"pack": self.pack} if self.pack > 1 else {})}
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value}" for name, value in self._arguments().items())
+        return f"{type(self).__name__}({arguments})"
+
+
+@dataclass(frozen=True, repr=False)
+class MinMax(Policy):
+    """The (s,S) policy: at or below `s`, order up to `S`, or as near as whole packs allow.
+
+    >>> MinMax(s=2, S=9, pack=3).order_quantity(1)
+    6
+    """
+
+
+@dataclass(frozen=True, repr=False, match_args=False)
+class FixedQuantity(Policy):
+    """The (s,nQ) policy: at or below `s`, order the fewest batches of `Q` that get above it."""
+
+    S: int = field(init=False)
+    pack: int = field(init=False)
+    Q: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "Q", whole_number("Q", self.Q, least=1))
+        object.__setattr__(self, "S", whole_number("s", self.s) + self.Q)
+        object.__setattr__(self, "pack", self.Q)
+        super().__post_init__()
+
+    def _arguments(self) -> dict[str, int]:
+        return {"s": self.s, "Q": self.Q}
+
+
+@dataclass(frozen=True, repr=False, match_args=False)
+class BaseStock(Policy):
+    """The (R,S) policy: at every review, order up to `S`."""
+
+    s: int = field(init=False)
+    pack: int = field(init=False, default=1)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "s", whole_number("S", self.S) - 1)
+        super().__post_init__()
+
+    def _arguments(self) -> dict[str, int]:
+        return {"S": self.S}
+
+
+def order_sizes(policy: Policy, positions: Any) -> Any:
+    """The ordering rule, for a position or an array of them."""
+    return np.where(positions <= policy.s, (policy.S - positions) // policy.pack * policy.pack, 0)
+
+
+def check_policy(policy: object) -> None:
+    if not isinstance(policy, Policy):
+        raise InputError(
+            f"policy must be MinMax(s, S), FixedQuantity(s, Q) or BaseStock(S), not {shown(policy)}"
+        )

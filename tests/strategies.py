@@ -1,0 +1,53 @@
+"""Small random cases for the property tests."""
+
+from fractions import Fraction
+
+from hypothesis import strategies as st
+
+import markovinv as mi
+
+
+@st.composite
+def fraction_matrices(draw, exponents=(0,), most=7):
+    """Often reducible or periodic. Each weight is scaled down by 10 to one of `exponents`."""
+    size = draw(st.integers(1, most))
+    weight = st.builds(
+        lambda digit, exponent: Fraction(digit, 10**exponent),
+        st.integers(1, 9),
+        st.sampled_from(exponents),
+    )
+    links = st.dictionaries(st.integers(0, size - 1), weight, min_size=1, max_size=4)
+    rows = [draw(links) for _ in range(size)]
+    return [[row.get(j, Fraction(0)) / sum(row.values()) for j in range(size)] for row in rows]
+
+
+@st.composite
+def pmfs(draw, longest=5):
+    """With zeros inside, so that constant demand and demand in multiples come up."""
+    weights = draw(st.lists(st.sampled_from([0, 0, 1, 2, 5]), min_size=1, max_size=longest))
+    weights[-1] += not any(weights)
+    return [weight / sum(weights) for weight in weights]
+
+
+@st.composite
+def policies(draw, lost_sales):
+    s, pack = draw(st.integers(-2, 6)), draw(st.sampled_from([1, 1, 2, 3, 4]))
+    span = pack + draw(st.sampled_from([0, 0, 1, 2, 3, 5]))
+    s = max(s, -span) if lost_sales else s
+    if span > pack:
+        return mi.MinMax(s, s + span, pack)
+    return mi.FixedQuantity(s, pack) if pack > 1 else mi.BaseStock(s + 1)
+
+
+@st.composite
+def periodic_cases(draw):
+    """The arguments of `Physical`."""
+    lost_sales = draw(st.booleans())
+    policy = draw(policies(lost_sales))
+    return draw(pmfs()), policy, draw(st.integers(0, 4)), draw(st.integers(1, 3)), lost_sales
+
+
+def system_of(pmf, policy, lead_time, review_period, lost_sales):
+    return mi.PeriodicReview(
+        pmf, lead_time=lead_time, review_period=review_period, lost_sales=lost_sales
+    )
