@@ -1,0 +1,50 @@
+"""The `markovinv` command: options in, text out, and no mathematics."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from markovinv import __version__
+from markovinv.cli._analyze import analyze
+from markovinv.cli._chain import chain
+from markovinv.cli._command import as_command
+
+__all__ = ["main"]
+
+_app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (analyze, chain):
+    _app.command(no_args_is_help=True)(as_command(_command))
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"markovinv {__version__}")
+        raise typer.Exit
+
+
+@_app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", metavar=" ", callback=_show_version),
+    ] = False,
+) -> None:
+    """The exact behaviour of an inventory policy under discrete demand.
+
+    Try: markovinv analyze --mean 3 -s 2 -S 6 --lost-sales
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command, and exit with its status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # an old console lacks some signs
+    _app(arguments, prog_name="markovinv")

@@ -1,0 +1,178 @@
+"""`markovinv chain`: a Markov chain's matrix, steady state and passage times."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from markovinv._errors import InputError
+from markovinv._numbers.parsing import parse_number
+from markovinv.chain._labels import State
+from markovinv.chain._markov_chain import MarkovChain
+from markovinv.cli._command import tell
+from markovinv.cli._demand import DemandOptions
+from markovinv.cli._model import Model, PolicyOptions, SystemOptions
+from markovinv.cli._options import is_used, option, whole
+from markovinv.cli._output import Answer, OutputOptions
+from markovinv.distributions._distribution import is_bounded
+from markovinv.files._matrix import read_matrix_file
+
+_CHAIN = "Chain"
+_PANEL = "More results"
+_DEFAULT_STEPS = "10"
+_MOST_CLASSES_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class ChainOptions:
+    matrix: Annotated[
+        Path | None,
+        option(_CHAIN, "--matrix", "Any chain, from a CSV file, in place of a system.", "FILE"),
+    ] = None
+    after_order: Annotated[
+        bool, option(_CHAIN, "--after-order", "Watch the system just after it orders.")
+    ] = False
+    n_step: Annotated[str | None, option(_PANEL, "--n-step", "The N-step matrix.", "N")] = None
+    visits: Annotated[
+        str | None, option(_PANEL, "--visits", "Mean visits in steps 1 to N.", "N")
+    ] = None
+    source: Annotated[
+        str | None, option(_PANEL, "--from", "First passage from this state, with --to.", "STATE")
+    ] = None
+    targets: Annotated[
+        list[str] | None, option(_PANEL, "--to", "Its target. Repeat it for a set.", "STATE")
+    ] = None
+    steps: Annotated[
+        str | None, option(_PANEL, "--steps", "Steps of the passage to list. Default: 10.", "N")
+    ] = None
+    mean_first_passage: Annotated[
+        bool, option(_PANEL, "--mean-first-passage", "Mean passage times between all states.")
+    ] = False
+
+
+def chain(
+    demand: DemandOptions,
+    system: SystemOptions,
+    policy: PolicyOptions,
+    options: ChainOptions,
+    output: OutputOptions,
+) -> None:
+    """The transition matrix and steady state of a policy's chain, or of any matrix.
+
+    Example: markovinv chain --mean 3 -s 2 -S 6 --lost-sales --from 6 --to 0
+    """
+    output.check(demand.history, options.matrix)
+    answer = Answer()
+    if options.matrix is None:
+        described = demand.read(output.exact)
+        model = Model(described, system.read(described, output.exact), policy.read())
+        markov = model.system.chain(
+            model.policy, after_order=options.after_order, exact=output.exact
+        )
+        answer.data["model"] = model.as_data()
+        answer.words("Assumed", {**model.in_words(), "State": _state(model, markov, options)})
+    else:
+        if options.after_order or any(
+            (is_used(demand, "normalize", "decimal"), is_used(system), is_used(policy))
+        ):
+            raise InputError("--matrix is the whole chain: leave out the demand, system and policy")
+        read = read_matrix_file(options.matrix, exact=output.exact, decimal=demand.decimal)
+        for note in read.notes:
+            tell("note", note)
+        markov = MarkovChain(read.rows, read.states, exact=output.exact, normalize=demand.normalize)
+    answer.data["states"] = markov.states
+    _add(answer, "matrix", "Transition matrix", markov.matrix)
+    _add_long_run(answer, markov)
+    _add_requests(answer, markov, options)
+    output.write(answer)
+
+
+def _state(model: Model, markov: MarkovChain, options: ChainOptions) -> str:
+    when = "just after ordering" if options.after_order else "at a review, before ordering"
+    lowest = markov.states[0]
+    if isinstance(lowest, tuple):
+        what = f"(stock on hand, then the orders under way from oldest to newest) {when}"
+    elif model.system.lost_sales:
+        what = f"the stock on hand {when}"
+    else:
+        is_cut = not options.after_order and not is_bounded(model.system.demand)
+        what = f"the position {when}" + f", where {lowest} means {lowest} or lower" * is_cut
+    return f"{what}. One step is one review period."
+
+
+def _add(answer: Answer, key: str, title: str, result: Any) -> None:
+    answer.data[key] = result
+    answer.table(title, result)
+
+
+def _add_long_run(answer: Answer, markov: MarkovChain) -> None:
+    classes, transient = markov.recurrent_classes(), markov.transient_states()
+    periods = [markov.period(members[0]) for members in classes]
+    answer.data.update(recurrent_classes=classes, transient_states=transient, periods=periods)
+    if not markov.is_regular:
+        lines = {
+            f"Recurrent class {number}": f"{_listed(members)} (period {period})"
+            for number, (members, period) in enumerate(zip(classes, periods, strict=True), 1)
+            if number <= _MOST_CLASSES_SHOWN
+        }
+        answer.words("Structure", {**lines, "Transient": _listed(transient)})
+    steady = markov.stationary_distributions()
+    answer.data.update(stationary=None, stationary_distributions=steady)
+    if len(classes) == 1:
+        _add(answer, "stationary", "Steady state", steady[0])
+        return
+    tell("note", f"the steady state is not unique: there are {len(classes):,} recurrent classes")
+    for number, distribution in enumerate(steady[:_MOST_CLASSES_SHOWN], 1):
+        answer.table(f"Steady state within recurrent class {number}", distribution)
+    if transient:
+        chances, times = markov.absorption_probabilities(), markov.mean_absorption_times()
+        _add(answer, "absorption_probabilities", "Chance of ending in each class", chances)
+        _add(answer, "mean_absorption_times", "Mean steps until a recurrent state", times)
+
+
+def _listed(states: list[State]) -> str:
+    more = f" and {len(states) - 20:,} more" if len(states) > 20 else ""
+    return (", ".join(map(str, states[:20])) or "none") + more
+
+
+def _add_requests(answer: Answer, markov: MarkovChain, options: ChainOptions) -> None:
+    if options.n_step is not None:
+        n = whole("--n-step", options.n_step, least=0)
+        _add(answer, "n_step", f"{n}-step matrix", markov.n_step(n))
+    if options.visits is not None:
+        n = whole("--visits", options.visits, least=0)
+        _add(answer, "expected_visits", f"Mean visits in steps 1 to {n}", markov.expected_visits(n))
+    if options.source is not None or options.targets or options.steps is not None:
+        _add_passage(answer, markov, options)
+    if options.mean_first_passage:
+        times = markov.mean_first_passage_matrix()
+        _add(answer, "mean_first_passage_matrix", "Mean first-passage times, in steps", times)
+
+
+def _add_passage(answer: Answer, markov: MarkovChain, options: ChainOptions) -> None:
+    if options.source is None or not options.targets:
+        raise InputError("a first passage needs both --from and --to, as in --from 6 --to 0")
+    source = _read_state(options.source, markov)
+    listed = [_read_state(text, markov) for text in options.targets]
+    steps = whole("--steps", options.steps or _DEFAULT_STEPS, least=1)
+    title = f"First passage from {source} to {' or '.join(map(str, listed))}"
+    _add(answer, "first_passage", title, markov.first_passage(source, set(listed), steps))
+    chance = markov.passage_probability(source, set(listed))
+    mean = markov.mean_first_passage(source, set(listed))
+    answer.data.update(passage_probability=chance, mean_first_passage=mean)
+    rows = [
+        ("passage_probability", chance, "chance of ever getting there"),
+        ("mean_first_passage", mean, "mean number of steps"),
+    ]
+    answer.figures(f"{title}, over all steps", rows)
+
+
+def _read_state(text: str, markov: MarkovChain) -> State:
+    """A name as it is, 6 as a number, and 3,0 or (3, 0) as a tuple."""
+    if isinstance(markov.states[0], str):
+        return text
+    numbers = [parse_number(part) for part in re.sub(r"^\((.*)\)$", r"\1", text).split(",")]
+    values = [int(number) for number in numbers if number is not None and number.denominator == 1]
+    if len(values) < len(numbers):
+        return text
+    return values[0] if len(values) == 1 else tuple(values)

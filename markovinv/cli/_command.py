@@ -1,0 +1,62 @@
+"""What all commands share: groups of options, and how errors and warnings are shown."""
+
+import dataclasses
+import inspect
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import typer
+
+from markovinv._errors import ConvergenceError, MarkovInvError
+from markovinv.chain._tables import label_text
+
+_IN_OPTIONS = {
+    "normalize=True": "--normalize",
+    "after_order=True": "--after-order",
+    "evaluate(exact=True)": "markovinv analyze --exact",
+    "exact=True": "--exact",
+    "evaluate()": "markovinv analyze",
+    "lead_time must": "--lead-time must",
+    "review_period must": "--review-period must",
+    " in pmf": " in --pmf",
+}
+
+
+def tell(kind: str, message: str) -> None:
+    """One line on standard error, with the library's advice put in terms of options."""
+    for python, option in _IN_OPTIONS.items():
+        message = message.replace(python, option)
+    print(f"{kind}: {label_text(message)}", file=sys.stderr)
+
+
+def as_command(function: Callable[..., None]) -> Callable[..., None]:
+    """Each parameter of `function` is a dataclass, whose fields become the command's options."""
+    groups = {name: p.annotation for name, p in inspect.signature(function).parameters.items()}
+    options = [
+        inspect.Parameter(
+            field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=field.type
+        )
+        for group in groups.values()
+        for field in dataclasses.fields(group)
+    ]
+
+    def command(**given: Any) -> None:
+        filled = {
+            name: group(**{field.name: given[field.name] for field in dataclasses.fields(group)})
+            for name, group in groups.items()
+        }
+        try:
+            with warnings.catch_warnings(record=True, action="default") as caught:
+                function(**filled)
+        except MarkovInvError as error:
+            tell("error", str(error))
+            raise typer.Exit(1 if isinstance(error, ConvergenceError) else 2) from None
+        for warning in caught or []:
+            tell("warning", str(warning.message))
+
+    command.__name__, command.__doc__ = function.__name__, function.__doc__
+    command.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
+    command.__annotations__ = {option.name: option.annotation for option in options}
+    return command

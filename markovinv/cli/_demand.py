@@ -1,0 +1,117 @@
+"""The options that describe demand."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from markovinv._errors import InputError
+from markovinv._numbers.arithmetic import is_symbolic
+from markovinv._numbers.checks import non_negative
+from markovinv.chain._tables import label_text
+from markovinv.cli._command import tell
+from markovinv.cli._options import option, parameter, probabilities
+from markovinv.distributions._distribution import Distribution
+from markovinv.distributions._families import from_moments, negative_binomial, poisson
+from markovinv.distributions._fit import Fit, family_of, fit_history
+from markovinv.files._cells import DecimalSign
+from markovinv.files._history import read_history
+
+_PANEL = "Demand per period: give --mean, --pmf or --history"
+
+
+@dataclass(frozen=True)
+class DescribedDemand:
+    distribution: Distribution
+    origin: str
+    """The family and where it came from, in words."""
+    observations: int | None = None
+
+
+@dataclass(frozen=True)
+class DemandOptions:
+    mean: Annotated[
+        str | None, option(_PANEL, "--mean", "The mean: Poisson, if alone. May be a symbol.", "X")
+    ] = None
+    variance: Annotated[
+        str | None, option(_PANEL, "--variance", "The variance, with --mean.", "X")
+    ] = None
+    sd: Annotated[
+        str | None, option(_PANEL, "--sd", "The standard deviation, with --mean.", "X")
+    ] = None
+    pmf: Annotated[
+        str | None,
+        option(_PANEL, "--pmf", "Chances of 0, 1, 2, …: 0.3,0.5,0.2. Or 0:0.6,12:0.4.", "LIST"),
+    ] = None
+    normalize: Annotated[
+        bool, option(_PANEL, "--normalize", "Scale probabilities so that they sum to 1.")
+    ] = False
+    history: Annotated[
+        Path | None,
+        option(_PANEL, "--history", "A CSV file: a row per period, a column per item.", "FILE"),
+    ] = None
+    item: Annotated[
+        str | None, option(_PANEL, "--item", "The column of --history to use.", "NAME")
+    ] = None
+    fit: Annotated[
+        Fit | None,
+        option(_PANEL, "--fit", "Fit by moments (the default), empirical or poisson.", "FIT"),
+    ] = None
+    decimal: Annotated[
+        DecimalSign | None,
+        option(_PANEL, "--decimal", "The file's decimal sign, if unclear: point or comma.", "SIGN"),
+    ] = None
+
+    def read(self, exact: bool) -> DescribedDemand:
+        self._check_combination()
+        if self.mean is not None:
+            return self._from_moments(self.mean, exact)
+        if self.pmf is not None:
+            table = probabilities("--pmf", self.pmf, exact)
+            return DescribedDemand(Distribution(table, normalize=self.normalize), "as tabulated")
+        if self.history is not None:
+            return self._from_history(self.history, exact)
+        raise InputError("describe the demand with --mean, --pmf or --history, as in --mean 3")
+
+    def _check_combination(self) -> None:
+        for rivals in (("mean", "pmf", "history"), ("variance", "sd")):
+            given = [f"--{name}" for name in rivals if getattr(self, name) is not None]
+            if len(given) > 1:
+                raise InputError(f"{given[0]} and {given[1]} cannot be combined: give one of them")
+        needs = {"variance": "mean", "sd": "mean", "item": "history", "fit": "history"}
+        for name, needed in needs.items():
+            if getattr(self, name) is not None and getattr(self, needed) is None:
+                raise InputError(f"--{name} goes with --{needed}, which is missing")
+
+    def _from_moments(self, text: str, exact: bool) -> DescribedDemand:
+        mean = parameter("--mean", text, exact)
+        non_negative("--mean", mean)
+        if self.sd is not None:
+            deviation = parameter("--sd", self.sd, exact)
+            non_negative("--sd", deviation)
+            variance = deviation * deviation
+        elif self.variance is not None:
+            variance = parameter("--variance", self.variance, exact)
+        else:
+            return DescribedDemand(poisson(mean), "Poisson")
+        if not (is_symbolic(mean) or is_symbolic(variance)):
+            return DescribedDemand(from_moments(mean, variance), family_of(mean, variance))
+        if mean == variance:
+            return DescribedDemand(poisson(mean), "Poisson")
+        origin = "negative binomial (so the variance is taken to exceed the mean)"
+        return DescribedDemand(negative_binomial(mean, variance), origin)
+
+    def _from_history(self, path: Path, exact: bool) -> DescribedDemand:
+        fit = self.fit or Fit.MOMENTS
+        history = read_history(path, self.item, whole=fit is Fit.EMPIRICAL, decimal=self.decimal)
+        demand, notes = fit_history(history.quantities, fit, exact)
+        for note in history.notes + notes:
+            tell("note", note)
+        count = len(history.quantities)
+        source = f"{count:,} observation{'s' * (count != 1)} of {label_text(history.item)}"
+        family = family_of(demand.mean, demand.variance)
+        origins = {
+            Fit.EMPIRICAL: f"the empirical distribution of {source}",
+            Fit.POISSON: f"Poisson, fitted to the mean of {source}",
+            Fit.MOMENTS: f"{family}, fitted to the moments of {source}",
+        }
+        return DescribedDemand(demand, origins[fit], count)

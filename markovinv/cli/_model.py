@@ -1,0 +1,153 @@
+"""The options for the system, the policy and the costs, and the model in words."""
+
+from dataclasses import dataclass, fields
+from typing import Annotated, Any
+
+from markovinv._errors import InputError
+from markovinv.chain._tables import number_text
+from markovinv.cli._demand import DescribedDemand
+from markovinv.cli._options import option, parameter, whole
+from markovinv.inventory._costs import Costs
+from markovinv.inventory._periodic import PeriodicReview
+from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
+
+_SYSTEM = "System"
+_POLICY = "Policy: give -s and -S, -s and -Q, or -S alone"
+_COSTS = "Costs"
+
+
+@dataclass(frozen=True)
+class SystemOptions:
+    lead_time: Annotated[
+        str, option(_SYSTEM, "-L --lead-time", "Periods from order to delivery. Default: 0.", "N")
+    ] = "0"
+    review_period: Annotated[
+        str, option(_SYSTEM, "-R --review-period", "Periods between reviews. Default: 1.", "N")
+    ] = "1"
+    lost_sales: Annotated[
+        bool, option(_SYSTEM, "--lost-sales", "Unmet demand is lost. Default: it is backordered.")
+    ] = False
+
+    def read(self, demand: DescribedDemand, exact: bool) -> PeriodicReview:
+        return PeriodicReview(
+            demand.distribution,
+            lead_time=whole("--lead-time", self.lead_time, least=0),
+            review_period=whole("--review-period", self.review_period, least=1),
+            lost_sales=self.lost_sales,
+        )
+
+
+@dataclass(frozen=True)
+class PolicyOptions:
+    reorder_point: Annotated[
+        str | None, option(_POLICY, "-s --reorder-point", "Order at or below this position.", "N")
+    ] = None
+    order_up_to: Annotated[
+        str | None, option(_POLICY, "-S --order-up-to", "Order up to this position.", "N")
+    ] = None
+    quantity: Annotated[
+        str | None, option(_POLICY, "-Q --quantity", "Order in batches of this size.", "N")
+    ] = None
+    pack: Annotated[
+        str | None, option(_POLICY, "--pack", "With -s and -S: order whole packs only.", "N")
+    ] = None
+
+    def read(self) -> Policy:
+        s, top, batch = self.reorder_point, self.order_up_to, self.quantity
+        if s is not None and top is not None and batch is None:
+            pack = 1 if self.pack is None else whole("--pack", self.pack, least=1)
+            return MinMax(whole("-s", s), whole("-S", top), pack)
+        if self.pack is not None:
+            raise InputError("--pack goes with -s and -S. With -Q, the batch is the pack.")
+        if s is not None and batch is not None and top is None:
+            return FixedQuantity(whole("-s", s), whole("-Q", batch, least=1))
+        if top is not None and s is None and batch is None:
+            return BaseStock(whole("-S", top))
+        raise InputError(
+            "give the policy as -s 2 -S 6 (min-max), -s 4 -Q 6 (fixed quantity) "
+            "or -S 14 (base stock)"
+        )
+
+
+@dataclass(frozen=True)
+class CostOptions:
+    holding: Annotated[
+        str | None, option(_COSTS, "--holding-cost", "Per unit on hand, per period.", "X")
+    ] = None
+    backorder: Annotated[
+        str | None, option(_COSTS, "--backorder-cost", "Per unit owed, per period.", "X")
+    ] = None
+    shortage: Annotated[
+        str | None, option(_COSTS, "--shortage-cost", "Per unit not served at once.", "X")
+    ] = None
+    stockout: Annotated[
+        str | None, option(_COSTS, "--stockout-cost", "Per order that comes too late.", "X")
+    ] = None
+    order: Annotated[str | None, option(_COSTS, "--order-cost", "Per order.", "X")] = None
+
+    def read(self, exact: bool) -> Costs | None:
+        texts = {field.name: getattr(self, field.name) for field in fields(self)}
+        rates = {
+            name: parameter(f"--{name}-cost", text, exact)
+            for name, text in texts.items()
+            if text is not None
+        }
+        return Costs(**rates) if rates else None
+
+
+@dataclass(frozen=True)
+class Model:
+    demand: DescribedDemand
+    system: PeriodicReview
+    policy: Policy
+
+    def in_words(self) -> dict[str, str]:
+        system, demand = self.system, self.demand.distribution
+        every = "period" if system.review_period == 1 else f"{system.review_period} periods"
+        return {
+            "Demand": f"{self.demand.origin}; mean {number_text(demand.mean)} and variance "
+            f"{number_text(demand.variance)} a period, independent between periods",
+            "Review": f"every {every}, after deliveries and before demand",
+            "Lead time": _lead_time_in_words(system.lead_time),
+            "Shortages": "lost"
+            if system.lost_sales
+            else "backordered, and served first on delivery",
+            "Policy": policy_in_words(self.policy),
+        }
+
+    def as_data(self) -> dict[str, Any]:
+        demand, system, policy = self.demand, self.system, self.policy
+        return {
+            "demand": {
+                "description": demand.origin,
+                "mean": demand.distribution.mean,
+                "variance": demand.distribution.variance,
+                "observations": demand.observations,
+            },
+            "lead_time": system.lead_time,
+            "review_period": system.review_period,
+            "lost_sales": system.lost_sales,
+            "policy": {
+                "kind": type(policy).__name__,
+                "s": policy.s,
+                "S": policy.S,
+                "Q": getattr(policy, "Q", None),
+                "pack": policy.pack,
+            },
+        }
+
+
+def _lead_time_in_words(periods: int) -> str:
+    if periods == 0:
+        return "0: an order arrives at once, before that period's demand"
+    return f"{periods}: an order placed in period t arrives at the start of period t + {periods}"
+
+
+def policy_in_words(policy: Policy) -> str:
+    trigger = f"when the position (net stock + on order) is at or below {policy.s}"
+    if isinstance(policy, BaseStock):
+        return f"base stock: order to bring the position (net stock + on order) up to {policy.S}"
+    if isinstance(policy, FixedQuantity):
+        return f"{trigger}, order enough batches of {policy.Q} to get above it"
+    packs = f" in whole packs of {policy.pack}" if policy.pack > 1 else ""
+    return f"{trigger}, order up to {policy.S}{packs}"
