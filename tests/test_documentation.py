@@ -1,0 +1,70 @@
+"""Every example in the docstrings, the README, docs/ and examples/ runs, and prints what it says.
+
+Blocks marked `pycon` are doctests, and `console` blocks are commands with their output, where ...
+stands for any text. `sh` blocks install or benchmark: .ci/run takes the README's as they stand.
+"""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import markovinv
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.fixture(autouse=True)
+def beside_the_examples(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
+def test_docstrings():
+    names = [module.name for module in pkgutil.walk_packages(markovinv.__path__, "markovinv.")]
+    modules = [importlib.import_module(name) for name in names if "__main__" not in name]
+    results = [doctest.testmod(module, optionflags=FLAGS) for module in modules]
+    assert sum(result.attempted for result in results) > 10
+    assert not any(result.failed for result in results)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, command):
+    assert not blocks(page, "python"), "mark it pycon, so that it is run"
+    examples = "\n".join(blocks(page, "pycon"))
+    test = doctest.DocTestParser().get_doctest(examples, {}, page.name, str(page), 0)
+    assert not doctest.DocTestRunner(optionflags=FLAGS).run(test).failed
+    for block in blocks(page, "console"):
+        for example in re.split(r"^\$ ", block.replace("\\\n    ", ""), flags=re.M)[1:]:
+            line, _, expected = example.partition("\n")
+            program, *arguments = shlex.split(line)
+            if program == "cat":
+                printed = Path(*arguments).read_text(encoding="utf-8-sig")
+            else:
+                _, output, errors = command("", *arguments)
+                printed = errors + output
+            assert doctest.OutputChecker().check_output(expected, printed, FLAGS), printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda s: s.name)
+def test_example_script(script, capsys):
+    runpy.run_path(str(script), run_name="__main__")
+    assert re.search(r"\d", capsys.readouterr().out)
