@@ -26,7 +26,9 @@ from markovinv.distributions._families import (
     poisson,
 )
 from markovinv.inventory._costs import Costs
+from markovinv.inventory._estimates import SamplePath, Simulation
 from markovinv.inventory._net_stock import NetStock
+from markovinv.inventory._outlook import Outlook
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._periodic import PeriodicReview
 from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
@@ -45,9 +47,12 @@ __all__ = [
     "MinMax",
     "NetStock",
     "NotUniqueError",
+    "Outlook",
     "Performance",
     "PeriodicReview",
     "Policy",
+    "SamplePath",
+    "Simulation",
     "StateMatrix",
     "StateVector",
     "TooLargeError",

@@ -1,5 +1,6 @@
 """Small random cases for the property tests."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 from hypothesis import strategies as st
@@ -34,17 +35,20 @@ def policies(draw, lost_sales):
     s, pack = draw(st.integers(-2, 6)), draw(st.sampled_from([1, 1, 2, 3, 4]))
     span = pack + draw(st.sampled_from([0, 0, 1, 2, 3, 5]))
     s = max(s, -span) if lost_sales else s
+    cap = {"max_order": draw(st.sampled_from([None, None, None, pack, 2 * pack, 4 * pack]))}
     if span > pack:
-        return mi.MinMax(s, s + span, pack)
-    return mi.FixedQuantity(s, pack) if pack > 1 else mi.BaseStock(s + 1)
+        return mi.MinMax(s, s + span, pack, **cap)
+    return mi.FixedQuantity(s, pack, **cap) if pack > 1 else mi.BaseStock(s + 1, **cap)
 
 
 @st.composite
-def periodic_cases(draw):
-    """The arguments of `Physical`."""
-    lost_sales = draw(st.booleans())
-    policy = draw(policies(lost_sales))
-    return draw(pmfs()), policy, draw(st.integers(0, 4)), draw(st.integers(1, 3)), lost_sales
+def periodic_cases(draw, lost_sales=None):
+    """The arguments of `Physical`, for a system with finitely many states."""
+    lost_sales = draw(st.booleans()) if lost_sales is None else lost_sales
+    policy, pmf, review_period = draw(policies(lost_sales)), draw(pmfs()), draw(st.integers(1, 3))
+    if not lost_sales and policy.max_order and policy.max_order < (len(pmf) - 1) * review_period:
+        policy = replace(policy, max_order=None)
+    return pmf, policy, draw(st.integers(0, 4)), review_period, lost_sales
 
 
 def system_of(pmf, policy, lead_time, review_period, lost_sales):

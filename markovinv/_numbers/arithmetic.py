@@ -86,6 +86,14 @@ def identity(size: int, exact: bool) -> Array:
     return matrix
 
 
+def infinity(exact: bool) -> Number:
+    if not exact:
+        return math.inf
+    from sympy import oo
+
+    return oo
+
+
 def sum_by_index(index: Array, weights: Array, size: int) -> Array:
     """Entry i is the total of the weights whose index is i."""
     if not is_exact(weights):

@@ -12,7 +12,7 @@ import numpy as np
 from markovinv._errors import ConvergenceError
 from markovinv._limits import limit
 from markovinv._numbers.arithmetic import Array, is_exact, unit_vector
-from markovinv.chain import _krylov
+from markovinv.chain import _settling
 from markovinv.chain._elimination import (
     OutOfRange,
     back_substitute_stationary,
@@ -61,7 +61,7 @@ def totals_until_exit(matrix: Matrix, exits: Array, rewards: Array) -> Array:
     columns = rewards.reshape(len(rewards), rewards.shape[1] if rewards.ndim == 2 else 1)
 
     def iterated() -> Array:
-        return np.column_stack([_krylov.accumulate(matrix.dot, column) for column in columns.T])
+        return np.column_stack([_settling.accumulate(matrix.dot, column) for column in columns.T])
 
     return _solve(matrix, exits, columns, iterated, lambda solved: solved).reshape(rewards.shape)
 
@@ -149,8 +149,8 @@ def _iterate_if_wiser(plan: "SparsePlan", iterated: Callable[[], Array]) -> Arra
 
 def _iterated_stationary(matrix: Matrix) -> Array:
     step, size = matrix.T.tocsr().dot, matrix.shape[0]
-    settled = _krylov.settle(step, np.full(size, 1 / size))
-    return _krylov.polish(step, settled.distribution)[0]
+    settled = _settling.settle(step, np.full(size, 1 / size))
+    return _settling.polish(step, settled)[0]
 
 
 def _by_restarts(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> Array:
@@ -160,11 +160,11 @@ def _by_restarts(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> 
     def step(distribution: Array) -> Array:
         return np.asarray(forward @ distribution + (distribution @ exits) * restart)
 
-    settled = _krylov.settle(step, restart.copy())
-    distribution, is_polished = _krylov.polish(step, settled.distribution)
     amounts = np.column_stack([exits, rewards])
+    shares = amounts / np.maximum(amounts.max(axis=0), 1e-300)
+    settled = _settling.settle(step, restart.copy())
+    distribution, is_resolved = _settling.polish(step, settled, lambda weights: weights @ shares)
     rates = distribution @ amounts
-    is_resolved = settled.error * amounts.max(axis=0) <= _krylov.TOLERANCE * rates
-    if not (is_resolved.all() or (is_polished and rates[0] > 1e-290)):
+    if not (is_resolved and rates[0] > 1e-290):
         raise ConvergenceError("the passage is too rare for the iterative solver to resolve")
     return np.asarray(start.sum() * rates[1:] / rates[0])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import reprlib
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Set
@@ -18,6 +17,7 @@ from markovinv._numbers.arithmetic import (
     Number,
     Scalar,
     identity,
+    infinity,
     is_exact,
     is_symbolic,
     publish,
@@ -225,20 +225,20 @@ class MarkovChain:
     def mean_first_passage(self, source: State, target: Target) -> Number:
         """The mean number of steps to reach `target`: infinite unless that is certain."""
         passage = self._passage(source, target)
-        return self._time(passage.mean()) if passage.is_certain else self._infinity
+        return self._time(passage.mean()) if passage.is_certain else infinity(self._exact)
 
     @metered
     def first_passage_variance(self, source: State, target: Target) -> Number:
         """The variance of the number of steps to reach `target`: infinite unless it is certain."""
         passage = self._passage(source, target)
-        return self._time(passage.variance()) if passage.is_certain else self._infinity
+        return self._time(passage.variance()) if passage.is_certain else infinity(self._exact)
 
     @metered
     def mean_first_passage_matrix(self) -> StateMatrix:
         """`mean_first_passage` for every pair of states, with return times on the diagonal."""
         times, certain = mean_passage_matrix(self._matrix, self._graph)
         _warn_of_overflow(times, certain)
-        times = np.where(certain, publish_array(times), self._infinity)
+        times = np.where(certain, publish_array(times), infinity(self._exact))
         return StateMatrix(times, self._labels, self._labels, "steps")
 
     # Absorption
@@ -302,14 +302,6 @@ class MarkovChain:
     @property
     def _exact(self) -> bool:
         return is_exact(self._matrix)
-
-    @property
-    def _infinity(self) -> Number:
-        if not self._exact:
-            return math.inf
-        from sympy import oo
-
-        return oo
 
     @cached_property
     @metered

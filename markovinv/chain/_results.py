@@ -92,7 +92,7 @@ class StateVector(_Labelled):
         return dict(self.items())
 
     def to_pandas(self) -> pd.Series[Any]:
-        return _pandas().Series(np.array(self), _index(self._rows), name=self._name)  # type: ignore[no-any-return]
+        return load_pandas().Series(np.array(self), _index(self._rows), name=self._name)  # type: ignore[no-any-return]
 
     def _table(self) -> Table:
         columns = Labels([self._name])
@@ -133,7 +133,7 @@ class StateMatrix(_Labelled):
         return map(self._row, reversed(range(len(self))))
 
     def to_pandas(self) -> pd.DataFrame:
-        return _pandas().DataFrame(np.array(self), _index(self._rows), _index(self._columns))  # type: ignore[no-any-return]
+        return load_pandas().DataFrame(np.array(self), _index(self._rows), _index(self._columns))  # type: ignore[no-any-return]
 
     def to_sparse(self) -> Any:
         """A copy as a SciPy CSR array of floats. A sparse matrix is not made dense on the way."""
@@ -141,7 +141,8 @@ class StateMatrix(_Labelled):
         return from_edges(rows, columns, as_floats(values, "to_sparse"), self._values.shape)
 
     def _table(self) -> Table:
-        return Table("from\\to", self._rows, self._columns, lambda i, j: self._values[i, j])
+        corner = self._rows.noun if self._columns.noun == "measure" else "from\\to"
+        return Table(corner, self._rows, self._columns, lambda i, j: self._values[i, j])
 
 
 def table_of(result: StateVector | StateMatrix) -> Table:
@@ -155,7 +156,7 @@ def as_floats(values: Array, purpose: str) -> Array:
         raise InputError(f"{purpose} needs numbers, but the matrix has symbols") from None
 
 
-def _pandas() -> Any:
+def load_pandas() -> Any:
     try:
         import pandas as pd
     except ImportError:
@@ -164,4 +165,4 @@ def _pandas() -> Any:
 
 
 def _index(labels: Labels) -> Any:
-    return _pandas().Index(labels.all, tupleize_cols=False, name=labels.noun)
+    return load_pandas().Index(labels.all, tupleize_cols=False, name=labels.noun)

@@ -24,6 +24,12 @@ def check_steps(matrix: Matrix, steps: int) -> None:
     check_size("max_operations", steps * step_cost(matrix), f"{steps:,} steps take {{}} operations")
 
 
+def check_run(steps: int, entries: int) -> None:
+    """The same for steps that take some dozens of NumPy calls, on so many entries."""
+    work = steps * (50 * _TURN + _ENTRY * entries)
+    check_size("max_operations", work, f"{steps:,} steps take {{}} operations")
+
+
 def _product(a: Matrix, b: Matrix) -> Matrix:
     """The product of two transition matrices, whose rows must not drift from summing to 1."""
     if is_sparse(a) and is_sparse(b):

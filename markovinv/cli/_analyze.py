@@ -1,15 +1,19 @@
 """`markovinv analyze`: the long-run measures of a policy."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
+from markovinv._errors import ConvergenceError, MarkovInvError, TooLargeError
 from markovinv._numbers.arithmetic import is_symbolic
 from markovinv.cli._command import tell
 from markovinv.cli._demand import DemandOptions
 from markovinv.cli._model import CostOptions, Model, PolicyOptions, SystemOptions
-from markovinv.cli._options import option
+from markovinv.cli._options import option, whole
 from markovinv.cli._output import Answer, OutputOptions
+from markovinv.cli._progress import solver_progress
 from markovinv.inventory._costs import Costs
+from markovinv.inventory._estimates import Simulation
+from markovinv.inventory._outlook import outlook_table
 from markovinv.inventory._performance import MEANINGS, Performance
 
 _PANEL = "More results"
@@ -20,6 +24,17 @@ class AnalyzeOptions:
     distributions: Annotated[
         bool, option(_PANEL, "--distributions", "List the undershoot and the net stock in full.")
     ] = False
+    horizon: Annotated[
+        str | None, option(_PANEL, "--horizon", "The next N periods, and the first stock-out.", "N")
+    ] = None
+    start: Annotated[
+        str | None,
+        option(_PANEL, "--start", "The stock now, with nothing on order. Default: S.", "STOCK"),
+    ] = None
+    simulate: Annotated[
+        str | None, option(_PANEL, "--simulate", "Check by simulating so many periods.", "PERIODS")
+    ] = None
+    seed: Annotated[str, option(_PANEL, "--seed", "The simulation's seed. Default: 0.", "N")] = "0"
 
 
 def analyze(
@@ -39,23 +54,40 @@ def analyze(
     exact = output.exact or (rates is not None and any(map(is_symbolic, vars(rates).values())))
     described = demand.read(exact)
     model = Model(described, system.read(described, exact), policy.read())
-    result = model.system.evaluate(model.policy, exact=exact)
-
-    answer = Answer({**result.to_dict(), "model": model.as_data()})
+    answer = Answer()
     answer.words("Assumed", model.in_words())
-    _add_measures(answer, result)
-    if rates is not None:
-        if rates.backorder != 0 and system.lost_sales:
-            tell(
-                "note", "with lost sales nothing is backordered: --shortage-cost prices a lost unit"
-            )
-        _add_costs(answer, result, rates)
-    if extras.distributions:
-        _add_distributions(answer, result)
+    if rates is not None and rates.backorder != 0 and system.lost_sales:
+        tell("note", "with lost sales nothing is backordered: --shortage-cost prices a lost unit")
+    horizon = None if extras.horizon is None else whole("--horizon", extras.horizon, least=1)
+    start = model.policy.S if extras.start is None else whole("--start", extras.start)
+    if extras.simulate is not None:
+        periods = whole("--simulate", extras.simulate, least=1)
+        simulation = model.system.simulate(
+            model.policy, periods, rng=whole("--seed", extras.seed, 0)
+        )
+    try:
+        with solver_progress() as progress:
+            result = model.system.evaluate(model.policy, exact=exact, progress=progress)
+    except (TooLargeError, ConvergenceError) as error:
+        if extras.simulate is None:
+            raise
+        tell("note", f"there are only simulated figures, because {error}")
+    else:
+        _add_measures(answer, result)
+        if rates is not None:
+            _add_costs(answer, result, rates)
+        if extras.distributions:
+            _add_distributions(answer, result)
+    if horizon or extras.start is not None:
+        _add_next_periods(answer, model, horizon, start, exact)
+    if extras.simulate is not None:
+        _add_simulation(answer, simulation)
+    answer.data["model"] = model.as_data()
     output.write(answer)
 
 
 def _add_measures(answer: Answer, result: Performance) -> None:
+    answer.data.update(result.to_dict())
     rows = [(name, getattr(result, name), meaning) for name, meaning in MEANINGS.items()]
     if result.undershoot is not None:
         rows.append(("undershoot", result.undershoot.mean, "mean units below s when ordering"))
@@ -81,3 +113,43 @@ def _add_distributions(answer: Answer, result: Performance) -> None:
         if table:
             rows = [(str(level), chance, "") for level, chance in table.items()]
             answer.figures(f"Distribution of {name}", rows)
+
+
+def _add_next_periods(
+    answer: Answer, model: Model, horizon: int | None, start: int, exact: bool
+) -> None:
+    system, policy, origin = model.system, model.policy, f"from a stock of {start}"
+    answer.data["start"] = start
+    with solver_progress() as progress:
+        given: dict[str, Any] = {"start": start, "exact": exact, "progress": progress}
+        if horizon:
+            outlook = system.outlook(policy, horizon, **given)
+            answer.data["outlook"] = outlook.to_dict()
+            answer.table(f"The next periods, {origin}", outlook_table(outlook))
+        try:
+            time = system.mean_time_to_stockout(policy, **given)
+        except MarkovInvError as error:
+            if not horizon:
+                raise
+            tell("note", f"the first stock-out is left out, because {error}")
+            return
+        if horizon:
+            answer.data["first_stockout"] = first = system.first_stockout(policy, horizon, **given)
+            answer.table(f"The period of the first stock-out, {origin}", first)
+    answer.data["mean_time_to_stockout"] = time
+    row = "mean_time_to_stockout", time, "mean number of the period with the first unmet demand"
+    answer.figures(f"Over all periods, {origin}", [row])
+
+
+def _add_simulation(answer: Answer, simulation: Simulation) -> None:
+    found = {
+        name: (value, *simulation.interval(name)) for name, value in simulation.to_dict().items()
+    }
+    answer.data["simulation"] = {
+        name: dict(zip(("estimate", "low", "high"), figures, strict=True))
+        for name, figures in found.items()
+    }
+    rows = [(name, value, f"{low:.6g} to {high:.6g}") for name, (value, low, high) in found.items()]
+    answer.figures(
+        f"Simulated over {len(simulation.path.time):,} periods, with 95% intervals", rows
+    )

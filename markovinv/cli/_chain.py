@@ -96,6 +96,7 @@ def _state(model: Model, markov: MarkovChain, options: ChainOptions) -> str:
         what = f"the stock on hand {when}"
     else:
         is_cut = not options.after_order and not is_bounded(model.system.demand)
+        is_cut |= options.after_order and lowest <= model.policy.s
         what = f"the position {when}" + f", where {lowest} means {lowest} or lower" * is_cut
     return f"{what}. One step is one review period."
 

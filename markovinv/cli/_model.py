@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from markovinv._errors import InputError
 from markovinv.chain._tables import number_text
 from markovinv.cli._demand import DescribedDemand
-from markovinv.cli._options import option, parameter, whole
+from markovinv.cli._options import option, parameter, probabilities, whole
+from markovinv.distributions._distribution import Distribution
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._periodic import PeriodicReview
 from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
@@ -19,7 +20,10 @@ _COSTS = "Costs"
 @dataclass(frozen=True)
 class SystemOptions:
     lead_time: Annotated[
-        str, option(_SYSTEM, "-L --lead-time", "Periods from order to delivery. Default: 0.", "N")
+        str,
+        option(
+            _SYSTEM, "-L --lead-time", "Periods to delivery: 2, or 2:0.7,3:0.3. Default: 0.", "N"
+        ),
     ] = "0"
     review_period: Annotated[
         str, option(_SYSTEM, "-R --review-period", "Periods between reviews. Default: 1.", "N")
@@ -31,10 +35,16 @@ class SystemOptions:
     def read(self, demand: DescribedDemand, exact: bool) -> PeriodicReview:
         return PeriodicReview(
             demand.distribution,
-            lead_time=whole("--lead-time", self.lead_time, least=0),
+            lead_time=read_lead_time(self.lead_time, exact),
             review_period=whole("--review-period", self.review_period, least=1),
             lost_sales=self.lost_sales,
         )
+
+
+def read_lead_time(text: str, exact: bool) -> Any:
+    if ":" in text:
+        return probabilities("--lead-time", text, exact)
+    return whole("--lead-time", text, least=0)
 
 
 @dataclass(frozen=True)
@@ -52,17 +62,22 @@ class PolicyOptions:
         str | None, option(_POLICY, "--pack", "With -s and -S: order whole packs only.", "N")
     ] = None
 
+    max_order: Annotated[
+        str | None, option(_POLICY, "--max-order", "The most units in one order.", "N")
+    ] = None
+
     def read(self) -> Policy:
+        cap = None if self.max_order is None else whole("--max-order", self.max_order, least=1)
         s, top, batch = self.reorder_point, self.order_up_to, self.quantity
         if s is not None and top is not None and batch is None:
             pack = 1 if self.pack is None else whole("--pack", self.pack, least=1)
-            return MinMax(whole("-s", s), whole("-S", top), pack)
+            return MinMax(whole("-s", s), whole("-S", top), pack, max_order=cap)
         if self.pack is not None:
             raise InputError("--pack goes with -s and -S. With -Q, the batch is the pack.")
         if s is not None and batch is not None and top is None:
-            return FixedQuantity(whole("-s", s), whole("-Q", batch, least=1))
+            return FixedQuantity(whole("-s", s), whole("-Q", batch, least=1), max_order=cap)
         if top is not None and s is None and batch is None:
-            return BaseStock(whole("-S", top))
+            return BaseStock(whole("-S", top), max_order=cap)
         raise InputError(
             "give the policy as -s 2 -S 6 (min-max), -s 4 -Q 6 (fixed quantity) "
             "or -S 14 (base stock)"
@@ -117,6 +132,7 @@ class Model:
 
     def as_data(self) -> dict[str, Any]:
         demand, system, policy = self.demand, self.system, self.policy
+        time = system.lead_time
         return {
             "demand": {
                 "description": demand.origin,
@@ -124,7 +140,7 @@ class Model:
                 "variance": demand.distribution.variance,
                 "observations": demand.observations,
             },
-            "lead_time": system.lead_time,
+            "lead_time": time.to_dict() if isinstance(time, Distribution) else time,
             "review_period": system.review_period,
             "lost_sales": system.lost_sales,
             "policy": {
@@ -133,17 +149,26 @@ class Model:
                 "S": policy.S,
                 "Q": getattr(policy, "Q", None),
                 "pack": policy.pack,
+                "max_order": policy.max_order,
             },
         }
 
 
-def _lead_time_in_words(periods: int) -> str:
+def _lead_time_in_words(periods: int | Distribution) -> str:
+    if isinstance(periods, Distribution):
+        chances = ", ".join(f"{k} ({number_text(p)})" for k, p in periods.to_dict().items())
+        return f"random, independent of demand, with no order overtaking another: {chances}"
     if periods == 0:
         return "0: an order arrives at once, before that period's demand"
     return f"{periods}: an order placed in period t arrives at the start of period t + {periods}"
 
 
 def policy_in_words(policy: Policy) -> str:
+    cap = f", but at most {policy.max_order} at a time" if policy.max_order else ""
+    return _rule_in_words(policy) + cap
+
+
+def _rule_in_words(policy: Policy) -> str:
     trigger = f"when the position (net stock + on order) is at or below {policy.s}"
     if isinstance(policy, BaseStock):
         return f"base stock: order to bring the position (net stock + on order) up to {policy.S}"

@@ -80,7 +80,7 @@ def _for_json(value: Any) -> Any:
         return [_for_json(entry) for entry in value]
     if is_sympy(value):
         return None if value.is_infinite else str(value)
-    return None if value == math.inf else value
+    return None if value in (math.inf, -math.inf) else value
 
 
 def _as_text(title: str, body: Any) -> str:

@@ -18,6 +18,7 @@ class Head:
     """
 
     # Tables are made on first use. Each begins at `start` − 1, and holds its end values outside.
+    _pmf: Array | None = None
     _cdf: Array | None = None
     _sf: Array | None = None
     _loss: Array | None = None
@@ -49,7 +50,9 @@ class Head:
 
     def pmf(self, k: Any) -> Any:
         """P(X = k)."""
-        return self._look_up(self.between(self.start - 1, self.end + 1), k)
+        if self._pmf is None:
+            self._pmf = self.between(self.start - 1, self.end + 1)
+        return self._look_up(self._pmf, k)
 
     def cdf(self, k: Any) -> Any:
         """P(X ≤ k)."""

@@ -11,7 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from markovinv._limits import check_size
-from markovinv._numbers.arithmetic import Array, Scalar, is_exact, scalar, unit_vector, zeros
+from markovinv._numbers.arithmetic import (
+    Array,
+    Scalar,
+    is_exact,
+    scalar,
+    sum_by_index,
+    unit_vector,
+    zeros,
+)
 from markovinv._numbers.convolution import convolve
 from markovinv.distributions._head import Head, trimmed_head
 
@@ -126,6 +134,13 @@ class Table(Law):
         left, right = (self.over(part).head(0) for part in (periods // 2, periods - periods // 2))
         terms = np.convolve(left.probabilities, right.probabilities)
         return Table(terms, left.start + right.start)
+
+
+def table_of(values: Array, weights: Array) -> Law:
+    """The law with these weights, scaled to sum to 1. Values may repeat."""
+    lowest = int(values.min())
+    table = sum_by_index(values - lowest, weights, int(values.max()) + 1 - lowest)
+    return Table(table / table.sum(), lowest)
 
 
 @lru_cache(maxsize=256)

@@ -1,26 +1,47 @@
 """`PeriodicReview`: an item whose stock is reviewed every so many periods."""
 
+from __future__ import annotations
+
+import math
+import warnings
+from functools import partial
+from numbers import Real
+from typing import Any
+
 from markovinv._errors import InputError
+from markovinv._limits import check_size
+from markovinv._numbers.arithmetic import Number, infinity, is_sympy, publish
 from markovinv._numbers.budget import metered
-from markovinv._numbers.checks import flag, whole_number
+from markovinv._numbers.checks import flag, random_generator, whole_number
 from markovinv.chain._markov_chain import MarkovChain, trusted_chain
+from markovinv.chain._results import StateVector
+from markovinv.chain._settling import Progress
 from markovinv.distributions._distribution import (
     Distribution,
     DistributionLike,
     as_distribution,
     implies_exact,
+    is_bounded,
     law_of,
 )
 from markovinv.distributions._law import constant
-from markovinv.inventory._backorders import long_run_with_backorders
-from markovinv.inventory._lost_sales import long_run_with_lost_sales
+from markovinv.inventory._estimates import Simulation
 from markovinv.inventory._measures import performance_of
+from markovinv.inventory._outlook import Outlook, by_period, outlook_of
 from markovinv.inventory._performance import Performance
-from markovinv.inventory._pipeline_chain import pipeline_chain
 from markovinv.inventory._policies import Policy, check_policy
-from markovinv.inventory._position_chain import chain_after_ordering, chain_before_ordering
 from markovinv.inventory._setting import Setting
-from markovinv.inventory._shelf import Shelf
+from markovinv.inventory._simulation import simulate_periodic
+from markovinv.inventory.pipeline._choice import with_chain
+from markovinv.inventory.pipeline._listed import pipeline_chain
+from markovinv.inventory.pipeline._long_run import long_run_with_lost_sales
+from markovinv.inventory.pipeline._shelf import Shelf
+from markovinv.inventory.pipeline._stretch import Paths
+from markovinv.inventory.pipeline._transient import first_periods, mean_time
+from markovinv.inventory.position._capped import check_stable
+from markovinv.inventory.position._chains import chain_after_ordering, chain_before_ordering
+from markovinv.inventory.position._long_run import long_run_with_backorders
+from markovinv.inventory.position._transient import backorder_periods
 
 LONGEST_TIME = 10_000
 """The most periods in a lead time or a review period."""
@@ -33,6 +54,10 @@ class PeriodicReview:
     placed, which arrives `lead_time` periods later, or at once if that is 0. Then demand is served,
     and the rest is backordered, or lost with `lost_sales`. Last, stock is measured.
 
+    With backorders the lead time may be a dict or a distribution. It is then independent of
+    demand, and orders never overtake. In a long solve, `progress(steps, residual)` is called now
+    and then. A `start` is the stock at a review with nothing on order, and is S by default.
+
     >>> import markovinv as mi
     >>> shop = mi.PeriodicReview(mi.poisson(3), lost_sales=True)
     >>> round(shop.evaluate(mi.MinMax(s=2, S=6)).fill_rate, 5)
@@ -43,14 +68,19 @@ class PeriodicReview:
         self,
         demand: DistributionLike,
         *,
-        lead_time: int = 0,
+        lead_time: int | DistributionLike = 0,
         review_period: int = 1,
         lost_sales: bool = False,
     ) -> None:
         self._demand = as_distribution("demand", demand)
-        self._lead_time = whole_number("lead_time", lead_time, 0, LONGEST_TIME)
+        self._lead_time = _read_lead_time(lead_time)
         self._review_period = whole_number("review_period", review_period, 1, LONGEST_TIME)
         self._lost_sales = flag("lost_sales", lost_sales)
+        if self._lost_sales and isinstance(self._lead_time, Distribution):
+            raise InputError(
+                "lead_time must be fixed with lost sales, where the result would depend on how "
+                "successive lead times are related. Use a fixed one, or backorders."
+            )
         self._settings: dict[bool, Setting] = {}
 
     @property
@@ -58,7 +88,7 @@ class PeriodicReview:
         return self._demand
 
     @property
-    def lead_time(self) -> int:
+    def lead_time(self) -> int | Distribution:
         return self._lead_time
 
     @property
@@ -76,11 +106,13 @@ class PeriodicReview:
         )
 
     @metered
-    def evaluate(self, policy: Policy, *, exact: bool = False) -> Performance:
+    def evaluate(
+        self, policy: Policy, *, exact: bool = False, progress: Progress | None = None
+    ) -> Performance:
         """The long-run measures of `policy`: SymPy expressions with `exact` or SymPy demand."""
         setting = self._setting(policy, exact)
         solve = long_run_with_lost_sales if self._lost_sales else long_run_with_backorders
-        return performance_of(setting, policy.S, solve(setting, policy))
+        return performance_of(setting, policy.S, solve(setting, policy, progress))
 
     @metered
     def chain(
@@ -90,12 +122,14 @@ class PeriodicReview:
 
         A state is what a review sees before it orders, or with `after_order` just after:
 
-        - With backorders it is the position. If demand is unbounded, the lowest state before
-          ordering also stands for those below it, which have a probability under 1e-16.
+        - With backorders it is the position. If that has no lowest value, the lowest state also
+          stands for those below it, which have a probability under 1e-16.
         - With lost sales it is the stock on hand. If orders can be outstanding, it is a tuple of
           that and the order of each review still to be delivered, oldest first.
         """
         setting = self._setting(policy, exact)
+        if not self._lost_sales:
+            check_stable(setting.review_demand, policy)
         if flag("after_order", after_order) and not (self._lost_sales and self._lead_time):
             built = chain_after_ordering(setting.review_demand, policy, self._lost_sales)
         elif self._lost_sales:
@@ -104,14 +138,118 @@ class PeriodicReview:
             built = chain_before_ordering(setting.review_demand, policy)
         return trusted_chain(*built)
 
-    def _setting(self, policy: Policy, exact: bool) -> Setting:
+    @metered
+    def first_stockout(
+        self,
+        policy: Policy,
+        periods: int,
+        *,
+        start: int | None = None,
+        exact: bool = False,
+        progress: Progress | None = None,
+    ) -> StateVector:
+        """The chance that the first unmet demand falls in period 1, 2, …, `periods`."""
+        walk = partial(first_periods, count=_horizon(periods), progress=progress)
+        shelf, start = self._until_stockout(policy, start, exact)
+        found = with_chain(shelf, policy, start, walk)
+        return by_period([period.stockout_probability for period in found], "probability")
+
+    @metered
+    def mean_time_to_stockout(
+        self,
+        policy: Policy,
+        *,
+        start: int | None = None,
+        exact: bool = False,
+        progress: Progress | None = None,
+    ) -> Number:
+        """The mean number of the period with the first unmet demand: infinite unless certain."""
+        shelf, start = self._until_stockout(policy, start, exact)
+        time = with_chain(shelf, policy, start, partial(mean_time, progress=progress))
+        is_vast = (
+            not is_bounded(self._demand) if time is None else not shelf.exact and math.isinf(time)
+        )
+        if is_vast:
+            message = "the time is finite, but beyond the range of a float, and is given as inf"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return infinity(shelf.exact) if time is None else publish(time)
+
+    @metered
+    def outlook(
+        self,
+        policy: Policy,
+        periods: int,
+        *,
+        start: int | None = None,
+        exact: bool = False,
+        progress: Progress | None = None,
+    ) -> Outlook:
+        """For each period: mean on hand, backorders and shortage, and the chance of a stock-out."""
+        setting, count = self._setting(policy, exact), _horizon(periods)
+        start = whole_number(
+            "start", policy.S if start is None else start, 0 if self._lost_sales else None
+        )
+        if not self._lost_sales:
+            return outlook_of(backorder_periods(setting, policy, start, count), False)
+        walk = partial(first_periods, count=count, progress=progress)
+        return outlook_of(
+            with_chain(Shelf(setting, max(policy.S, start)), policy, start, walk), True
+        )
+
+    def simulate(self, policy: Policy, periods: int, *, rng: Any = None) -> Simulation:
+        """Play out so many periods from a stock of S. `rng` is a seed or a NumPy generator."""
+        self._check(policy)
+        setting = self._in_arithmetic(False)
+        if not self._lost_sales:
+            check_stable(setting.review_demand, policy)
+        return simulate_periodic(setting, policy, _horizon(periods), random_generator(rng))
+
+    def _until_stockout(self, policy: Policy, start: int | None, exact: bool) -> tuple[Shelf, int]:
+        """Until then, backorders and lost sales behave alike."""
+        setting = self._setting(policy, exact)
+        if isinstance(self._lead_time, Distribution):
+            raise InputError(
+                "the time to a stock-out needs a fixed lead_time, since it depends on how "
+                "successive lead times are related. outlook() takes a random one."
+            )
+        start = whole_number("start", policy.S if start is None else start, least=0)
+        return Shelf(setting, max(policy.S, start), Paths.WITHOUT_STOCKOUT), start
+
+    def _check(self, policy: Policy) -> None:
         check_policy(policy)
         if self._lost_sales and policy.S < 0:
             raise InputError(f"with lost sales stock is never negative, but {policy} has S below 0")
-        exact = flag("exact", exact) or implies_exact(self._demand)
+
+    def _setting(self, policy: Policy, exact: bool) -> Setting:
+        self._check(policy)
+        given = [law for law in (self._demand, self._lead_time) if isinstance(law, Distribution)]
+        return self._in_arithmetic(flag("exact", exact) or any(map(implies_exact, given)))
+
+    def _in_arithmetic(self, exact: bool) -> Setting:
         if exact not in self._settings:
-            demand, lead_time = law_of(self._demand, exact), constant(self._lead_time, exact)
+            time = self._lead_time
+            lead_time = constant(time, exact) if isinstance(time, int) else law_of(time, exact)
+            if exact and lead_time.support.last is None:
+                raise InputError("an unbounded lead_time has no exact form: give it as a dict")
             self._settings[exact] = Setting(
-                demand, lead_time, self._review_period, self._lost_sales
+                law_of(self._demand, exact), lead_time, self._review_period, self._lost_sales
             )
         return self._settings[exact]
+
+
+def _horizon(periods: int) -> int:
+    count = whole_number("periods", periods, least=1)
+    check_size("max_table", count, "the run has {} periods")
+    return count
+
+
+def _read_lead_time(given: Any) -> int | Distribution:
+    """A distribution with one value is that value."""
+    if isinstance(given, Real | str | None) or is_sympy(given):
+        return whole_number("lead_time", given, 0, LONGEST_TIME)
+    distribution = as_distribution("lead_time", given)
+    shortest, _, longest = distribution._law.support
+    if longest is None:
+        longest = law_of(distribution, False).reach(1e-20)
+    whole_number("the longest lead_time", longest, 0, LONGEST_TIME)
+    return shortest if shortest == longest else distribution

@@ -14,12 +14,14 @@ class Policy:
     """At a position at or below `s`, order the most whole packs that keep it at or below `S`.
 
     The position is stock on hand, less backorders, plus stock on order. A book's "below s" is
-    s − 1 here. Make a policy with `MinMax`, `FixedQuantity` or `BaseStock`.
+    s − 1 here. No order exceeds `max_order`, a multiple of the pack. Make a policy with `MinMax`,
+    `FixedQuantity` or `BaseStock`.
     """
 
     s: int
     S: int
     pack: int = 1
+    max_order: int | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name, least in (("S", None), ("s", None), ("pack", 1)):
@@ -34,6 +36,8 @@ class Policy:
                 f"a pack of {self.pack} does not fit between s = {self.s} and S = {self.S}: "
                 f"raise S to at least {self.s + self.pack}"
             )
+        if self.max_order is not None:
+            object.__setattr__(self, "max_order", checked_cap(self.max_order, self.pack))
 
     @property
     def span(self) -> int:
@@ -48,7 +52,8 @@ class Policy:
         return {"s": self.s, "S": self.S, **({"pack": self.pack} if self.pack > 1 else {})}
 
     def __repr__(self) -> str:
-        arguments = ", ".join(f"{name}={value}" for name, value in self._arguments().items())
+        given = self._arguments() | ({"max_order": self.max_order} if self.max_order else {})
+        arguments = ", ".join(f"{name}={value}" for name, value in given.items())
         return f"{type(self).__name__}({arguments})"
 
 
@@ -63,7 +68,10 @@ class MinMax(Policy):
 
 @dataclass(frozen=True, repr=False, match_args=False)
 class FixedQuantity(Policy):
-    """The (s,nQ) policy: at or below `s`, order the fewest batches of `Q` that get above it."""
+    """The (s,nQ) policy: at or below `s`, order the fewest batches of `Q` that get above it.
+
+    With `max_order=Q` it is the strict form, which never orders more than one batch.
+    """
 
     S: int = field(init=False)
     pack: int = field(init=False)
@@ -96,7 +104,21 @@ class BaseStock(Policy):
 
 def order_sizes(policy: Policy, positions: Any) -> Any:
     """The ordering rule, for a position or an array of them."""
-    return np.where(positions <= policy.s, (policy.S - positions) // policy.pack * policy.pack, 0)
+    wanted = (policy.S - positions) // policy.pack * policy.pack
+    if policy.max_order is not None:
+        wanted = np.minimum(wanted, policy.max_order)
+    return wanted * (positions <= policy.s)
+
+
+def checked_cap(max_order: Any, pack: int) -> int:
+    cap = whole_number("max_order", max_order, least=1)
+    if cap % pack:
+        below = f"{cap - cap % pack} or " if cap > pack else ""
+        raise InputError(
+            f"max_order must be a multiple of the pack or batch, {pack}, but is {cap}: "
+            f"use {below}{cap - cap % pack + pack}"
+        )
+    return cap
 
 
 def check_policy(policy: object) -> None:

@@ -20,6 +20,11 @@ CLASSROOM = "analyze --mean 3 -s 2 -S 6 --lost-sales"
             mi.MinMax(-1, 9, 2),
         ),
         (
+            "--mean 2 -S 9 --max-order 3 -L 1:0.7,3:0.3",
+            mi.PeriodicReview(mi.poisson(2), lead_time={1: 0.7, 3: 0.3}),
+            mi.BaseStock(9, max_order=3),
+        ),
+        (
             "--pmf 0:1/4,2:75% -s 2.0 -Q 4 -L 3 --lost-sales",
             mi.PeriodicReview([0.25, 0, 0.75], lead_time=3, lost_sales=True),
             mi.FixedQuantity(2, 4),
@@ -38,6 +43,28 @@ def test_text_states_the_assumptions_and_explains_the_measures(command):
     output = command(f"{CLASSROOM} --distributions")[1]
     for words in ("Poisson", "at or below 2", "lost", "0.929548  share of demand", "net_stock"):
         assert words in output
+
+
+def test_the_next_periods(command):
+    found = json.loads(command(f"{CLASSROOM} --horizon 4 --start 3 --json")[1])
+    assert found["first_stockout"][0] == found["outlook"]["stockout_probability"][0]
+    assert found["first_stockout"][0] == pytest.approx(mi.poisson(3).sf(3))
+    assert "8.424979" in command(f"{CLASSROOM} --start 6")[1]
+    status, output, errors = command("analyze --mean 1 -S 4 -L 1:0.5,2:0.5 --horizon 3")
+    assert (status, "The next periods" in output, "left out" in errors) == (0, True, True)
+
+
+def test_a_case_that_is_too_large_can_be_simulated(command):
+    line = "analyze --mean 5 -S 60 -L 10 --lost-sales"
+    assert "--simulate PERIODS" in command(line)[2]
+    found = json.loads(command(f"{line} --simulate 5000 --json")[1])
+    assert "fill_rate" not in found
+    assert 0.9 < found["simulation"]["fill_rate"]["low"] < 1
+
+
+def test_a_long_solve_shows_progress(command, monkeypatch):
+    monkeypatch.setattr("markovinv.cli._progress._QUIET_SECONDS", 0)
+    assert "solving: step" in command("analyze --mean 5 -S 20 -L 3 --lost-sales")[2]
 
 
 def test_exact_and_symbolic(command):

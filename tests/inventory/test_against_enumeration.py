@@ -1,10 +1,14 @@
 """Measures and chains against a literal enumeration of the physical states."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
+from hypothesis import strategies as st
 
 import markovinv as mi
+from markovinv.inventory.pipeline import _choice, _implicit, _stretch
 from tests.oracles.physical import Physical
 from tests.strategies import periodic_cases, system_of
 
@@ -58,3 +62,56 @@ def test_unbounded_demand(policy, lost_sales):
     table = list(mi.poisson(1.2).pmf(np.arange(22)))
     result = system_of(mi.poisson(1.2), policy, 1, 2, lost_sales).evaluate(policy)
     assert_same_measures(result, Physical(table, policy, 1, 2, lost_sales).long_run())
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        mi.BaseStock(5, max_order=2),
+        mi.FixedQuantity(3, 2, max_order=2),
+        mi.MinMax(1, 8, max_order=3),
+    ],
+)
+@pytest.mark.parametrize("pmf", [[0.4, 0.3, 0.1, 0.1, 0.1], [0.6, 0, 0.2, 0, 0.2]])
+def test_backorders_with_a_cap_that_demand_can_exceed(policy, pmf):
+    result = system_of(pmf, policy, 1, 1, False).evaluate(policy)
+    physical = Physical(pmf, policy, 1, 1, False, deepest=120 - policy.S)
+    assert_same_measures(result, physical.long_run())
+
+
+def assert_same_transients(case, start):
+    system, policy, physical = system_of(*case), case[1], Physical(*case, deepest=60)
+    outlook, periods = system.outlook(policy, 9, start=start), physical.first_periods(start, 9)
+    for name, values in outlook.to_dict().items():
+        expected = [period[name.removesuffix("_probability")] for period in periods]
+        assert values == pytest.approx(expected, abs=1e-11)
+    first = [period["stockout"] for period in physical.first_periods(start, 9, True)]
+    assert list(system.first_stockout(policy, 9, start=start)) == pytest.approx(first, abs=1e-13)
+    time = physical.mean_time_to_stockout(start)
+    if time < 1e5 or time == np.inf:  # beyond that the enumeration loses digits
+        assert system.mean_time_to_stockout(policy, start=start) == pytest.approx(time, 1e-9)
+
+
+@given(periodic_cases(), st.integers(0, 12))
+def test_the_first_periods(case, start):
+    assert_same_transients(case, start)
+
+
+@contextmanager
+def without_matrices(largest_kernel):
+    """Send even small cases to the iterative solver, and some to its operators for large stocks."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_choice, "_FEW_STATES", 0)
+        patch.setattr(_choice, "_QUICKLY_LISTED", 0)
+        patch.setattr(_implicit, "_LARGEST_KERNEL", largest_kernel)
+        patch.setattr(_stretch, "_LARGEST_MATRIX", largest_kernel)
+        patch.setattr(_stretch, "_FEW", largest_kernel)
+        yield
+
+
+@settings(max_examples=2 * settings().max_examples)
+@given(periodic_cases(lost_sales=True), st.integers(0, 12), st.sampled_from([1, 7, 100]))
+def test_the_matrix_free_solver(case, start, largest_kernel):
+    with without_matrices(largest_kernel):
+        assert_same_measures(system_of(*case).evaluate(case[1]), Physical(*case).long_run())
+        assert_same_transients(case, start)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import markovinv as mi
-from markovinv.inventory import _renewal
+from markovinv.inventory.position import _renewal
 
 SHOP = mi.PeriodicReview(mi.poisson(3), lost_sales=True)
 

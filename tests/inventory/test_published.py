@@ -31,6 +31,8 @@ def test_classroom_min_max():
     assert [digits(row, 6) for row in chain.mean_first_passage_matrix()] == book[
         "mean_first_passage"
     ]
+    time = system.mean_time_to_stockout(mi.MinMax(2, 6))
+    assert time == pytest.approx(book["computed_mean_time_to_stockout"], 1e-12)
     expected = {**book["computed_measures"], "error": 0}
     assert system.evaluate(mi.MinMax(2, 6)).to_dict() == pytest.approx(expected, 1e-12)
 
@@ -57,7 +59,33 @@ def test_pc_store():
     assert chain.matrix[3, 5] == pytest.approx(1 - 4 * np.exp(-3), 1e-14)
 
 
-@pytest.mark.parametrize("case", cases("backorders", "lost_sales"))
+def test_lost_sales_with_order_cost():
+    system = mi.PeriodicReview(mi.poisson(5), lead_time=2, lost_sales=True)
+    policies = mi.MinMax(17, 23), mi.FixedQuantity(17, 7), mi.MinMax(17, 23, max_order=7)
+    costs = [system.evaluate(p).cost(mi.Costs(holding=1, shortage=14, order=5)) for p in policies]
+    assert digits(costs, 4) == [
+        row["cost"] for row in PUBLISHED["lost_sales_with_order_cost"]["rows"]
+    ]
+
+
+@pytest.mark.parametrize("row", PUBLISHED["lost_sales_large"]["computed"][:3], ids=str)
+def test_lost_sales_large(row):
+    system = mi.PeriodicReview(mi.poisson(5), lead_time=row["lead_time"], lost_sales=True)
+    result = system.evaluate(mi.BaseStock(row["S"]))
+    expected = row["on_hand"], row["shortage"], 0
+    assert (result.on_hand, result.shortage, result.error) == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("case", cases("stockout"))
+def test_reference_stockouts(case):
+    system, policy, expected = system_of(case), policy_of(case), case["expect"]
+    first = system.first_stockout(policy, len(expected["first_stockout"]), start=case["start"])
+    assert list(first) == pytest.approx(expected["first_stockout"], abs=1e-12)
+    time = system.mean_time_to_stockout(policy, start=case["start"])
+    assert time == pytest.approx(expected["mean_time_to_stockout"], 1e-9)
+
+
+@pytest.mark.parametrize("case", cases("backorders", "lost_sales", "capped", "random_lead_time"))
 def test_reference_systems(case):
     found = system_of(case).evaluate(policy_of(case)).to_dict()
     assert found.pop("error") < 1e-10

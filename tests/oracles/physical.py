@@ -102,6 +102,24 @@ class Physical:
             "net_stock": table("net_stock"),
         }
 
+    def first_periods(self, stock, count, until_stockout=False):
+        """For each period, the means of all that is recorded."""
+        matrix, records = self._explore(stock, until_stockout)
+        weights, periods = np.eye(1, len(records))[0], []
+        names = "on_hand", "backorders", "shortage", "stockout"
+        for _ in range(count):
+            periods.append({name: weights @ [record[name] for record in records] for name in names})
+            weights = weights @ matrix
+        return periods
+
+    def mean_time_to_stockout(self, stock):
+        matrix, records = self._explore(stock, until_stockout=True)
+        labels, leaking = _classes(matrix)
+        ending = {
+            label for label, record in zip(labels, records, strict=True) if record["stockout"]
+        }
+        return np.inf if set(labels) - leaking - ending else _visits_from_first(matrix).sum()
+
 
 def _classes(matrix):
     """The label of each state's class, and the labels of the classes that can be left."""

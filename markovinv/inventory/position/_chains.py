@@ -11,10 +11,13 @@ from markovinv.chain._matrices import Matrix, assemble
 from markovinv.distributions._distribution import LISTED_TAIL
 from markovinv.distributions._law import NEGLIGIBLE, Law
 from markovinv.inventory._policies import Policy, order_sizes
+from markovinv.inventory.position._capped import CUT_TAIL, deficit_range
+
+_NO_MATRIX = "evaluate() needs no matrix."
 
 
 def chain_before_ordering(demand: Law, policy: Policy) -> tuple[Matrix, Labels]:
-    """With backorders. For unbounded demand, the lowest state stands for all below it too."""
+    """With backorders. If there is no lowest position, the lowest state stands for all below it."""
     largest = demand.support.last
     if largest is None:
         if demand.exact:
@@ -22,30 +25,40 @@ def chain_before_ordering(demand: Law, policy: Policy) -> tuple[Matrix, Labels]:
                 "with backorders and unbounded demand the position has no lowest value, so this "
                 "chain has no exact form: use after_order=True, whose chain is finite"
             )
-        largest = demand.reach(LISTED_TAIL) + 1
-    states = range(policy.s + 1 - largest, policy.S + 1)
-    demands, chances = _lumped(demand, len(states) - 1)
-    positions = _checked_positions(states, len(demands), demand.exact)
+        largest = demand.reach(LISTED_TAIL) + demand.support.lattice
+    states = range(policy.S + 1 - deficit_range(demand, policy) - largest, policy.S + 1)
+    demands, chances = _on_lattice(demand, len(states) - 1)
+    positions = _checked_positions(states, len(demands), demand.exact, _NO_MATRIX)
     after = positions + order_sizes(policy, positions)
-    return _chain(states, np.maximum(after[:, None] - demands, states[0]), chances)
+    seen = at_least(after[:, None] - demands, states[0], demand.support.lattice)
+    return _chain(states, seen, chances)
 
 
-def chain_after_ordering(demand: Law, policy: Policy, lost_sales: bool) -> tuple[Matrix, Labels]:
+def chain_after_ordering(
+    demand: Law, policy: Policy, lost_sales: bool, advice: str = _NO_MATRIX
+) -> tuple[Matrix, Labels]:
     """With backorders, or with lost sales and no lead time."""
     if lost_sales:
-        states = range(max(policy.s + 1, 0), policy.S + 1)
-        demands, chances = _lumped(demand, policy.S)
+        states = range(min(max(policy.s + 1, 0), policy.order_quantity(0)), policy.S + 1)
+        demands, chances = lumped(demand, policy.S)
     else:
-        states = range(policy.s + 1, policy.S + 1)
-        demands, chances = _by_remainder(demand, policy)
-    seen = _checked_positions(states, len(demands), demand.exact)[:, None] - demands
+        states = range(policy.S + 1 - deficit_range(demand, policy), policy.S + 1)
+        is_capped = policy.max_order is not None
+        demands, chances = _all_that_count(demand) if is_capped else _by_remainder(demand, policy)
+    seen = _checked_positions(states, len(demands), demand.exact, advice)[:, None] - demands
     if lost_sales:
         np.maximum(seen, 0, out=seen)
-    return _chain(states, seen + order_sizes(policy, seen), chances)
+    after = at_least(seen + order_sizes(policy, seen), states[0], demand.support.lattice)
+    return _chain(states, after, chances)
 
 
-def _lumped(demand: Law, last: int) -> tuple[Array, Array]:
-    """The possible demands and their chances, where `last` stands for all above it too."""
+def at_least(positions: Array, lowest: int, lattice: int) -> Array:
+    """Lift the positions below `lowest`, but not onto levels that demand could never reach."""
+    return np.where(positions < lowest, lowest + (positions - lowest) % max(lattice, 1), positions)
+
+
+def lumped(demand: Law, last: int) -> tuple[Array, Array]:
+    """The possible values and their chances, where `last` stands for all above it too."""
     head = demand.head(last)
     demands, chances = head.up_to(last - 1)
     demands, chances = np.append(demands, last), np.append(chances, head.sf(last - 1))
@@ -53,11 +66,23 @@ def _lumped(demand: Law, last: int) -> tuple[Array, Array]:
     return demands[possible], chances[possible]
 
 
+def _on_lattice(demand: Law, last: int) -> tuple[Array, Array]:
+    return lumped(demand, last + -last % max(demand.support.lattice, 1))
+
+
+def _all_that_count(demand: Law) -> tuple[Array, Array]:
+    if demand.support.last is not None:
+        return lumped(demand, demand.support.last)
+    demands, chances = _on_lattice(demand, demand.reach(CUT_TAIL))
+    first = int(chances.cumsum().searchsorted(CUT_TAIL))
+    return demands[first:], chances[first:]
+
+
 def _by_remainder(demand: Law, policy: Policy) -> tuple[Array, Array]:
     """Of a demand that is sure to bring an order, only its remainder modulo the pack matters."""
     span, last = policy.span, demand.support.last
     if policy.pack == 1:
-        return _lumped(demand, span)
+        return lumped(demand, span)
     if last is None:
         if demand.exact:
             raise InputError(
@@ -65,7 +90,7 @@ def _by_remainder(demand: Law, policy: Policy) -> tuple[Array, Array]:
                 "infinite sums, so this chain has no exact form. evaluate(exact=True) has one."
             )
         last = demand.reach(NEGLIGIBLE * demand.head(span + policy.pack).sf(span + policy.pack))
-    demands, chances = _lumped(demand, last)
+    demands, chances = lumped(demand, last)
     demands, index = np.unique(
         np.where(demands < span, demands, span + (demands - span) % policy.pack),
         return_inverse=True,
@@ -73,14 +98,14 @@ def _by_remainder(demand: Law, policy: Policy) -> tuple[Array, Array]:
     return demands, sum_by_index(index, chances, len(demands))
 
 
-def _checked_positions(states: range, demands: int, exact: bool) -> Array:
+def _checked_positions(states: range, demands: int, exact: bool, advice: str) -> Array:
     if exact:
         check_exact_states(len(states))
     check_size(
         "max_entries",
         len(states) * demands,
         f"the chain has {len(states):,} states and {{}} transitions",
-        "evaluate() gives the measures without it.",
+        advice,
     )
     return np.arange(states.start, states.stop)
 

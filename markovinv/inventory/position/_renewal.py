@@ -15,8 +15,8 @@ from markovinv._numbers.arithmetic import Array, Scalar, is_exact, unit_vector, 
 from markovinv._numbers.convolution import convolve, fourier_convolver
 from markovinv.chain._graph import Graph
 from markovinv.chain._input import check_exact_states
-from markovinv.chain._krylov import settle
 from markovinv.chain._long_run import long_run_from
+from markovinv.chain._settling import settle
 from markovinv.distributions._law import Law, Table, check_table, constant
 from markovinv.inventory._policies import Policy
 

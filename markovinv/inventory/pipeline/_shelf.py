@@ -1,0 +1,126 @@
+"""What one review period does to the stock on hand.
+
+A review period has two stretches of demand. Between them is the delivery slot, in which the oldest
+entry of the pipeline arrives.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from markovinv._numbers.arithmetic import Array, Scalar, sum_by_index, zeros
+from markovinv.inventory._setting import Setting
+from markovinv.inventory.pipeline._stretch import Paths, Stretch
+
+
+@dataclass(frozen=True)
+class Reviews:
+    """A distribution of what reviews see, as far as the measures need it."""
+
+    stock: Array
+    arriving: Array
+    """What the next slot delivers."""
+    weights: Array
+    """The joint distribution of those two."""
+    calm_weights: Array
+    """The weights, times the chance of no demand for as many review periods as there are empty
+    slots after the next."""
+    positions: Array
+    position_weights: Array
+
+
+class Shelf:
+    """The dynamics of a stock that never exceeds `top`, along the given `paths`."""
+
+    def __init__(self, setting: Setting, top: int, paths: Paths = Paths.ALL) -> None:
+        lead_time, period = setting.lead_time.support.first, setting.review_period
+        self.setting, self.top, self.paths, self.exact = setting, top, paths, setting.exact
+        self.slots = max(-(-lead_time // period), 1)
+        """The entries of the pipeline just after ordering, some of which may be 0."""
+        self.periods_before = lead_time - (self.slots - 1) * period
+        self.periods_after = period - self.periods_before
+        # Leftovers are those that the next review sees, whatever happened before the slot.
+        early = Paths.ALL if paths is Paths.WITH_LEFTOVERS and self.periods_after else paths
+        self.before = Stretch(setting.demand.over(self.periods_before), top, early)
+        self.after = Stretch(setting.demand.over(self.periods_after), top, paths)
+        self._outcomes: dict[tuple[int, int], tuple[Array, Array]] = {}
+
+    @property
+    def calm(self) -> Scalar:
+        """The chance of no demand between two reviews."""
+        return self.setting.review_demand.head(0).pmf(0)
+
+    def outcomes(self, stock: int, arriving: int) -> tuple[Array, Array]:
+        """The distribution of the stock at the next review."""
+        key = (stock, arriving) if self.periods_before else (stock + arriving, 0)
+        if key not in self._outcomes:
+            if not self.periods_before:
+                found = self.after.deplete_one(stock + arriving)
+            else:
+                levels, weights = self.before.deplete_one(stock)
+                found = levels + arriving, weights
+                found = self.after.deplete(*found) if self.periods_after else found
+            self._outcomes[key] = found
+        return self._outcomes[key]
+
+    def leftover_chance(self, stock: Array, arriving: Array) -> Array:
+        """That the stretch before the next review does not sell all there is."""
+        if not self.periods_after:
+            return np.asarray(self.before.demand.cdf(stock - 1))
+        return self._mean_after_slot(
+            lambda level: self.after.demand.cdf(level - 1), stock, arriving
+        )
+
+    def stockout_chance(self, stock: Array, arriving: Array) -> Array:
+        """That demand goes unmet before the next review, if paths end at a stock-out."""
+        chances: Array = self.before.demand.sf(stock)
+        if self.periods_after:
+            chances += self._mean_after_slot(self.after.demand.sf, stock, arriving)
+        return chances
+
+    def _mean_after_slot(
+        self, of: Callable[[Array], Array], stock: Array, arriving: Array
+    ) -> Array:
+        if not self.periods_before:
+            return of(stock + arriving)
+        means, order = zeros(len(stock), self.exact), np.argsort(arriving)
+        for members in np.split(order, np.flatnonzero(np.diff(arriving[order])) + 1):
+            by_level = of(arriving[members[0]] + np.arange(stock[members].max() + 1))
+            means[members] = self.before.mean_of_what_is_left(by_level, stock[members])
+        return means
+
+    def opening(self, stock: Array, arriving: Array, weights: Array) -> tuple[Array, Array]:
+        """The distribution of the stock after the slot, from a joint one at the review."""
+        if not self.periods_before:
+            return stock + arriving, weights
+        parts = []
+        for members, shares_arrival in groups(stock, arriving):
+            first = members[0]
+            if shares_arrival:
+                left, chances = self.before.deplete(stock[members], weights[members])
+                parts.append((left + arriving[first], chances))
+            else:
+                dense = sum_by_index(stock[members], weights[members], stock[members].max() + 1)
+                chances = self.before.sales(dense[:, None])[:, 0]
+                parts.append((stock[first] + arriving[first] - np.arange(len(dense)), chances))
+        levels, chances = map(np.concatenate, zip(*parts, strict=True))
+        return levels, chances
+
+
+def groups(stock: Array, arriving: Array) -> Iterator[tuple[Array, bool]]:
+    """Split pairs into few groups that share either the arrival (True) or the total (False)."""
+    totals = stock + arriving
+    if len(totals) > 1 and totals.min() == totals.max():
+        yield np.arange(len(totals)), False
+        return
+    ordered = np.flatnonzero(arriving)
+    if len(ordered) < len(arriving):
+        yield np.flatnonzero(arriving == 0), True
+    if len(ordered):
+        arrivals, totals = arriving[ordered], totals[ordered]
+        by_arrival = len(np.unique(arrivals)) <= len(np.unique(totals))
+        keys = arrivals if by_arrival else totals
+        order = np.argsort(keys, kind="stable")
+        for members in np.split(ordered[order], np.flatnonzero(np.diff(keys[order])) + 1):
+            yield members, by_arrival

@@ -1,0 +1,1 @@
+"""The chain of the position alone, which is all that backorders need."""

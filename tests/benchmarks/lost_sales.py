@@ -1,0 +1,66 @@
+"""python -m tests.benchmarks.lost_sales"""
+
+import resource
+import tempfile
+from pathlib import Path
+
+import stormpy
+
+import markovinv as mi
+from markovinv.inventory.pipeline._layout import count_states
+from markovinv.inventory.pipeline._shelf import Shelf
+from tests.benchmarks.timing import best_of, report
+from tests.reference import PUBLISHED
+
+
+def shop(lead_time):
+    return mi.PeriodicReview(mi.poisson(5), lead_time=lead_time, lost_sales=True)
+
+
+def prism_model(top, lead_time):
+    """Base stock with lost sales, with the mean stock left at a period's end as its reward."""
+    demand, orders = mi.poisson(5), [f"q{slot}" for slot in range(1, lead_time)]
+    newer = [*orders[1:], f"{top}-x-{'-'.join(orders)}"]
+    shift = "".join(f"&({name}'={value})" for name, value in zip(orders, newer, strict=True))
+    lines = ["dtmc", "module shop", f"x:[0..{top}] init {top};"]
+    lines += [f"{name}:[0..{top}] init 0;" for name in orders]
+    for stock in range(top + 1):
+        chances = [*demand.pmf(range(stock)).tolist(), demand.sf(stock - 1)]
+        moves = (f"{p!r}:(x'=q1+{stock - sold}){shift}" for sold, p in enumerate(chances))
+        lines.append(f"[] x={stock} -> {' + '.join(moves)};")
+    rewards = [f"x={stock}:{stock - 5 + demand.loss(stock)!r};" for stock in range(1, top + 1)]
+    return "\n".join([*lines, "endmodule", "rewards", *rewards, "endrewards"])
+
+
+def by_storm(top, lead_time):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "shop.pm")
+        path.write_text(prism_model(top, lead_time))
+        program = stormpy.parse_prism_program(str(path))
+    question = stormpy.parse_properties("R=? [LRA]", program)
+    model = stormpy.build_model(program, question)
+    return stormpy.model_checking(model, question[0]).get_value(model.initial_states[0])
+
+
+def measure(lead_time, policy, runs):
+    (time,), (result,) = best_of(runs, lambda: shop(lead_time).evaluate(policy))
+    states = count_states(
+        Shelf(shop(lead_time)._setting(policy, False), policy.S), policy, policy.S
+    )
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    report(f"{policy}, L = {lead_time}, {states:,} states (peak so far {peak:.2f} GiB)", time)
+    return time, result
+
+
+if __name__ == "__main__":
+    measure(7, mi.MinMax(39, 46), 2)
+    measure(10, mi.FixedQuantity(57, 6), 2)
+    measure(8, mi.BaseStock(17), 2)
+    times = {}
+    for row in PUBLISHED["lost_sales_large"]["computed"]:
+        runs = 3 if row["states"] < 10**7 else 1
+        times[row["S"]], result = measure(row["lead_time"], mi.BaseStock(row["S"]), runs)
+        assert abs(result.on_hand - row["on_hand"]) < 1e-9 > abs(result.shortage - row["shortage"])
+    (storm,), (on_hand,) = best_of(1, lambda: by_storm(38, 5))
+    assert abs(on_hand - 8.508133428) < 1e-4
+    report("962,598 states", times[38], Storm=storm)

@@ -1,0 +1,88 @@
+"""The matrix-free solver on hard chains, against elimination and identities."""
+
+import math
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import markovinv as mi
+from markovinv.inventory.pipeline import _choice
+from markovinv.inventory.pipeline._layout import Layout, count_states
+from markovinv.inventory.pipeline._shelf import Shelf
+from tests.strategies import periodic_cases, system_of
+
+
+def shop(mean, lead_time, review_period=1):
+    return system_of(mi.poisson(mean), None, lead_time, review_period, True)
+
+
+@pytest.mark.parametrize(
+    ("system", "policy"),
+    [
+        (shop(5, 4), mi.BaseStock(9)),
+        (shop(30, 4), mi.BaseStock(10)),
+        (shop(20, 7, 2), mi.BaseStock(11)),
+        (shop(15, 5), mi.MinMax(12, 15)),
+        (shop(12, 4), mi.FixedQuantity(14, 2, max_order=6)),
+        (shop(0.2, 2), mi.BaseStock(40)),
+        (shop(100, 1, 2), mi.MinMax(250, 600, 25)),
+    ],
+    ids=str,
+)
+def test_iteration_matches_elimination_even_in_tiny_measures(system, policy, monkeypatch):
+    iterated, time = system.evaluate(policy).to_dict(), system.mean_time_to_stockout(policy)
+    monkeypatch.setattr(_choice, "_FEW_STATES", 10**4)
+    direct = system.evaluate(policy).to_dict()
+    assert direct.pop("error") == 0 < iterated.pop("error") < 1e-9
+    assert iterated == pytest.approx(direct, 1e-9, 0)
+    assert time == pytest.approx(system.mean_time_to_stockout(policy), 1e-9)
+
+
+def test_base_stock_keeps_its_units():
+    result = shop(5, 7).evaluate(mi.BaseStock(13))
+    sales = 5 - result.shortage
+    assert result.on_hand + 8 * sales == pytest.approx(13, 1e-12)
+
+
+@given(periodic_cases(lost_sales=True), st.integers(0, 12))
+def test_states_are_counted_before_they_are_made(case, start):
+    policy = case[1]
+    shelf = Shelf(system_of(*case)._setting(policy, False), max(policy.S, start))
+    assert count_states(shelf, policy, start) == Layout(shelf, policy, start).size
+
+
+def test_a_refusal_gives_the_count_and_points_to_the_simulator():
+    with pytest.raises(mi.TooLargeError, match=rf"{math.comb(70, 10):,} states.*simulate"):
+        shop(5, 10).evaluate(mi.BaseStock(60))
+    with pytest.raises(mi.TooLargeError, match="more than 1e100"):
+        shop(5, 10_000).first_stockout(mi.BaseStock(50_000), 3)
+
+
+def test_regular_demand_needs_only_the_states_that_it_meets():
+    system = mi.PeriodicReview({5: 1}, lead_time=30, lost_sales=True)
+    assert system.evaluate(mi.BaseStock(124)).fill_rate == pytest.approx(124 / 155)
+
+
+def test_a_long_run_that_floats_cannot_reach_is_refused():
+    with pytest.raises(mi.InputError, match="always sells out"):
+        shop(1000, 2).evaluate(mi.BaseStock(10))
+
+
+def test_progress_is_reported():
+    calls = []
+    shop(5, 3).evaluate(mi.BaseStock(20), progress=lambda *told: calls.append(told))
+    assert min(residual for _, residual in calls) < 1e-14 < calls[0][1]
+
+
+def test_a_rare_stockout_keeps_its_digits():
+    time = mi.PeriodicReview(mi.poisson(3)).mean_time_to_stockout(mi.BaseStock(40))
+    assert time == pytest.approx(1 / mi.poisson(3).sf(40), 1e-12)
+
+
+def test_a_start_that_nearly_always_fails(monkeypatch):
+    iterated = shop(8, 2).mean_time_to_stockout(mi.BaseStock(70), start=0)
+    monkeypatch.setattr(_choice, "_FEW_STATES", 10**4)
+    assert iterated == pytest.approx(
+        shop(8, 2).mean_time_to_stockout(mi.BaseStock(70), start=0), 1e-10
+    )
