@@ -32,6 +32,8 @@ from markovinv.inventory._outlook import Outlook
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._periodic import PeriodicReview
 from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
+from markovinv.search._optimize import Optimum, optimize, optimize_review_period
+from markovinv.search._trade_off import TradeOff, trade_off
 
 __version__ = "0.1.0"
 
@@ -47,6 +49,7 @@ __all__ = [
     "MinMax",
     "NetStock",
     "NotUniqueError",
+    "Optimum",
     "Outlook",
     "Performance",
     "PeriodicReview",
@@ -56,6 +59,7 @@ __all__ = [
     "StateMatrix",
     "StateVector",
     "TooLargeError",
+    "TradeOff",
     "UnknownStateError",
     "binomial",
     "compound_poisson",
@@ -65,5 +69,8 @@ __all__ = [
     "geometric",
     "limits",
     "negative_binomial",
+    "optimize",
+    "optimize_review_period",
     "poisson",
+    "trade_off",
 ]

@@ -17,6 +17,9 @@ class Limits:
 
     max_states: int = 50_000_000
     """States of an inventory chain that is solved without storing its matrix."""
+    max_search_work: int = 10_000_000
+    """What a search spends on a proof, in units of about a microsecond. Past it, the search does
+    not fail, but returns its best policy as not proven."""
     max_table: int = 20_000_000
     """Values of one distribution, or steps of one path, held at once."""
     max_entries: int = 100_000_000

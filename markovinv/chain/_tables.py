@@ -29,6 +29,8 @@ def label_text(label: Any) -> str:
 
 
 def number_latex(value: Any) -> str:
+    if isinstance(value, str):
+        return label_latex(value)
     if is_sympy(value):
         from sympy import latex
 

@@ -10,6 +10,7 @@ from markovinv import __version__
 from markovinv.cli._analyze import analyze
 from markovinv.cli._chain import chain
 from markovinv.cli._command import as_command
+from markovinv.cli._optimize import optimize
 
 __all__ = ["main"]
 
@@ -19,7 +20,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (analyze, chain):
+for _command in (analyze, optimize, chain):
     _app.command(no_args_is_help=True)(as_command(_command))
 
 

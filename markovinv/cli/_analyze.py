@@ -7,7 +7,7 @@ from markovinv._errors import ConvergenceError, MarkovInvError, TooLargeError
 from markovinv._numbers.arithmetic import is_symbolic
 from markovinv.cli._command import tell
 from markovinv.cli._demand import DemandOptions
-from markovinv.cli._model import CostOptions, Model, PolicyOptions, SystemOptions
+from markovinv.cli._model import CostOptions, LotOptions, Model, PolicyOptions, SystemOptions
 from markovinv.cli._options import option, whole
 from markovinv.cli._output import Answer, OutputOptions
 from markovinv.cli._progress import solver_progress
@@ -41,6 +41,7 @@ def analyze(
     demand: DemandOptions,
     system: SystemOptions,
     policy: PolicyOptions,
+    lots: LotOptions,
     costs: CostOptions,
     extras: AnalyzeOptions,
     output: OutputOptions,
@@ -53,7 +54,7 @@ def analyze(
     rates = costs.read(output.exact)
     exact = output.exact or (rates is not None and any(map(is_symbolic, vars(rates).values())))
     described = demand.read(exact)
-    model = Model(described, system.read(described, exact), policy.read())
+    model = Model(described, system.read(described, exact), policy.read(lots))
     answer = Answer()
     answer.words("Assumed", model.in_words())
     if rates is not None and rates.backorder != 0 and system.lost_sales:
@@ -73,9 +74,9 @@ def analyze(
             raise
         tell("note", f"there are only simulated figures, because {error}")
     else:
-        _add_measures(answer, result)
+        add_measures(answer, result)
         if rates is not None:
-            _add_costs(answer, result, rates)
+            add_costs(answer, result, rates)
         if extras.distributions:
             _add_distributions(answer, result)
     if horizon or extras.start is not None:
@@ -86,7 +87,7 @@ def analyze(
     output.write(answer)
 
 
-def _add_measures(answer: Answer, result: Performance) -> None:
+def add_measures(answer: Answer, result: Performance) -> None:
     answer.data.update(result.to_dict())
     rows = [(name, getattr(result, name), meaning) for name, meaning in MEANINGS.items()]
     if result.undershoot is not None:
@@ -97,7 +98,7 @@ def _add_measures(answer: Answer, result: Performance) -> None:
     answer.figures("In the long run" + ", where nothing is ever ordered" * is_idle, rows)
 
 
-def _add_costs(answer: Answer, result: Performance, costs: Costs) -> None:
+def add_costs(answer: Answer, result: Performance, costs: Costs) -> None:
     parts, total = result.cost_breakdown(costs), result.cost(costs)
     answer.data.update(cost=total, cost_breakdown=parts)
     rates = vars(costs)

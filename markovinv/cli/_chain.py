@@ -11,7 +11,7 @@ from markovinv.chain._labels import State
 from markovinv.chain._markov_chain import MarkovChain
 from markovinv.cli._command import tell
 from markovinv.cli._demand import DemandOptions
-from markovinv.cli._model import Model, PolicyOptions, SystemOptions
+from markovinv.cli._model import LotOptions, Model, PolicyOptions, SystemOptions
 from markovinv.cli._options import is_used, option, whole
 from markovinv.cli._output import Answer, OutputOptions
 from markovinv.distributions._distribution import is_bounded
@@ -54,6 +54,7 @@ def chain(
     demand: DemandOptions,
     system: SystemOptions,
     policy: PolicyOptions,
+    lots: LotOptions,
     options: ChainOptions,
     output: OutputOptions,
 ) -> None:
@@ -65,7 +66,7 @@ def chain(
     answer = Answer()
     if options.matrix is None:
         described = demand.read(output.exact)
-        model = Model(described, system.read(described, output.exact), policy.read())
+        model = Model(described, system.read(described, output.exact), policy.read(lots))
         markov = model.system.chain(
             model.policy, after_order=options.after_order, exact=output.exact
         )
@@ -73,7 +74,12 @@ def chain(
         answer.words("Assumed", {**model.in_words(), "State": _state(model, markov, options)})
     else:
         if options.after_order or any(
-            (is_used(demand, "normalize", "decimal"), is_used(system), is_used(policy))
+            (
+                is_used(demand, "normalize", "decimal"),
+                is_used(system),
+                is_used(policy),
+                is_used(lots),
+            )
         ):
             raise InputError("--matrix is the whole chain: leave out the demand, system and policy")
         read = read_matrix_file(options.matrix, exact=output.exact, decimal=demand.decimal)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 import sys
 import warnings
 from collections.abc import Callable
@@ -20,7 +21,11 @@ _IN_OPTIONS = {
     "evaluate()": "markovinv analyze",
     "simulate()": "--simulate PERIODS",
     ", or use outlook()": "",
+    "max_order=": "max_order=",
     "max_order": "--max-order",
+    "with Q=…": "with -Q",
+    "with span=…": "with --span",
+    "such as fill_rate": "such as --fill-rate",
     "lead_time must": "--lead-time must",
     "review_period must": "--review-period must",
     " in pmf": " in --pmf",
@@ -29,8 +34,7 @@ _IN_OPTIONS = {
 
 def tell(kind: str, message: str) -> None:
     """One line on standard error, with the library's advice put in terms of options."""
-    for python, option in _IN_OPTIONS.items():
-        message = message.replace(python, option)
+    message = re.sub("|".join(map(re.escape, _IN_OPTIONS)), lambda m: _IN_OPTIONS[m[0]], message)
     print(f"{kind}: {label_text(message)}", file=sys.stderr)
 
 

@@ -14,6 +14,7 @@ from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Poli
 
 _SYSTEM = "System"
 _POLICY = "Policy: give -s and -S, -s and -Q, or -S alone"
+_LOTS = "Order sizes"
 _COSTS = "Costs"
 
 
@@ -48,6 +49,26 @@ def read_lead_time(text: str, exact: bool) -> Any:
 
 
 @dataclass(frozen=True)
+class LotOptions:
+    quantity: Annotated[
+        str | None, option(_LOTS, "-Q --quantity", "Order in batches of this size.", "N")
+    ] = None
+    pack: Annotated[str | None, option(_LOTS, "--pack", "For min-max: whole packs only.", "N")] = (
+        None
+    )
+    max_order: Annotated[
+        str | None, option(_LOTS, "--max-order", "The most units in one order.", "N")
+    ] = None
+
+    def read(self) -> dict[str, int]:
+        texts = {"Q": self.quantity, "pack": self.pack, "max_order": self.max_order}
+        flags = {"Q": "-Q", "pack": "--pack", "max_order": "--max-order"}
+        return {
+            name: whole(flags[name], text, 1) for name, text in texts.items() if text is not None
+        }
+
+
+@dataclass(frozen=True)
 class PolicyOptions:
     reorder_point: Annotated[
         str | None, option(_POLICY, "-s --reorder-point", "Order at or below this position.", "N")
@@ -55,33 +76,25 @@ class PolicyOptions:
     order_up_to: Annotated[
         str | None, option(_POLICY, "-S --order-up-to", "Order up to this position.", "N")
     ] = None
-    quantity: Annotated[
-        str | None, option(_POLICY, "-Q --quantity", "Order in batches of this size.", "N")
-    ] = None
-    pack: Annotated[
-        str | None, option(_POLICY, "--pack", "With -s and -S: order whole packs only.", "N")
-    ] = None
 
-    max_order: Annotated[
-        str | None, option(_POLICY, "--max-order", "The most units in one order.", "N")
-    ] = None
+    def levels(self) -> dict[str, int]:
+        texts = {"s": self.reorder_point, "S": self.order_up_to}
+        return {name: whole(f"-{name}", text) for name, text in texts.items() if text is not None}
 
-    def read(self) -> Policy:
-        cap = None if self.max_order is None else whole("--max-order", self.max_order, least=1)
-        s, top, batch = self.reorder_point, self.order_up_to, self.quantity
-        if s is not None and top is not None and batch is None:
-            pack = 1 if self.pack is None else whole("--pack", self.pack, least=1)
-            return MinMax(whole("-s", s), whole("-S", top), pack, max_order=cap)
-        if self.pack is not None:
-            raise InputError("--pack goes with -s and -S. With -Q, the batch is the pack.")
-        if s is not None and batch is not None and top is None:
-            return FixedQuantity(whole("-s", s), whole("-Q", batch, least=1), max_order=cap)
-        if top is not None and s is None and batch is None:
-            return BaseStock(whole("-S", top), max_order=cap)
-        raise InputError(
-            "give the policy as -s 2 -S 6 (min-max), -s 4 -Q 6 (fixed quantity) "
-            "or -S 14 (base stock)"
+    def read(self, lots: LotOptions) -> Policy:
+        given = self.levels() | lots.read()
+        kind = {"Ss": MinMax, "Qs": FixedQuantity, "S": BaseStock}.get(
+            "".join(sorted(given.keys() & set("sSQ")))
         )
+        if kind is None:
+            raise InputError(
+                "give the policy as -s 2 -S 6 (min-max), -s 4 -Q 6 (fixed quantity) "
+                "or -S 14 (base stock)"
+            )
+        if "pack" in given and kind is not MinMax:
+            raise InputError("--pack goes with -s and -S. With -Q, the batch is the pack.")
+        policy: Policy = kind(**given)
+        return policy
 
 
 @dataclass(frozen=True)
@@ -113,10 +126,13 @@ class CostOptions:
 @dataclass(frozen=True)
 class Model:
     demand: DescribedDemand
-    system: PeriodicReview
+    system: Any
     policy: Policy
 
     def in_words(self) -> dict[str, str]:
+        return {**self.system_in_words(), "Policy": policy_in_words(self.policy)}
+
+    def system_in_words(self) -> dict[str, str]:
         system, demand = self.system, self.demand.distribution
         every = "period" if system.review_period == 1 else f"{system.review_period} periods"
         return {
@@ -127,7 +143,6 @@ class Model:
             "Shortages": "lost"
             if system.lost_sales
             else "backordered, and served first on delivery",
-            "Policy": policy_in_words(self.policy),
         }
 
     def as_data(self) -> dict[str, Any]:

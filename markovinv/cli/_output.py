@@ -39,12 +39,20 @@ class Answer:
     def table(self, title: str, result: StateVector | StateMatrix) -> None:
         self.sections.append((title, table_of(result)))
 
+    def records(self, key: str, title: str, rows: list[dict[str, Any]], columns: list[str]) -> None:
+        """JSON has all the fields, and the table these `columns`."""
+        self.data[key] = rows
+        self.grid(title, rows, columns)
+
+    def grid(self, title: str, rows: list[dict[str, Any]], columns: list[str]) -> None:
+        first, *rest = columns
+        labels = Labels([row[first] for row in rows])
+        table = Table(first, labels, Labels(rest), lambda i, j: _figure(rows[i][rest[j]]))
+        self.sections.append((title, table))
+
 
 @dataclass(frozen=True)
-class OutputOptions:
-    exact: Annotated[
-        bool, option(_PANEL, "--exact", "Fractions and formulas in place of decimals.")
-    ] = False
+class ReportOptions:
     as_json: Annotated[bool, option(_PANEL, "--json", "Write JSON, with all digits.")] = False
     latex: Annotated[bool, option(_PANEL, "--latex", "Write LaTeX.")] = False
     output: Annotated[
@@ -68,6 +76,13 @@ class OutputOptions:
             write_atomically(self.output, text + "\n")
         else:
             print(text)
+
+
+@dataclass(frozen=True)
+class OutputOptions(ReportOptions):
+    exact: Annotated[
+        bool, option(_PANEL, "--exact", "Fractions and formulas in place of decimals.")
+    ] = False
 
 
 def _for_json(value: Any) -> Any:

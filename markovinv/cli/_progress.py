@@ -42,3 +42,9 @@ def solver_progress() -> Iterator[Progress]:
             )
 
         yield report
+
+
+@contextmanager
+def counting(things: str) -> Iterator[Callable[[int], None]]:
+    with status_line() as show:
+        yield lambda count: show(f"{things}: {count:,}")

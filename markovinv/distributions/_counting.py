@@ -17,9 +17,9 @@ from markovinv.distributions._saddle_point import binomial_terms, poisson_terms
 
 _LOG_OF_UNDERFLOW = -740.0
 # The recurrence is the quicker way, but its rounding errors add up, so it serves short runs only.
-_RECURRENCE_UP_TO = 255
-_RECURRENCE_LOG_START = -50.0
-_COUNTS = np.arange(4000.0)
+_RECURRENCE_UP_TO = 1023
+_RECURRENCE_LOG_START = -300.0
+_COUNTS = np.arange(4100.0)
 
 
 class _Counting(Formula):

@@ -6,10 +6,11 @@ one distribution: the opening stock, which is the net stock just after a slot.
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from markovinv._numbers.arithmetic import Number, Scalar, publish, scalar
+from markovinv._numbers.arithmetic import Scalar, publish, scalar
 from markovinv.distributions._distribution import from_law
 from markovinv.distributions._law import Law, Table, add, mix
 from markovinv.inventory._net_stock import NetStock
@@ -48,12 +49,13 @@ def performance_of(setting: Setting, top: int, long_run: LongRun) -> Performance
     stock = top - deficits
     in_debt, debt = opening.sf(top), opening.loss(top)
 
-    on_hand = backorders = ready = zero
+    on_hand = backorders = ready = empty = zero
     for elapsed in range(1, periods + 1):
         so_far = demand.over(elapsed)
         head = so_far.head(top - opening.start)
         on_hand += weights @ head.leftover(stock)
         ready += weights @ head.cdf(stock - 1)
+        empty += weights @ head.sf(stock - 1) + in_debt
         unmet = weights @ head.loss(stock) + in_debt * so_far.mean
         backorders += unmet + debt
     served = weights @ head.capped_mean(stock)
@@ -68,16 +70,19 @@ def performance_of(setting: Setting, top: int, long_run: LongRun) -> Performance
         "stockout": frequency * orders.late if orders else zero,
         "order": frequency,
     }
+    levels = {
+        "fill_rate": (served, unmet) if demand.mean else (zero + 1, zero),
+        "cycle_service_level": (orders.in_time, orders.late) if orders else None,
+        "period_service_level": (weights @ head.cdf(stock), weights @ head.sf(stock) + in_debt),
+        "ready_rate": (ready, empty),
+    }
     return Performance(
-        fill_rate=_share(served / (served + unmet) if demand.mean else zero + 1),
-        cycle_service_level=orders and _share(orders.in_time),
-        period_service_level=_share(weights @ head.cdf(stock)),
-        ready_rate=_share(ready / periods),
+        **service_levels(levels, bool(demand.mean)),
         on_hand=publish(drivers["holding"]),
         backorders=publish(drivers["backorder"]),
         on_order=publish(throughput * setting.lead_time.mean if orders else zero),
         shortage=publish(drivers["shortage"]),
-        order_frequency=_share(frequency),
+        order_frequency=publish(frequency if demand.exact else min(frequency, 1.0)),
         order_size=orders and publish(throughput / frequency),
         safety_stock=orders and publish(orders.safety_stock),
         undershoot=from_law(orders.undershoot, "the undershoot") if orders else None,
@@ -87,9 +92,17 @@ def performance_of(setting: Setting, top: int, long_run: LongRun) -> Performance
     )
 
 
-def _share(value: Scalar) -> Number:
-    """Rounding must not lift a probability above 1."""
-    return publish(min(value, 1.0) if isinstance(value, float) else value)
+def service_levels(
+    outcomes: dict[str, tuple[Scalar, Scalar] | None], has_demand: bool
+) -> dict[str, Any]:
+    """Arguments of `Performance`, from the successes and failures behind each level."""
+    levels: dict[str, Any] = {"_misses": {}}
+    for name, outcome in outcomes.items():
+        good, bad = outcome or (0.0, 0.0)
+        levels[name] = outcome and publish(good / (good + bad))
+        is_float = outcome and isinstance(good, float)
+        levels["_misses"][name] = bad / (good + bad) if is_float else float(has_demand)
+    return levels
 
 
 def _closing_deficit(setting: Setting, top: int, opening_deficit: Law) -> Law:

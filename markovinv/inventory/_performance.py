@@ -43,6 +43,8 @@ class Performance:
     """An estimate of the absolute error from cut tails and iteration: 0 if there were none."""
     _cost_drivers: dict[str, Scalar] = field(compare=False)
     """What each cost rate is paid on, per period."""
+    _misses: dict[str, Scalar] = field(compare=False)
+    """1 less each service level, found without subtraction."""
 
     @metered
     def cost(self, costs: Costs) -> Number:

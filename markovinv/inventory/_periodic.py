@@ -29,9 +29,10 @@ from markovinv.inventory._estimates import Simulation
 from markovinv.inventory._measures import performance_of
 from markovinv.inventory._outlook import Outlook, by_period, outlook_of
 from markovinv.inventory._performance import Performance
-from markovinv.inventory._policies import Policy, check_policy
+from markovinv.inventory._policies import Policy
 from markovinv.inventory._setting import Setting
 from markovinv.inventory._simulation import simulate_periodic
+from markovinv.inventory._system import System
 from markovinv.inventory.pipeline._choice import with_chain
 from markovinv.inventory.pipeline._listed import pipeline_chain
 from markovinv.inventory.pipeline._long_run import long_run_with_lost_sales
@@ -47,7 +48,7 @@ LONGEST_TIME = 10_000
 """The most periods in a lead time or a review period."""
 
 
-class PeriodicReview:
+class PeriodicReview(System):
     """One item with independent `demand` in each period. It holds no policy, and is immutable.
 
     In each period, deliveries arrive first. Then, every `review_period` periods, an order may be
@@ -55,8 +56,8 @@ class PeriodicReview:
     and the rest is backordered, or lost with `lost_sales`. Last, stock is measured.
 
     With backorders the lead time may be a dict or a distribution. It is then independent of
-    demand, and orders never overtake. In a long solve, `progress(steps, residual)` is called now
-    and then. A `start` is the stock at a review with nothing on order, and is S by default.
+    demand, and orders never overtake. A `start` is the stock at a review with nothing on order,
+    and is S by default.
 
     >>> import markovinv as mi
     >>> shop = mi.PeriodicReview(mi.poisson(3), lost_sales=True)
@@ -75,13 +76,13 @@ class PeriodicReview:
         self._demand = as_distribution("demand", demand)
         self._lead_time = _read_lead_time(lead_time)
         self._review_period = whole_number("review_period", review_period, 1, LONGEST_TIME)
-        self._lost_sales = flag("lost_sales", lost_sales)
+        laws = [law for law in (self._demand, self._lead_time) if isinstance(law, Distribution)]
+        super().__init__(lost_sales, any(map(implies_exact, laws)))
         if self._lost_sales and isinstance(self._lead_time, Distribution):
             raise InputError(
                 "lead_time must be fixed with lost sales, where the result would depend on how "
                 "successive lead times are related. Use a fixed one, or backorders."
             )
-        self._settings: dict[bool, Setting] = {}
 
     @property
     def demand(self) -> Distribution:
@@ -95,24 +96,11 @@ class PeriodicReview:
     def review_period(self) -> int:
         return self._review_period
 
-    @property
-    def lost_sales(self) -> bool:
-        return self._lost_sales
-
     def __repr__(self) -> str:
         return (
             f"PeriodicReview({self._demand}, lead_time={self._lead_time}, "
             f"review_period={self._review_period}, lost_sales={self._lost_sales})"
         )
-
-    @metered
-    def evaluate(
-        self, policy: Policy, *, exact: bool = False, progress: Progress | None = None
-    ) -> Performance:
-        """The long-run measures of `policy`: SymPy expressions with `exact` or SymPy demand."""
-        setting = self._setting(policy, exact)
-        solve = long_run_with_lost_sales if self._lost_sales else long_run_with_backorders
-        return performance_of(setting, policy.S, solve(setting, policy, progress))
 
     @metered
     def chain(
@@ -199,7 +187,7 @@ class PeriodicReview:
     def simulate(self, policy: Policy, periods: int, *, rng: Any = None) -> Simulation:
         """Play out so many periods from a stock of S. `rng` is a seed or a NumPy generator."""
         self._check(policy)
-        setting = self._in_arithmetic(False)
+        setting = self._in_floats
         if not self._lost_sales:
             check_stable(setting.review_demand, policy)
         return simulate_periodic(setting, policy, _horizon(periods), random_generator(rng))
@@ -215,26 +203,18 @@ class PeriodicReview:
         start = whole_number("start", policy.S if start is None else start, least=0)
         return Shelf(setting, max(policy.S, start), Paths.WITHOUT_STOCKOUT), start
 
-    def _check(self, policy: Policy) -> None:
-        check_policy(policy)
-        if self._lost_sales and policy.S < 0:
-            raise InputError(f"with lost sales stock is never negative, but {policy} has S below 0")
+    def _evaluate(self, setting: Setting, policy: Policy, progress: Progress | None) -> Performance:
+        solve = long_run_with_lost_sales if self._lost_sales else long_run_with_backorders
+        return performance_of(setting, policy.S, solve(setting, policy, progress))
 
-    def _setting(self, policy: Policy, exact: bool) -> Setting:
-        self._check(policy)
-        given = [law for law in (self._demand, self._lead_time) if isinstance(law, Distribution)]
-        return self._in_arithmetic(flag("exact", exact) or any(map(implies_exact, given)))
-
-    def _in_arithmetic(self, exact: bool) -> Setting:
-        if exact not in self._settings:
-            time = self._lead_time
-            lead_time = constant(time, exact) if isinstance(time, int) else law_of(time, exact)
-            if exact and lead_time.support.last is None:
-                raise InputError("an unbounded lead_time has no exact form: give it as a dict")
-            self._settings[exact] = Setting(
-                law_of(self._demand, exact), lead_time, self._review_period, self._lost_sales
-            )
-        return self._settings[exact]
+    def _make_setting(self, exact: bool) -> Setting:
+        time = self._lead_time
+        lead_time = constant(time, exact) if isinstance(time, int) else law_of(time, exact)
+        if exact and lead_time.support.last is None:
+            raise InputError("an unbounded lead_time has no exact form: give it as a dict")
+        return Setting(
+            law_of(self._demand, exact), lead_time, self._review_period, self._lost_sales
+        )
 
 
 def _horizon(periods: int) -> int:

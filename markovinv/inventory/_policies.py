@@ -110,6 +110,11 @@ def order_sizes(policy: Policy, positions: Any) -> Any:
     return wanted * (positions <= policy.s)
 
 
+def policy_fields(policy: Policy) -> dict[str, int | None]:
+    """The columns that name a policy in a table."""
+    return {"s": policy.s, "S": policy.S, "Q": getattr(policy, "Q", None)}
+
+
 def checked_cap(max_order: Any, pack: int) -> int:
     cap = whole_number("max_order", max_order, least=1)
     if cap % pack:

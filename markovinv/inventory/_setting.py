@@ -1,6 +1,6 @@
 """A periodic system as the solvers see it: checked, and in one arithmetic."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from markovinv._numbers.arithmetic import Scalar
@@ -15,6 +15,8 @@ class Setting:
     lead_time: Law
     review_period: int
     lost_sales: bool
+    deficits: dict[tuple[int, int, int | None], tuple[Law, float]] = field(default_factory=dict)
+    """The position's law for the last lot size, which all levels share."""
 
     @property
     def exact(self) -> bool:
@@ -40,8 +42,31 @@ class Setting:
         is_cut = self.lead_time.support.last is None
         return 2 * _CUT_TAIL * max(self.lead_times) * self.demand.mean if is_cut else 0.0
 
+    @property
+    def review_rate(self) -> Scalar:
+        """Reviews a period."""
+        return 1 / self.review_period
+
+    @property
+    def demand_rate(self) -> Scalar:
+        """The mean demand a period."""
+        return self.demand.mean
+
     @cached_property
     def lead_demand(self) -> Law:
         """The demand during a lead time."""
+        return self._past_lead_time(0)
+
+    @cached_property
+    def exposure(self) -> Law:
+        """The demand from a review until the next review's order can arrive."""
+        return self._past_lead_time(self.review_period)
+
+    @cached_property
+    def closing_demands(self) -> list[Law]:
+        """The demand from a review to each time at which its position decides the net stock."""
+        return [*map(self._past_lead_time, range(1, self.review_period)), self.exposure]
+
+    def _past_lead_time(self, periods: int) -> Law:
         times = self.lead_times
-        return mix(list(times.values()), [self.demand.over(time) for time in times])
+        return mix(list(times.values()), [self.demand.over(time + periods) for time in times])

@@ -33,10 +33,9 @@ def test_one_batch_at_99_percent_utilisation():
     ],
 )
 def test_ladder_heights_match_elimination(demand, policy, monkeypatch):
-    system = mi.PeriodicReview(demand, lead_time=1)
-    direct = system.evaluate(policy).to_dict()
+    direct = mi.PeriodicReview(demand, lead_time=1).evaluate(policy).to_dict()
     monkeypatch.setattr(_long_run, "_QUICK_ENTRIES", 0)
-    found = system.evaluate(policy).to_dict()
+    found = mi.PeriodicReview(demand, lead_time=1).evaluate(policy).to_dict()
     assert found == pytest.approx(direct, abs=1e-10)
     assert found["error"] > 1e-13
 

@@ -50,10 +50,10 @@ def test_a_fast_mover_needs_little_memory():
 
 
 def test_large_packs_by_iteration_match_elimination(monkeypatch):
-    system, policy = mi.PeriodicReview(mi.negative_binomial(40, 900)), mi.MinMax(60, 300, 70)
-    direct = system.evaluate(policy).to_dict()
+    demand, policy = mi.negative_binomial(40, 900), mi.MinMax(60, 300, 70)
+    direct = mi.PeriodicReview(demand).evaluate(policy).to_dict()
     monkeypatch.setattr(_renewal, "_LARGEST_DIRECT_PACK", 10)
-    iterated = system.evaluate(policy).to_dict()
+    iterated = mi.PeriodicReview(demand).evaluate(policy).to_dict()
     assert direct.pop("error") == 0 < iterated.pop("error") < 1e-10
     assert iterated == pytest.approx(direct, 1e-11)
 

@@ -28,13 +28,23 @@ def long_run_with_backorders(
     setting: Setting, policy: Policy, progress: Progress | None
 ) -> LongRun:
     """All that is ordered by a review has arrived a lead time later, and nothing else has."""
-    deficit, error = long_run_deficit(setting.review_demand, policy, progress)
-    orders = _orders(setting, policy, deficit) if setting.demand.mean else None
+    deficit, error = long_run_deficit(setting, policy, progress)
+    orders = _orders(setting, policy, deficit) if setting.demand_rate else None
     return LongRun(add(deficit, setting.lead_demand), orders, error + setting.error)
 
 
-def long_run_deficit(demand: Law, policy: Policy, progress: Progress | None) -> tuple[Law, float]:
+def long_run_deficit(
+    setting: Setting, policy: Policy, progress: Progress | None
+) -> tuple[Law, float]:
     """The law of S less the position after ordering, and the error of its mean."""
+    lot = policy.span, policy.pack, policy.max_order
+    if (found := setting.deficits.get(lot)) is None:
+        setting.deficits.clear()
+        found = setting.deficits[lot] = _deficit(setting.review_demand, policy, progress)
+    return found
+
+
+def _deficit(demand: Law, policy: Policy, progress: Progress | None) -> tuple[Law, float]:
     check_stable(demand, policy)
     binding = chance_of_binding(demand, policy) if demand.mean else 0.0
     if policy.max_order and binding > CUT_TAIL:

@@ -49,6 +49,14 @@ def deficit_after_ordering(demand: Law, policy: Policy) -> tuple[Law, float]:
     return Table(weights / weights.sum()), error
 
 
+def levels_met(demand: Law, size: int) -> Array:
+    """The chance that the total demand ever equals 0, 1, …, `size` − 1."""
+    head = demand.head(size)
+    jumps = head.between(0, size - 1) / head.sf(0)
+    jumps[0] = 0
+    return renewal_density(jumps)
+
+
 def renewal_density(jumps: Array) -> Array:
     """The chance that a sum of these positive jumps ever equals 0, 1, 2, …
 

@@ -1,0 +1,84 @@
+"""The options that say what to search for."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Annotated, Any
+
+from markovinv._errors import InputError
+from markovinv._numbers.checks import shown
+from markovinv._numbers.parsing import parse_number
+from markovinv.cli._model import LotOptions
+from markovinv.cli._options import option, whole
+from markovinv.inventory._costs import Costs
+from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
+from markovinv.search._goal import TARGETS
+
+_SEARCH = "What to search"
+_TARGETS = "Targets, as 0.95 or 95%"
+
+
+class Kind(StrEnum):
+    MIN_MAX = "min-max"
+    FIXED_QUANTITY = "fixed-quantity"
+    BASE_STOCK = "base-stock"
+
+
+KINDS: dict[Kind, type[Policy]] = dict(zip(Kind, (MinMax, FixedQuantity, BaseStock), strict=True))
+
+
+@dataclass(frozen=True)
+class FamilyOptions:
+    kind: Annotated[
+        Kind | None, option(_SEARCH, "--policy", "min-max, fixed-quantity or base-stock.", "KIND")
+    ] = None
+    span: Annotated[str | None, option(_SEARCH, "--span", "Pin S − s.", "N")] = None
+
+    def read(self, lots: LotOptions, costs: Costs | None) -> tuple[type[Policy], dict[str, Any]]:
+        """The family, and what is pinned. Without --policy, the other options imply it."""
+        fixed = lots.read() | ({} if self.span is None else {"span": whole("--span", self.span, 1)})
+        if self.kind is not None:
+            return KINDS[self.kind], fixed
+        if "Q" in fixed:
+            return FixedQuantity, fixed
+        has_lots = fixed.keys() & {"span", "pack"} or (costs is not None and costs.order)
+        return MinMax if has_lots else BaseStock, fixed
+
+
+@dataclass(frozen=True)
+class TargetOptions:
+    fill_rate: Annotated[
+        str | None, option(_TARGETS, "--fill-rate", "Of demand, served at once.", "SHARE")
+    ] = None
+    cycle_service_level: Annotated[
+        str | None, option(_TARGETS, "--cycle-service-level", "Of orders, in time.", "SHARE")
+    ] = None
+    period_service_level: Annotated[
+        str | None,
+        option(_TARGETS, "--period-service-level", "Of reviews, with no stock-out.", "SHARE"),
+    ] = None
+    ready_rate: Annotated[
+        str | None, option(_TARGETS, "--ready-rate", "Of periods, ending with stock.", "SHARE")
+    ] = None
+
+    def read(self) -> dict[str, Any]:
+        texts = {name: text for name in TARGETS if (text := getattr(self, name)) is not None}
+        return {name: share(f"--{name.replace('_', '-')}", text) for name, text in texts.items()}
+
+
+def share(name: str, text: str) -> float:
+    number = parse_number(text)
+    if number is None or not 0 < number <= 1:
+        raise InputError(f"{name} must be a share above 0 such as 0.95 or 95%, not {shown(text)}")
+    return float(number)
+
+
+def goal_in_words(
+    family: type[Policy], fixed: dict[str, int], costs: Costs | None, targets: dict[str, float]
+) -> str:
+    kind = next(kind for kind, named in KINDS.items() if named is family)
+    pins = "".join(f", with {name} = {size}" for name, size in fixed.items())
+    met = " and ".join(f"{name} is at least {level:.10g}" for name, level in targets.items())
+    return (
+        f"the {'lowest' if costs is None else 'cheapest'} {kind} policy{pins}"
+        + f", whose {met}" * bool(met)
+    )

@@ -1,0 +1,126 @@
+"""`markovinv optimize`: the best policy for costs or targets."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from markovinv.cli._analyze import add_costs, add_measures
+from markovinv.cli._demand import DemandOptions
+from markovinv.cli._goal import FamilyOptions, TargetOptions, goal_in_words
+from markovinv.cli._model import CostOptions, LotOptions, Model, SystemOptions, policy_in_words
+from markovinv.cli._options import option
+from markovinv.cli._output import Answer, ReportOptions
+from markovinv.cli._progress import counting
+from markovinv.files._output import check_destination, write_csv
+from markovinv.inventory._costs import Costs
+from markovinv.inventory._policies import FixedQuantity, MinMax, policy_fields
+from markovinv.search._goal import read_goal
+from markovinv.search._optimize import Optimum, rank
+from markovinv.search._optimize import optimize as best_of
+from markovinv.search._trade_off import TradeOff, trade_off
+
+
+@dataclass(frozen=True)
+class CurveOptions:
+    curve: Annotated[
+        Path | None,
+        option("More results", "--curve", "Write stock against service as CSV.", "FILE"),
+    ] = None
+
+
+def optimize(
+    demand: DemandOptions,
+    system: SystemOptions,
+    family: FamilyOptions,
+    lots: LotOptions,
+    costs: CostOptions,
+    targets: TargetOptions,
+    extras: CurveOptions,
+    output: ReportOptions,
+) -> None:
+    """The cheapest policy, or the lowest that meets a target. -R 1,2,4 chooses the review period.
+
+    Example: markovinv optimize --mean 3 -L 2 -Q 6 --fill-rate 95%
+    """
+    output.check(demand.history)
+    if extras.curve:
+        check_destination(extras.curve, [path for path in (demand.history, output.output) if path])
+    rates, levels, described = costs.read(False), targets.read(), demand.read(False)
+    kind, fixed = family.read(lots, rates)
+    systems = [
+        replace(system, review_period=text).read(described, False)
+        for text in system.review_period.split(",")
+    ]
+    with counting("policies tried") as progress:
+        found = [
+            best_of(one, kind, costs=rates, progress=progress, **levels, **fixed) for one in systems
+        ]
+    best = min(found, key=rank)
+
+    model = Model(described, best.system, best.policy)
+    answer = Answer(
+        {
+            **policy_fields(best.policy),
+            "proven": best.proven,
+            "searched": best.searched,
+            "cost": best.cost,
+        }
+    )
+    answer.words(
+        "Assumed", {**model.system_in_words(), "Sought": goal_in_words(kind, fixed, rates, levels)}
+    )
+    proof = "yes: searched" if best.proven else "no: searched"
+    answer.words(
+        f"Best: {best.policy}",
+        {"Policy": policy_in_words(best.policy), "Proven": f"{proof} {best.searched}"},
+    )
+    add_measures(answer, best.performance)
+    if rates is not None:
+        add_costs(answer, best.performance, rates)
+    _add_neighbours(answer, best, rates, levels)
+    if len(found) > 1:
+        rows = [{"review_period": one.system.review_period, **_record(one, rates)} for one in found]  # type: ignore[attr-defined]
+        answer.records(
+            "review_periods",
+            "The best for each review period",
+            rows,
+            ["review_period", *_columns(best, rates, levels)],
+        )
+    answer.data["model"] = model.as_data()
+    if extras.curve:
+        lot: dict[str, Any] = {
+            FixedQuantity: {"Q": best.policy.span},
+            MinMax: {"span": best.policy.span},
+        }.get(kind, {})
+        with counting("levels") as progress:
+            curve = trade_off(best.system, kind, progress=progress, **{**fixed, **lot})
+        write_csv(extras.curve, curve.to_records(rates))
+    output.write(answer)
+
+
+def _record(best: Optimum, costs: Costs | None) -> dict[str, Any]:
+    return TradeOff({best.policy: best.performance}).to_records(costs)[0]
+
+
+def _columns(best: Optimum, costs: Costs | None, targets: dict[str, float]) -> list[str]:
+    levels = ["s", "Q"] if isinstance(best.policy, FixedQuantity) else ["s", "S"]
+    measures = dict.fromkeys(["on_hand", "fill_rate", *targets])
+    return [*levels, *measures, *["cost"] * (costs is not None)]
+
+
+def _add_neighbours(
+    answer: Answer, best: Optimum, costs: Costs | None, targets: dict[str, float]
+) -> None:
+    points = {best.policy: best.performance, **best.neighbours()}
+    ordered = sorted(points, key=lambda policy: (policy.s, policy.S))
+    rows = TradeOff({policy: points[policy] for policy in ordered}).to_records(costs)
+    goal = read_goal(costs, targets)
+    for policy, row in zip(ordered, rows, strict=True):
+        row["note"] = (
+            "best"
+            if policy == best.policy
+            else "misses a target" * (not goal.is_met(points[policy]))
+        )
+    answer.records(
+        "neighbours", "One unit more or less", rows, [*_columns(best, costs, targets), "note"]
+    )

@@ -1,0 +1,83 @@
+"""The policies that a search ranges over. Each is named by its span S − s and its level S."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from markovinv._errors import InputError
+from markovinv._numbers.checks import LARGEST_WHOLE, shown, whole_number
+from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy, checked_cap
+
+_PINNABLE: dict[type[Policy], tuple[str, ...]] = {
+    MinMax: ("span", "pack", "max_order"),
+    FixedQuantity: ("Q", "max_order"),
+    BaseStock: ("max_order",),
+}
+
+
+@dataclass(frozen=True)
+class Family:
+    kind: type[Policy]
+    span: int | None
+    """None if the search is to choose it."""
+    pack: int
+    max_order: int | None
+
+    def policy(self, span: int, level: int) -> Policy:
+        if self.kind is BaseStock:
+            return BaseStock(level, max_order=self.max_order)
+        if self.kind is FixedQuantity:
+            return FixedQuantity(level - span, span, max_order=self.max_order)
+        return MinMax(level - span, level, self.pack, max_order=self.max_order)
+
+    def spans(self, lattice: int) -> Sequence[int]:
+        """All that behave differently, ascending, for demand in multiples of `lattice`."""
+        cap = self.max_order
+        if self.span is not None:
+            return [self.span]
+        if cap is None:
+            return range(self.pack, LARGEST_WHOLE)
+        if self.kind is MinMax:  # from the cap on, S only says where the system starts
+            return range(self.pack, cap + max(lattice, 1))
+        small = [size for size in range(1, int(cap**0.5) + 1) if cap % size == 0]
+        return sorted({*small, *(cap // size for size in small)})
+
+    def smallest_order(self, span: int) -> int:
+        packs = span if self.kind is FixedQuantity else span - span % self.pack
+        return min(packs, self.max_order or packs)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether there are infinitely many spans."""
+        return self.span is None and self.max_order is None
+
+
+def read_family(kind: Any, fixed: dict[str, Any]) -> Family:
+    if not isinstance(kind, type) or kind not in _PINNABLE:
+        raise InputError(
+            f"family must be the class MinMax, FixedQuantity or BaseStock, not {shown(kind)}"
+        )
+    given = {
+        name: whole_number(name, size, 1)
+        for name, size in fixed.items()
+        if size is not None and name in _PINNABLE[kind]
+    }
+    for name, size in fixed.items():
+        if size is not None and name not in given:
+            raise InputError(
+                f"{name} cannot be pinned in a search for {kind.__name__}, "
+                f"which takes {', '.join(_PINNABLE[kind])}"
+            )
+    span = 1 if kind is BaseStock else given.get("span", given.get("Q"))
+    pack = given.get("pack", 1)
+    if span is not None and span < pack:
+        raise InputError(f"a pack of {pack} does not fit in a span of {span}: raise the span")
+    if "max_order" in given:
+        checked_cap(given["max_order"], given.get("Q", pack))
+    return Family(kind, span, pack, given.get("max_order"))
+
+
+def check_pinned(family: Family, purpose: str, otherwise: str = "") -> None:
+    if family.span is None:
+        name = "Q" if family.kind is FixedQuantity else "span"
+        raise InputError(f"{purpose} needs the lot size: pin it with {name}=…{otherwise}")

@@ -1,0 +1,115 @@
+"""The curve of stock against service."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from markovinv._errors import InputError
+from markovinv._numbers.checks import shown, whole_number
+from markovinv.chain._results import load_pandas
+from markovinv.chain._tables import number_text
+from markovinv.inventory._costs import Costs
+from markovinv.inventory._performance import MEANINGS, Performance
+from markovinv.inventory._policies import Policy, policy_fields
+from markovinv.inventory._system import System, check_system, evaluate_in_floats, setting_of
+from markovinv.search._bounded import search_bounded
+from markovinv.search._family import Family, check_pinned, read_family
+from markovinv.search._goal import Goal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_POINTS = 200
+_LOWEST_FILL_RATE, _HIGHEST_FILL_RATE = 0.01, 0.9999
+
+
+class TradeOff(Mapping[Policy, Performance]):
+    """Maps policies to their performance, from the lowest level to the highest."""
+
+    def __init__(self, points: dict[Policy, Performance]) -> None:
+        self._points = points
+
+    def __getitem__(self, policy: Policy) -> Performance:
+        return self._points[policy]
+
+    def __iter__(self) -> Iterator[Policy]:
+        return iter(self._points)
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def to_records(self, costs: Costs | None = None) -> list[dict[str, Any]]:
+        """For each policy: `s`, `S`, `Q`, the measures, and with `costs` the `cost`."""
+        return [
+            policy_fields(policy)
+            | {name: getattr(result, name) for name in MEANINGS}
+            | ({} if costs is None else {"cost": result.cost(costs)})
+            for policy, result in self.items()
+        ]
+
+    def to_pandas(self, costs: Costs | None = None) -> pd.DataFrame:
+        return load_pandas().DataFrame(self.to_records(costs))  # type: ignore[no-any-return]
+
+    def __repr__(self) -> str:
+        names = "s", "S", "on_hand", "fill_rate", "cycle_service_level"
+        rows = [names, *([number_text(row[name]) for name in names] for row in self.to_records())]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
+
+
+def trade_off(
+    system: System,
+    family: type[Policy],
+    *,
+    levels: Iterable[int] | None = None,
+    progress: Callable[[int], None] | None = None,
+    **fixed: int | None,
+) -> TradeOff:
+    """The performance at each level S, with the lot size pinned as in `optimize`.
+
+    By default the levels run from a fill rate of about 1% to one of 99.99%. If that is more than
+    200 levels, they are evenly spaced.
+    """
+    check_system(system)
+    shapes = read_family(family, fixed)
+    check_pinned(shapes, "a trade-off curve")
+    if levels is not None and not isinstance(levels, Iterable):
+        raise InputError(f"levels must be a list or a range of values of S, not {shown(levels)}")
+    is_default, points = levels is None, {}
+    for level in (
+        _usual_levels(system, shapes)
+        if levels is None
+        else sorted(whole_number("each level", x) for x in levels)
+    ):
+        policy = shapes.policy(shapes.span or 1, level)
+        points[policy] = result = evaluate_in_floats(system, policy)
+        if progress:
+            progress(len(points))
+        if is_default and result.fill_rate >= _HIGHEST_FILL_RATE:
+            break
+    return TradeOff(points)
+
+
+def _usual_levels(system: System, family: Family) -> list[int]:
+    setting, span = setting_of(system), family.span or 1
+    if not setting.demand_rate:
+        return [0]
+    if setting.lost_sales:  # which serves more than backorders do, and whose cap may be any
+        is_short = (
+            family.max_order is not None and family.max_order <= 1.05 * setting.review_demand.mean
+        )
+        family = Family(family.kind, span, family.pack, None if is_short else family.max_order)
+    lowest, highest = (
+        search_bounded(setting, family, Goal(None, {"fill_rate": share})).policy.S
+        for share in (_LOWEST_FILL_RATE, _HIGHEST_FILL_RATE)
+    )
+    lowest = max(lowest - 1, 0)
+    if setting.lost_sales:
+        lowest = max(
+            span, min(lowest, round(setting.exposure.mean / 2)) if highest > _MOST_POINTS else 0
+        )
+        highest = max(highest, lowest)
+    return [int(level) for level in np.unique(np.linspace(lowest, highest, _MOST_POINTS).round())]
