@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. The packages and modules below are private.
 """
 
+from markovinv import approx
 from markovinv._errors import (
     ConvergenceError,
     InputError,
@@ -12,6 +13,8 @@ from markovinv._errors import (
     UnknownStateError,
 )
 from markovinv._limits import limits
+from markovinv.approx._choices import Choice, Choices, compare_choices
+from markovinv.approx._compare import Comparison, compare
 from markovinv.chain._markov_chain import MarkovChain
 from markovinv.chain._results import StateMatrix, StateVector
 from markovinv.distributions._distribution import Distribution
@@ -32,6 +35,8 @@ from markovinv.inventory._outlook import Outlook
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._periodic import PeriodicReview
 from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
+from markovinv.inventory._run_out import RunOutRisk
+from markovinv.inventory.continuous._review import ContinuousReview
 from markovinv.search._optimize import Optimum, optimize, optimize_review_period
 from markovinv.search._trade_off import TradeOff, trade_off
 
@@ -39,6 +44,10 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BaseStock",
+    "Choice",
+    "Choices",
+    "Comparison",
+    "ContinuousReview",
     "ConvergenceError",
     "Costs",
     "Distribution",
@@ -54,6 +63,7 @@ __all__ = [
     "Performance",
     "PeriodicReview",
     "Policy",
+    "RunOutRisk",
     "SamplePath",
     "Simulation",
     "StateMatrix",
@@ -61,7 +71,10 @@ __all__ = [
     "TooLargeError",
     "TradeOff",
     "UnknownStateError",
+    "approx",
     "binomial",
+    "compare",
+    "compare_choices",
     "compound_poisson",
     "discretize",
     "empirical",

@@ -68,3 +68,10 @@ def test_links_lead_somewhere(page):
 def test_example_script(script, capsys):
     runpy.run_path(str(script), run_name="__main__")
     assert re.search(r"\d", capsys.readouterr().out)
+
+
+def test_the_error_map_in_the_manual_is_the_examples(capsys):
+    runpy.run_path("examples/normal_error.py", run_name="__main__")
+    assert capsys.readouterr().out.strip() in (ROOT / "docs/formulas.md").read_text(
+        encoding="utf-8"
+    )

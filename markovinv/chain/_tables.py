@@ -1,7 +1,7 @@
 """Labelled values as text, HTML and LaTeX."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +26,11 @@ def number_text(value: Any) -> str:
 def label_text(label: Any) -> str:
     """A label on one line, with no control character that a terminal would act on."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(label))
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
 
 
 def number_latex(value: Any) -> str:
@@ -70,10 +75,8 @@ class Table:
 
     def text(self, most: int | None = 12) -> str:
         cells = self._cells(most, label_text, number_text)
-        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        if max(widths[1:], default=0) > 40:  # long formulas read better one to a line
-            return self._one_to_a_line(cells)
-        return "\n".join("  ".join(map(str.rjust, row, widths)) for row in cells)
+        is_long = any(len(cell) > 40 for row in cells for cell in row[1:])
+        return self._one_to_a_line(cells) if is_long else aligned(cells)  # for long formulas
 
     def _one_to_a_line(self, cells: list[list[str]]) -> str:
         head, *body = cells

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from markovinv._errors import ConvergenceError, MarkovInvError, TooLargeError
+from markovinv._errors import InputError, MarkovInvError
 from markovinv._numbers.arithmetic import is_symbolic
 from markovinv.cli._command import tell
 from markovinv.cli._demand import DemandOptions
@@ -17,6 +17,13 @@ from markovinv.inventory._outlook import outlook_table
 from markovinv.inventory._performance import MEANINGS, Performance
 
 _PANEL = "More results"
+_OVER_TIME = {
+    "period_service_level": "share of time with no backorders",
+    "ready_rate": "share of time with stock on hand",
+    "on_hand": "mean units on hand",
+    "backorders": "mean units owed",
+    "on_order": "mean units on order",
+}
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,8 @@ def analyze(
         tell("note", "with lost sales nothing is backordered: --shortage-cost prices a lost unit")
     horizon = None if extras.horizon is None else whole("--horizon", extras.horizon, least=1)
     start = model.policy.S if extras.start is None else whole("--start", extras.start)
+    if system.continuous and (horizon or extras.start is not None):
+        raise InputError("--horizon and --start count periods: leave out --continuous")
     if extras.simulate is not None:
         periods = whole("--simulate", extras.simulate, least=1)
         simulation = model.system.simulate(
@@ -69,12 +78,12 @@ def analyze(
     try:
         with solver_progress() as progress:
             result = model.system.evaluate(model.policy, exact=exact, progress=progress)
-    except (TooLargeError, ConvergenceError) as error:
+    except MarkovInvError as error:
         if extras.simulate is None:
             raise
         tell("note", f"there are only simulated figures, because {error}")
     else:
-        add_measures(answer, result)
+        add_measures(answer, result, system.continuous)
         if rates is not None:
             add_costs(answer, result, rates)
         if extras.distributions:
@@ -87,9 +96,10 @@ def analyze(
     output.write(answer)
 
 
-def add_measures(answer: Answer, result: Performance) -> None:
+def add_measures(answer: Answer, result: Performance, is_continuous: bool) -> None:
     answer.data.update(result.to_dict())
-    rows = [(name, getattr(result, name), meaning) for name, meaning in MEANINGS.items()]
+    meanings = MEANINGS | (_OVER_TIME if is_continuous else {})
+    rows = [(name, getattr(result, name), meaning) for name, meaning in meanings.items()]
     if result.undershoot is not None:
         rows.append(("undershoot", result.undershoot.mean, "mean units below s when ordering"))
     if result.error:
@@ -151,6 +161,4 @@ def _add_simulation(answer: Answer, simulation: Simulation) -> None:
         for name, figures in found.items()
     }
     rows = [(name, value, f"{low:.6g} to {high:.6g}") for name, (value, low, high) in found.items()]
-    answer.figures(
-        f"Simulated over {len(simulation.path.time):,} periods, with 95% intervals", rows
-    )
+    answer.figures("Simulated, with 95% confidence intervals", rows)

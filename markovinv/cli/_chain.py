@@ -95,16 +95,17 @@ def chain(
 
 def _state(model: Model, markov: MarkovChain, options: ChainOptions) -> str:
     when = "just after ordering" if options.after_order else "at a review, before ordering"
-    lowest = markov.states[0]
+    lowest, is_continuous = markov.states[0], hasattr(model.system, "size")
     if isinstance(lowest, tuple):
         what = f"(stock on hand, then the orders under way from oldest to newest) {when}"
     elif model.system.lost_sales:
         what = f"the stock on hand {when}"
     else:
-        is_cut = not options.after_order and not is_bounded(model.system.demand)
+        step = model.system.size if is_continuous else model.system.demand
+        is_cut = not options.after_order and not is_bounded(step)
         is_cut |= options.after_order and lowest <= model.policy.s
         what = f"the position {when}" + f", where {lowest} means {lowest} or lower" * is_cut
-    return f"{what}. One step is one review period."
+    return f"{what}. One step is one {'customer' if is_continuous else 'review period'}."
 
 
 def _add(answer: Answer, key: str, title: str, result: Any) -> None:

@@ -2,21 +2,27 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from markovinv._errors import InputError
 from markovinv._numbers.arithmetic import is_symbolic
 from markovinv._numbers.checks import non_negative
-from markovinv.chain._tables import label_text
+from markovinv.chain._tables import label_text, number_text
 from markovinv.cli._command import tell
-from markovinv.cli._options import option, parameter, probabilities
+from markovinv.cli._options import option, parameter, probabilities, whole
 from markovinv.distributions._distribution import Distribution
-from markovinv.distributions._families import from_moments, negative_binomial, poisson
+from markovinv.distributions._families import (
+    as_size,
+    compound_poisson,
+    from_moments,
+    negative_binomial,
+    poisson,
+)
 from markovinv.distributions._fit import Fit, family_of, fit_history
 from markovinv.files._cells import DecimalSign
 from markovinv.files._history import read_history
 
-_PANEL = "Demand per period: give --mean, --pmf or --history"
+_PANEL = "Demand per period: give --mean, --pmf, --rate or --history"
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,8 @@ class DescribedDemand:
     origin: str
     """The family and where it came from, in words."""
     observations: int | None = None
+    customers: tuple[Any, Any] | None = None
+    """Their rate and the size of each, if they were given."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,13 @@ class DemandOptions:
     pmf: Annotated[
         str | None,
         option(_PANEL, "--pmf", "Chances of 0, 1, 2, …: 0.3,0.5,0.2. Or 0:0.6,12:0.4.", "LIST"),
+    ] = None
+    rate: Annotated[
+        str | None, option(_PANEL, "--rate", "Customers a period, arriving at random.", "X")
+    ] = None
+    size: Annotated[
+        str | None,
+        option(_PANEL, "--size", "Units each takes: 2, or 1:0.8,5:0.2. Default: 1.", "LIST"),
     ] = None
     normalize: Annotated[
         bool, option(_PANEL, "--normalize", "Scale probabilities so that they sum to 1.")
@@ -68,16 +83,24 @@ class DemandOptions:
         if self.pmf is not None:
             table = probabilities("--pmf", self.pmf, exact)
             return DescribedDemand(Distribution(table, normalize=self.normalize), "as tabulated")
+        if self.rate is not None:
+            return self._from_customers(self.rate, self.size or "1", exact)
         if self.history is not None:
             return self._from_history(self.history, exact)
         raise InputError("describe the demand with --mean, --pmf or --history, as in --mean 3")
 
     def _check_combination(self) -> None:
-        for rivals in (("mean", "pmf", "history"), ("variance", "sd")):
+        for rivals in (("mean", "pmf", "rate", "history"), ("variance", "sd")):
             given = [f"--{name}" for name in rivals if getattr(self, name) is not None]
             if len(given) > 1:
                 raise InputError(f"{given[0]} and {given[1]} cannot be combined: give one of them")
-        needs = {"variance": "mean", "sd": "mean", "item": "history", "fit": "history"}
+        needs = {
+            "variance": "mean",
+            "sd": "mean",
+            "item": "history",
+            "fit": "history",
+            "size": "rate",
+        }
         for name, needed in needs.items():
             if getattr(self, name) is not None and getattr(self, needed) is None:
                 raise InputError(f"--{name} goes with --{needed}, which is missing")
@@ -99,6 +122,15 @@ class DemandOptions:
             return DescribedDemand(poisson(mean), "Poisson")
         origin = "negative binomial (so the variance is taken to exceed the mean)"
         return DescribedDemand(negative_binomial(mean, variance), origin)
+
+    def _from_customers(self, rate_text: str, text: str, exact: bool) -> DescribedDemand:
+        rate, is_table = parameter("--rate", rate_text, exact), ":" in text or "," in text
+        size = as_size(
+            probabilities("--size", text, exact) if is_table else whole("--size", text, 0)
+        )
+        each = number_text(size.mean) + " on average" * is_table
+        origin = f"{number_text(rate)} customers a period, each taking {each}"
+        return DescribedDemand(compound_poisson(rate, size), origin, customers=(rate, size))
 
     def _from_history(self, path: Path, exact: bool) -> DescribedDemand:
         fit = self.fit or Fit.MOMENTS

@@ -11,6 +11,8 @@ from markovinv.distributions._distribution import Distribution
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._periodic import PeriodicReview
 from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
+from markovinv.inventory._system import System
+from markovinv.inventory.continuous._review import ContinuousReview
 
 _SYSTEM = "System"
 _POLICY = "Policy: give -s and -S, -s and -Q, or -S alone"
@@ -33,13 +35,34 @@ class SystemOptions:
         bool, option(_SYSTEM, "--lost-sales", "Unmet demand is lost. Default: it is backordered.")
     ] = False
 
-    def read(self, demand: DescribedDemand, exact: bool) -> PeriodicReview:
+    continuous: Annotated[
+        bool, option(_SYSTEM, "--continuous", "Review after every customer. -L may be a fraction.")
+    ] = False
+
+    def read(self, demand: DescribedDemand, exact: bool) -> System:
+        if self.continuous:
+            return self._continuous(demand, exact)
         return PeriodicReview(
             demand.distribution,
             lead_time=read_lead_time(self.lead_time, exact),
             review_period=whole("--review-period", self.review_period, least=1),
             lost_sales=self.lost_sales,
         )
+
+    def _continuous(self, demand: DescribedDemand, exact: bool) -> ContinuousReview:
+        if self.review_period != "1":
+            raise InputError("--continuous has no review period: leave out -R")
+        if demand.customers is None and not demand.origin.startswith("Poisson"):
+            raise InputError(
+                "--continuous needs demand customer by customer: give --mean alone, "
+                "--rate with --size, or --history with --fit poisson"
+            )
+        rate, size = demand.customers or (demand.distribution.mean, 1)
+        if ":" in self.lead_time:
+            lead_time = probabilities("--lead-time", self.lead_time, exact, whole_values=False)
+        else:
+            lead_time = parameter("--lead-time", self.lead_time, exact)
+        return ContinuousReview(rate, size=size, lead_time=lead_time, lost_sales=self.lost_sales)
 
 
 def read_lead_time(text: str, exact: bool) -> Any:
@@ -134,20 +157,38 @@ class Model:
 
     def system_in_words(self) -> dict[str, str]:
         system, demand = self.system, self.demand.distribution
-        every = "period" if system.review_period == 1 else f"{system.review_period} periods"
+        review = "after every customer; customers arrive at random, and means are over time"
+        if isinstance(system, PeriodicReview):
+            every = "period" if system.review_period == 1 else f"{system.review_period} periods"
+            review = f"every {every}, after deliveries and before demand"
+        waiting = "backordered, and served first on delivery"
         return {
             "Demand": f"{self.demand.origin}; mean {number_text(demand.mean)} and variance "
             f"{number_text(demand.variance)} a period, independent between periods",
-            "Review": f"every {every}, after deliveries and before demand",
-            "Lead time": _lead_time_in_words(system.lead_time),
-            "Shortages": "lost"
-            if system.lost_sales
-            else "backordered, and served first on delivery",
+            "Review": review,
+            "Lead time": self._lead_time_in_words(),
+            "Shortages": "lost" if system.lost_sales else waiting,
         }
+
+    @property
+    def _lead_time(self) -> Any:
+        time = self.system.lead_time
+        return time.to_dict() if isinstance(time, Distribution) else time
+
+    def _lead_time_in_words(self) -> str:
+        time = self._lead_time
+        if isinstance(time, dict):
+            chances = ", ".join(f"{value} ({number_text(p)})" for value, p in time.items())
+            order = "between orders" if self.system.lost_sales else "of demand, with no overtaking"
+            return f"random, and independent {order}: {chances}"
+        if isinstance(self.system, ContinuousReview):
+            return f"{time} from order to delivery"
+        if time == 0:
+            return "0: an order arrives at once, before that period's demand"
+        return f"{time}: an order placed in period t arrives at the start of period t + {time}"
 
     def as_data(self) -> dict[str, Any]:
         demand, system, policy = self.demand, self.system, self.policy
-        time = system.lead_time
         return {
             "demand": {
                 "description": demand.origin,
@@ -155,8 +196,8 @@ class Model:
                 "variance": demand.distribution.variance,
                 "observations": demand.observations,
             },
-            "lead_time": time.to_dict() if isinstance(time, Distribution) else time,
-            "review_period": system.review_period,
+            "lead_time": self._lead_time,
+            "review_period": getattr(system, "review_period", None),
             "lost_sales": system.lost_sales,
             "policy": {
                 "kind": type(policy).__name__,
@@ -167,15 +208,6 @@ class Model:
                 "max_order": policy.max_order,
             },
         }
-
-
-def _lead_time_in_words(periods: int | Distribution) -> str:
-    if isinstance(periods, Distribution):
-        chances = ", ".join(f"{k} ({number_text(p)})" for k, p in periods.to_dict().items())
-        return f"random, independent of demand, with no order overtaking another: {chances}"
-    if periods == 0:
-        return "0: an order arrives at once, before that period's demand"
-    return f"{periods}: an order placed in period t arrives at the start of period t + {periods}"
 
 
 def policy_in_words(policy: Policy) -> str:

@@ -74,7 +74,7 @@ def optimize(
         f"Best: {best.policy}",
         {"Policy": policy_in_words(best.policy), "Proven": f"{proof} {best.searched}"},
     )
-    add_measures(answer, best.performance)
+    add_measures(answer, best.performance, system.continuous)
     if rates is not None:
         add_costs(answer, best.performance, rates)
     _add_neighbours(answer, best, rates, levels)

@@ -46,7 +46,7 @@ def _plain(number: Fraction) -> int | float:
     return number.numerator if number.denominator == 1 else float(number)
 
 
-def probabilities(name: str, text: str, exact: bool) -> list[Any] | dict[int, Any]:
+def probabilities(name: str, text: str, exact: bool, whole_values: bool = True) -> Any:
     """Read "0.3,0.7" as a list, and "2:0.7,3:0.3" as a dict."""
     parts = text.split(",")
     if ":" not in text:
@@ -56,7 +56,8 @@ def probabilities(name: str, text: str, exact: bool) -> list[Any] | dict[int, An
         key, colon, chance = part.partition(":")
         if not colon:
             raise InputError(f"{name} takes pairs such as 2:0.7,3:0.3, but {part!r} has no colon")
-        value = whole(f"each value in {name}", key, least=0)
+        what = f"each value in {name}"
+        value = whole(what, key, least=0) if whole_values else parameter(what, key, exact)
         if value in table:
             raise InputError(f"{name} gives the value {value} twice")
         table[value] = parameter(f"each probability in {name}", chance, exact)

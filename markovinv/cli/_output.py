@@ -4,6 +4,7 @@ import json
 import math
 import textwrap
 from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -93,6 +94,8 @@ def _for_json(value: Any) -> Any:
         return _for_json(value.__array__().tolist())
     if isinstance(value, list | tuple | StateVector):
         return [_for_json(entry) for entry in value]
+    if isinstance(value, Fraction):
+        return str(value)
     if is_sympy(value):
         return None if value.is_infinite else str(value)
     return None if value in (math.inf, -math.inf) else value

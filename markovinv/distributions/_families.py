@@ -80,12 +80,16 @@ def compound_poisson(rate: Number, size: DistributionLike) -> Distribution:
     10.0
     """
     non_negative("rate", rate, most=LARGEST_WHOLE)
-    if isinstance(size, int | float | np.number):
-        size = {whole_number("size", size, least=0): 1}
-    sizes = as_distribution("size", size)
+    sizes = as_size(size)
     recipe = partial(_compound_law, rate, sizes)
     exact = is_sympy(rate) or implies_exact(sizes)
     return from_recipe(recipe, f"compound_poisson({rate}, {sizes})", exact)
+
+
+def as_size(size: DistributionLike) -> Distribution:
+    if isinstance(size, int | float | np.number):
+        size = {whole_number("size", size, least=0): 1.0}
+    return as_distribution("size", size)
 
 
 def from_moments(mean: Number, variance: Number) -> Distribution:

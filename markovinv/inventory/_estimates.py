@@ -27,7 +27,7 @@ _SHARES = {"fill_rate", "cycle_service_level", "period_service_level", "ready_ra
 
 @dataclass(frozen=True, eq=False)
 class SamplePath:
-    """NumPy arrays with an entry for each period. Stocks are those at its end."""
+    """NumPy arrays with an entry for each period, or each event. Stocks are those at its end."""
 
     time: Array
     demand: Array
@@ -38,6 +38,20 @@ class SamplePath:
     deliveries: Array
     shortage: Array
     """Units not served at once."""
+
+    @classmethod
+    def _of(
+        cls,
+        start: int,
+        time: Array,
+        demand: Array,
+        net_stock: Array,
+        orders: Array,
+        deliveries: Array,
+    ) -> SamplePath:
+        served = np.clip(np.append(start, net_stock[:-1]) + deliveries, 0, demand)
+        position = net_stock + (orders - deliveries).cumsum()
+        return cls(time, demand, net_stock, position, orders, deliveries, demand - served)
 
     def to_pandas(self) -> pd.DataFrame:
         return load_pandas().DataFrame(vars(self)).set_index("time")  # type: ignore[no-any-return]
@@ -91,7 +105,7 @@ class Simulation:
         estimate = amount.sum() / base.sum()
         error = (amount - estimate * base).std(ddof=1) / math.sqrt(_BATCHES) / base.mean()
         # What was never seen may still happen about 3 times in a run of this length.
-        unseen = -math.log1p(-confidence) / events
+        unseen = -math.log1p(-confidence) / min(events, base.sum())
         margin = max(stdtrit(_BATCHES - 1, (1 + confidence) / 2) * error, unseen)
         return float(max(estimate - margin, least)), float(min(estimate + margin, most))
 

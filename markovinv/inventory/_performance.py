@@ -26,7 +26,7 @@ class Performance:
 
     fill_rate: Number = _measure("share of demand served at once from stock")
     cycle_service_level: Number | None = _measure("share of orders that arrive with no stock-out")
-    period_service_level: Number = _measure("share of review periods with no stock-out")
+    period_service_level: Number | None = _measure("share of review periods with no stock-out")
     ready_rate: Number = _measure("share of periods that end with stock on hand")
     on_hand: Number = _measure("mean units on hand at the end of a period")
     backorders: Number = _measure("mean units owed at the end of a period")
@@ -63,9 +63,14 @@ class Performance:
         exact = is_sympy(self.on_hand)
         if not exact and any(getattr(rate, "free_symbols", None) for rate in rates.values()):
             raise InputError("costs has symbols: evaluate the policy with exact=True")
-        return {
-            name: scalar(rate, exact) * self._cost_drivers[name] for name, rate in rates.items()
-        }
+        drivers = dict(self._cost_drivers)
+        if drivers["stockout"] is None:
+            if costs.stockout != 0:
+                raise InputError(
+                    "a stockout cost needs the cycle_service_level, which has no exact value here"
+                )
+            drivers["stockout"] = 0
+        return {name: scalar(rate, exact) * drivers[name] for name, rate in rates.items()}
 
     def to_dict(self) -> dict[str, Any]:
         """The measures that are single numbers, and `error`."""

@@ -30,7 +30,7 @@ from markovinv.inventory._measures import performance_of
 from markovinv.inventory._outlook import Outlook, by_period, outlook_of
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._policies import Policy
-from markovinv.inventory._setting import Setting
+from markovinv.inventory._setting import CUT_LEAD_TIME, Setting
 from markovinv.inventory._simulation import simulate_periodic
 from markovinv.inventory._system import System
 from markovinv.inventory.pipeline._choice import with_chain
@@ -210,8 +210,6 @@ class PeriodicReview(System):
     def _make_setting(self, exact: bool) -> Setting:
         time = self._lead_time
         lead_time = constant(time, exact) if isinstance(time, int) else law_of(time, exact)
-        if exact and lead_time.support.last is None:
-            raise InputError("an unbounded lead_time has no exact form: give it as a dict")
         return Setting(
             law_of(self._demand, exact), lead_time, self._review_period, self._lost_sales
         )
@@ -230,6 +228,6 @@ def _read_lead_time(given: Any) -> int | Distribution:
     distribution = as_distribution("lead_time", given)
     shortest, _, longest = distribution._law.support
     if longest is None:
-        longest = law_of(distribution, False).reach(1e-20)
+        longest = law_of(distribution, False).reach(CUT_LEAD_TIME)
     whole_number("the longest lead_time", longest, 0, LONGEST_TIME)
     return shortest if shortest == longest else distribution

@@ -1,72 +1,138 @@
-"""A periodic system as the solvers see it: checked, and in one arithmetic."""
+"""A system as the solvers see it: checked, and in one arithmetic."""
 
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
 
-from markovinv._numbers.arithmetic import Scalar
+from markovinv._errors import InputError
+from markovinv._numbers.arithmetic import Scalar, scalar
 from markovinv.distributions._law import Law, mix
 
-_CUT_TAIL = 1e-20
+CUT_LEAD_TIME = 1e-20
+
+
+class BaseSetting(ABC):
+    """All that backorders depend on, under either kind of review."""
+
+    lost_sales: bool
+
+    @property
+    @abstractmethod
+    def review_demand(self) -> Law:
+        """The demand between two reviews."""
+
+    @property
+    @abstractmethod
+    def review_rate(self) -> Scalar:
+        """Reviews a period."""
+
+    @property
+    @abstractmethod
+    def demand_rate(self) -> Scalar:
+        """The mean demand a period."""
+
+    @property
+    @abstractmethod
+    def demand_variance(self) -> Scalar: ...
+
+    @property
+    @abstractmethod
+    def lead_time_moments(self) -> tuple[Scalar, Scalar]:
+        """The mean and the variance."""
+
+    @property
+    @abstractmethod
+    def lead_demand(self) -> Law:
+        """The demand during a lead time."""
+
+    @property
+    @abstractmethod
+    def exposure(self) -> Law:
+        """The demand from a review until the next review's order can arrive."""
+
+    @property
+    @abstractmethod
+    def closing_demands(self) -> list[Law]:
+        """The demand from a review to each time at which its position decides the net stock."""
+
+    @property
+    @abstractmethod
+    def error(self) -> float:
+        """What an inexact list of the lead times can do to a mean stock."""
+
+    @property
+    def exact(self) -> bool:
+        return self.review_demand.exact
+
+    @cached_property
+    def deficits(self) -> dict[tuple[int, int, int | None], tuple[Law, float]]:
+        """Keeps the position's law for the last lot size, which all levels share."""
+        return {}
 
 
 @dataclass(frozen=True)
-class Setting:
+class Setting(BaseSetting):
+    """With periodic review."""
+
     demand: Law
     lead_time: Law
     review_period: int
     lost_sales: bool
-    deficits: dict[tuple[int, int, int | None], tuple[Law, float]] = field(default_factory=dict)
-    """The position's law for the last lot size, which all levels share."""
-
-    @property
-    def exact(self) -> bool:
-        return self.demand.exact
 
     @property
     def review_demand(self) -> Law:
-        """The demand between two reviews."""
         return self.demand.over(self.review_period)
-
-    @cached_property
-    def lead_times(self) -> dict[int, Scalar]:
-        """The possible lead times with their chances. An unbounded tail is cut."""
-        longest = self.lead_time.support.last
-        if longest is None:
-            longest = self.lead_time.reach(_CUT_TAIL)
-        times, chances = self.lead_time.head(longest).up_to(longest)
-        return {time: p for time, p in zip(times.tolist(), chances.tolist(), strict=True) if p}
-
-    @property
-    def error(self) -> float:
-        """What that cut can do to a mean stock."""
-        is_cut = self.lead_time.support.last is None
-        return 2 * _CUT_TAIL * max(self.lead_times) * self.demand.mean if is_cut else 0.0
 
     @property
     def review_rate(self) -> Scalar:
-        """Reviews a period."""
-        return 1 / self.review_period
+        return scalar(1, self.demand.exact) / self.review_period
 
     @property
     def demand_rate(self) -> Scalar:
-        """The mean demand a period."""
         return self.demand.mean
+
+    @property
+    def demand_variance(self) -> Scalar:
+        return self.demand.variance
+
+    @property
+    def lead_time_moments(self) -> tuple[Scalar, Scalar]:
+        return self.lead_time.mean, self.lead_time.variance
+
+    @cached_property
+    def lead_times(self) -> dict[int, Scalar]:
+        return listed_lead_times(self.lead_time)
+
+    @property
+    def error(self) -> float:
+        is_cut = self.lead_time.support.last is None
+        return 2 * CUT_LEAD_TIME * max(self.lead_times) * self.demand.mean if is_cut else 0.0
 
     @cached_property
     def lead_demand(self) -> Law:
-        """The demand during a lead time."""
         return self._past_lead_time(0)
 
     @cached_property
     def exposure(self) -> Law:
-        """The demand from a review until the next review's order can arrive."""
         return self._past_lead_time(self.review_period)
 
     @cached_property
     def closing_demands(self) -> list[Law]:
-        """The demand from a review to each time at which its position decides the net stock."""
         return [*map(self._past_lead_time, range(1, self.review_period)), self.exposure]
 
     def _past_lead_time(self, periods: int) -> Law:
         times = self.lead_times
         return mix(list(times.values()), [self.demand.over(time + periods) for time in times])
+
+
+def listed_lead_times(law: Law) -> dict[int, Scalar]:
+    """The possible values with their chances. An unbounded tail is cut."""
+    shortest, _, longest = law.support
+    if shortest == longest:
+        return {shortest: scalar(1, law.exact)}
+    if longest is None:
+        if law.exact:
+            raise InputError("an unbounded lead_time has no exact form: give it as a dict")
+        longest = law.reach(CUT_LEAD_TIME)
+    times, chances = law.head(longest).up_to(longest)
+    return {time: p for time, p in zip(times.tolist(), chances.tolist(), strict=True) if p}

@@ -1,8 +1,7 @@
 """A simulator, for checking. It plays out the events, and shares no formula with the solvers."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -29,14 +28,13 @@ def units_to_order(policy: Policy, position: int) -> int:
 
 
 def lead_time_spells(
-    times: Mapping[Any, float], extra: float, rng: np.random.Generator
+    values: list[float], chances: list[float], extra: float, rng: np.random.Generator
 ) -> Iterator[tuple[float, float, float]]:
     """A lead time, how long it takes to settle in, and how long it is then held.
 
     Orders must not overtake, which lead times drawn order by order would. So each is held for a
     spell, and the measures leave out the changes.
     """
-    values, chances = list(times), list(times.values())
     previous, held = 0.0, _SPELL * (float(np.dot(values, chances)) + extra)
     while len(values) > 1:
         for index in rng.choice(len(values), 256, p=np.divide(chances, sum(chances))).tolist():
@@ -48,14 +46,11 @@ def lead_time_spells(
 def simulate_periodic(
     setting: Setting, policy: Policy, periods: int, rng: np.random.Generator
 ) -> Simulation:
-    demand, every, lost_sales = (
-        draw(setting.demand, periods, rng),
-        setting.review_period,
-        setting.lost_sales,
-    )
+    every, lost_sales = setting.review_period, setting.lost_sales
+    demand, options = draw(setting.demand, periods, rng), setting.lead_times
     lead_times, counted = np.zeros(periods, dtype=int), np.zeros(periods, dtype=bool)
     now = 0
-    for lead_time, settling, held in lead_time_spells(setting.lead_times, every, rng):
+    for lead_time, settling, held in lead_time_spells([*options], [*options.values()], every, rng):
         stop = int(min(now + settling + held, periods))
         lead_times[now:stop], counted[now + int(settling) : stop] = lead_time, True
         if (now := stop) == periods:
@@ -64,9 +59,8 @@ def simulate_periodic(
     net, on_order = policy.S, 0
     due: deque[tuple[int, int]] = deque()
     orders, deliveries, net_stock = np.zeros((3, periods), dtype=np.int64)
-    for now, (wanted, lead_time) in enumerate(
-        zip(demand.tolist(), lead_times.tolist(), strict=True)
-    ):
+    plan = zip(demand.tolist(), lead_times.tolist(), strict=True)
+    for now, (wanted, lead_time) in enumerate(plan):
         if now % every == 0 and (units := units_to_order(policy, net + on_order)):
             due.append((now + lead_time, units))
             on_order += units
@@ -77,40 +71,37 @@ def simulate_periodic(
             deliveries[now] += units
         net_stock[now] = net = 0 if lost_sales and wanted > net else net - wanted
 
-    previous = np.append(policy.S, net_stock[:-1])
-    shortage = demand - np.clip(previous + deliveries, 0, demand)
-    outstanding = (orders - deliveries).cumsum()
-    path = SamplePath(
-        np.arange(1, periods + 1),
-        demand,
-        net_stock,
-        net_stock + outstanding,
-        orders,
-        deliveries,
-        shortage,
+    path = SamplePath._of(
+        policy.S, np.arange(1, periods + 1), demand, net_stock, orders, deliveries
     )
-    arrives, is_slot = deliveries > 0, (np.arange(periods) - lead_times) % every == 0
-    one = np.ones(periods, dtype=bool)
-
-    def is_in_time(events: Array) -> Array:
-        """With lost sales: whether nothing was lost since the event before."""
-        if not lost_sales:
-            return np.asarray(events & (previous >= 0))
-        in_time = events.copy()
-        in_time[events] = np.diff((shortage.cumsum() - shortage)[events], prepend=0) == 0
-        return in_time
-
-    tallies: Tallies = {
-        "fill_rate": (demand - shortage, demand),
-        "cycle_service_level": (is_in_time(arrives), arrives),
-        "period_service_level": (is_in_time(is_slot), is_slot),
-        "ready_rate": (net_stock > 0, one),
-        "on_hand": (np.maximum(net_stock, 0), one),
-        "backorders": (np.maximum(-net_stock, 0), one),
-        "on_order": (outstanding, one),
-        "shortage": (shortage, one),
-        "order_frequency": (orders > 0, one),
-        "order_size": (orders, orders > 0),
-        "safety_stock": (previous * arrives, arrives),
-    }
+    tallies = tallies_of(path, policy.S, np.ones(periods), lost_sales)
+    is_slot = (np.arange(periods) - lead_times) % every == 0
+    tallies["period_service_level"] = _is_in_time(path, policy.S, is_slot, lost_sales), is_slot
     return Simulation(path, tallies, counted)
+
+
+def tallies_of(path: SamplePath, start: int, lengths: Array, lost_sales: bool) -> Tallies:
+    """Each entry of the path lasts for its length. The caller tallies the period service level."""
+    net, arrives, is_order = path.net_stock, path.deliveries > 0, path.orders > 0
+    return {
+        "fill_rate": (path.demand - path.shortage, path.demand),
+        "cycle_service_level": (_is_in_time(path, start, arrives, lost_sales), arrives),
+        "period_service_level": (0 * lengths, 0 * lengths),
+        "ready_rate": (lengths * (net > 0), lengths),
+        "on_hand": (lengths * np.maximum(net, 0), lengths),
+        "backorders": (lengths * np.maximum(-net, 0), lengths),
+        "on_order": (lengths * (path.position - net), lengths),
+        "shortage": (path.shortage, lengths),
+        "order_frequency": (is_order, lengths),
+        "order_size": (path.orders, is_order),
+        "safety_stock": (np.append(start, net[:-1]) * arrives, arrives),
+    }
+
+
+def _is_in_time(path: SamplePath, start: int, events: Array, lost_sales: bool) -> Array:
+    """Whether an event finds no backorders, or no sale lost since the event before."""
+    if not lost_sales:
+        return np.asarray(events & (np.append(start, path.net_stock[:-1]) >= 0))
+    in_time, lost_before = events.copy(), path.shortage.cumsum() - path.shortage
+    in_time[events] = np.diff(lost_before[events], prepend=0) == 0
+    return in_time

@@ -11,7 +11,7 @@ from markovinv._limits import limit
 from markovinv._numbers.arithmetic import Array
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._policies import FixedQuantity
-from markovinv.inventory._setting import Setting
+from markovinv.inventory._setting import BaseSetting
 from markovinv.search._bounds import Bounds
 from markovinv.search._curves import Choice, Curves
 from markovinv.search._family import Family
@@ -22,7 +22,7 @@ _SLACK = 1e-8
 _SAMPLED_SPANS = 32
 
 
-def search_bounded(setting: Setting, family: Family, goal: Goal) -> Found:
+def search_bounded(setting: BaseSetting, family: Family, goal: Goal) -> Found:
     curves = Curves(setting, family, goal)
     if family.span is not None or goal.costs is None:
         best = _best_level(curves, goal.costs, family.span or 1)

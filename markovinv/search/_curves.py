@@ -9,7 +9,7 @@ import numpy as np
 from markovinv._numbers.arithmetic import Array
 from markovinv._numbers.convolution import convolve
 from markovinv.inventory._policies import FixedQuantity
-from markovinv.inventory._setting import Setting
+from markovinv.inventory._setting import BaseSetting
 from markovinv.inventory.position._long_run import long_run_deficit
 from markovinv.inventory.position._renewal import levels_met
 from markovinv.search._family import Family
@@ -34,7 +34,7 @@ _NOTHING = Choice(math.inf, 0, 0)
 
 
 class Curves:
-    def __init__(self, setting: Setting, family: Family, goal: Goal) -> None:
+    def __init__(self, setting: BaseSetting, family: Family, goal: Goal) -> None:
         self.setting, self.family = setting, family
         self._costs, self._allowed = goal.costs, goal.allowed_misses
         self._needs_late = _CYCLE in self._allowed or bool(self._costs and self._costs.stockout)

@@ -13,9 +13,10 @@ from markovinv.inventory._periodic import PeriodicReview
 from markovinv.inventory._policies import FixedQuantity, Policy
 from markovinv.inventory._system import System, check_system, evaluate_in_floats, setting_of
 from markovinv.search._bounded import search_bounded
+from markovinv.search._continuous_lost_sales import ContinuousLostSalesSearch
 from markovinv.search._convex import is_classical, search_classical
 from markovinv.search._family import Family, read_family
-from markovinv.search._goal import Found, Goal, check_answerable, read_goal
+from markovinv.search._goal import TARGETS, Found, Goal, check_answerable, read_goal
 from markovinv.search._lost_sales import LostSalesSearch
 
 
@@ -88,13 +89,9 @@ def optimize(
     MinMax(s=6, S=40)
     """
     check_system(system)
-    targets = {
-        "fill_rate": fill_rate,
-        "cycle_service_level": cycle_service_level,
-        "period_service_level": period_service_level,
-        "ready_rate": ready_rate,
-    }
-    return best_policy(system, read_family(family, fixed), read_goal(costs, targets), progress)
+    targets = fill_rate, cycle_service_level, period_service_level, ready_rate
+    goal = read_goal(costs, dict(zip(TARGETS, targets, strict=True)))
+    return best_policy(system, read_family(family, fixed), goal, progress)
 
 
 def best_policy(
@@ -114,7 +111,10 @@ def best_policy(
         policy = family.policy(family.spans(1)[0], int("ready_rate" in goal.targets))
         found = Found(policy, True, "nothing, since there is no demand")
     elif setting.lost_sales:
-        found = LostSalesSearch(setting, family, goal, evaluate).run()
+        search = (
+            LostSalesSearch if isinstance(system, PeriodicReview) else ContinuousLostSalesSearch
+        )
+        found = search(setting, family, goal, evaluate).run()
     elif goal.costs and is_classical(setting, family, goal):
         found = search_classical(setting, family, goal.costs)
     else:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from markovinv._errors import InputError
+from markovinv._errors import InputError, MarkovInvError
 from markovinv._numbers.checks import shown, whole_number
 from markovinv.chain._results import load_pandas
-from markovinv.chain._tables import number_text
+from markovinv.chain._tables import aligned, number_text
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._performance import MEANINGS, Performance
 from markovinv.inventory._policies import Policy, policy_fields
@@ -55,9 +56,9 @@ class TradeOff(Mapping[Policy, Performance]):
 
     def __repr__(self) -> str:
         names = "s", "S", "on_hand", "fill_rate", "cycle_service_level"
-        rows = [names, *([number_text(row[name]) for name in names] for row in self.to_records())]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return "\n".join("  ".join(map(str.rjust, row, widths)) for row in rows)
+        return aligned(
+            [names, *([number_text(row[name]) for name in names] for row in self.to_records())]
+        )
 
 
 def trade_off(
@@ -85,7 +86,13 @@ def trade_off(
         else sorted(whole_number("each level", x) for x in levels)
     ):
         policy = shapes.policy(shapes.span or 1, level)
-        points[policy] = result = evaluate_in_floats(system, policy)
+        try:
+            points[policy] = result = evaluate_in_floats(system, policy)
+        except MarkovInvError as error:
+            if not (is_default and points):
+                raise
+            warnings.warn(f"the curve ends before {policy}, because {error}", stacklevel=2)
+            break
         if progress:
             progress(len(points))
         if is_default and result.fill_rate >= _HIGHEST_FILL_RATE:

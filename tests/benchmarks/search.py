@@ -1,5 +1,6 @@
 """python -m tests.benchmarks.search"""
 
+from stockpyl.rq import r_q_poisson_exact
 from stockpyl.ss import s_s_discrete_exact
 
 import markovinv as mi
@@ -21,6 +22,16 @@ def min_max():
     )
     assert found == [mi.MinMax(s, S) for s, S, _ in expected]
     report("12 optimal (s,S) policies", time, stockpyl=peer)
+
+
+def continuous():
+    costs = mi.Costs(holding=1, backorder=9, order=640)
+    (time,), (best,) = best_of(
+        50, lambda: mi.optimize(mi.ContinuousReview(50, lead_time=2), mi.FixedQuantity, costs=costs)
+    )
+    (peer,), (expected,) = best_of(1, lambda: r_q_poisson_exact(1, 9, 640, 50, 2))
+    assert best.policy == mi.FixedQuantity(*expected[:2])
+    report(f"continuous {best.policy}, cost {best.cost:.5f}", time, stockpyl=peer)
 
 
 def timed(what, make_system, family, **goal):
@@ -48,6 +59,7 @@ def shop():
 
 if __name__ == "__main__":
     min_max()
+    continuous()
     timed("fast mover", fast_mover, mi.MinMax, costs=mi.Costs(holding=1, backorder=9, order=12_000))
     timed(
         "with a target",

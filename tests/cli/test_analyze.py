@@ -25,6 +25,11 @@ CLASSROOM = "analyze --mean 3 -s 2 -S 6 --lost-sales"
             mi.BaseStock(9, max_order=3),
         ),
         (
+            "--continuous --rate 2 --size 1:0.5,3:0.5 -L 0.5:0.5,1.25:0.5 -s 4 -Q 6",
+            mi.ContinuousReview(2, size={1: 0.5, 3: 0.5}, lead_time={0.5: 0.5, 1.25: 0.5}),
+            mi.FixedQuantity(4, 6),
+        ),
+        (
             "--pmf 0:1/4,2:75% -s 2.0 -Q 4 -L 3 --lost-sales",
             mi.PeriodicReview([0.25, 0, 0.75], lead_time=3, lost_sales=True),
             mi.FixedQuantity(2, 4),
@@ -91,6 +96,7 @@ def test_output_goes_to_a_file_but_never_over_the_input(command):
     ("options", "message"),
     [
         ("-S 3", "--mean, --pmf or --history"),
+        ("--mean 3 --sd 5 -S 3 --continuous", "--rate with --size"),
         ("--mean 3", "give the policy"),
         ("--mean 3 -s 6 -S 6", "s must be below S"),
         ("--mean 3 -S 6.5", "-S must be a whole number"),

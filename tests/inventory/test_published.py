@@ -85,7 +85,9 @@ def test_reference_stockouts(case):
     assert time == pytest.approx(expected["mean_time_to_stockout"], 1e-9)
 
 
-@pytest.mark.parametrize("case", cases("backorders", "lost_sales", "capped", "random_lead_time"))
+@pytest.mark.parametrize(
+    "case", cases("backorders", "lost_sales", "capped", "random_lead_time", "continuous")
+)
 def test_reference_systems(case):
     found = system_of(case).evaluate(policy_of(case)).to_dict()
     assert found.pop("error") < 1e-10

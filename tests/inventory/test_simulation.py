@@ -7,7 +7,7 @@ from tests.reference import cases, policy_of, system_of
 
 
 @pytest.mark.parametrize(
-    "case", cases("backorders", "lost_sales", "capped", "random_lead_time")[::2]
+    "case", cases("backorders", "lost_sales", "capped", "random_lead_time", "continuous")[::2]
 )
 def test_intervals_cover_the_reference(case):
     periods = 150_000 if case["group"] == "random_lead_time" else 40_000

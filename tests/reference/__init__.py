@@ -27,6 +27,8 @@ def system_of(case):
     given = dict(case["system"])
     if isinstance(given["lead_time"], dict):
         given["lead_time"] = {int(time): p for time, p in given["lead_time"].items()}
+    if "rate" in given:
+        return mi.ContinuousReview(**given)
     demand = dict(given.pop("demand"))
     kind = demand.pop("kind")
     return mi.PeriodicReview(getattr(mi, kind, mi.Distribution)(**demand), **given)

@@ -102,3 +102,22 @@ def test_lost_sales(pmf, lead_time, review_period, question):
 def test_unbounded_demand(mean, dispersion, question):
     system = mi.PeriodicReview(mi.from_moments(mean, mean * dispersion), lead_time=1)
     check(system, question, grid(*question[:2], 9, range(-1, 20)))
+
+
+@settings(max_examples=settings().max_examples // 3)
+@given(st.sampled_from([1, 2, [0.1, 0.6, 0.3]]), st.sampled_from([0, 1.3]), questions(False))
+def test_continuous_review(size, lead_time, question):
+    system = mi.ContinuousReview(1.5, size=size, lead_time=lead_time)
+    check(system, question, grid(*question[:2], 9, range(-1, 16)))
+
+
+@settings(max_examples=settings().max_examples // 3)
+@given(questions(True))
+def test_continuous_review_with_lost_sales(question):
+    assume(
+        "period_service_level" not in question[3]
+        and not question[1].keys() & {"span", "Q", "max_order"}
+    )
+    policies = grid(*question[:2], 14, range(20))
+    solvable = [p for p in policies if p.s < p.order_quantity(p.s) or p.span == 1]
+    check(mi.ContinuousReview(1.5, lead_time=1.3, lost_sales=True), question, solvable)

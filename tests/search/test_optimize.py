@@ -128,3 +128,14 @@ def test_review_periods_are_ranked():
 def test_questions_with_no_answer(system, family, arguments, message):
     with pytest.raises(mi.InputError, match=message):
         mi.optimize(system, family, **arguments)
+
+
+@pytest.mark.parametrize("row", PUBLISHED["optimal_continuous_fixed_quantity"]["rows"], ids=str)
+def test_federgruen_and_zheng(row):
+    system, policy = (
+        mi.ContinuousReview(row["rate"], lead_time=row["L"]),
+        mi.FixedQuantity(row["r"], row["Q"]),
+    )
+    costs = mi.Costs(holding=row["h"], backorder=row["p"], order=row["K"])
+    assert system.evaluate(policy).cost(costs) == pytest.approx(row["cost"], 1e-12)
+    assert (mi.optimize(system, mi.FixedQuantity, costs=costs).policy == policy) == row["optimal"]

@@ -10,7 +10,7 @@ from markovinv.chain._settling import Progress
 from markovinv.distributions._law import Excess, Law, Sum, Table, add
 from markovinv.inventory._measures import LongRun, Orders
 from markovinv.inventory._policies import Policy
-from markovinv.inventory._setting import Setting
+from markovinv.inventory._setting import BaseSetting
 from markovinv.inventory.position._capped import (
     CUT_TAIL,
     chance_of_binding,
@@ -25,7 +25,7 @@ _QUICK_ENTRIES = 3_000_000
 
 
 def long_run_with_backorders(
-    setting: Setting, policy: Policy, progress: Progress | None
+    setting: BaseSetting, policy: Policy, progress: Progress | None
 ) -> LongRun:
     """All that is ordered by a review has arrived a lead time later, and nothing else has."""
     deficit, error = long_run_deficit(setting, policy, progress)
@@ -34,7 +34,7 @@ def long_run_with_backorders(
 
 
 def long_run_deficit(
-    setting: Setting, policy: Policy, progress: Progress | None
+    setting: BaseSetting, policy: Policy, progress: Progress | None
 ) -> tuple[Law, float]:
     """The law of S less the position after ordering, and the error of its mean."""
     lot = policy.span, policy.pack, policy.max_order
@@ -73,7 +73,7 @@ def _capped_deficit(
     return Table(long_run_from(matrix, Graph(matrix), size - 1)[::-1]), cut
 
 
-def _orders(setting: Setting, policy: Policy, deficit: Law) -> Orders:
+def _orders(setting: BaseSetting, policy: Policy, deficit: Law) -> Orders:
     """Just before an order arrives, net stock is s less the undershoot and the lead-time demand."""
     undershoot = Excess(Sum(deficit, setting.review_demand), policy.span)
     head = undershoot.head(policy.s)

@@ -1,0 +1,116 @@
+"""The formulas beside the exact figures, for a given policy."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+from markovinv._errors import InputError
+from markovinv._numbers.checks import shown
+from markovinv.approx._assumptions import BrokenAssumption, broken_assumptions
+from markovinv.approx._service import METHODS, Estimate, Formula
+from markovinv.chain._tables import aligned, number_text
+from markovinv.inventory._performance import Performance
+from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
+from markovinv.inventory._setting import BaseSetting, Setting
+from markovinv.inventory._system import System, check_system, evaluate_in_floats, setting_of
+
+T = TypeVar("T")
+COMPARED = ("fill_rate", "cycle_service_level", "period_service_level", "safety_stock", "on_hand")
+
+
+class ByMethod(Mapping[str, T]):
+    """A read-only dict, with "exact" first."""
+
+    def __init__(self, entries: dict[str, T]) -> None:
+        self._entries = entries
+
+    def __getitem__(self, method: str) -> T:
+        if method not in self._entries:
+            raise KeyError(f"the methods are {', '.join(self)}, not {shown(method)}")
+        return self._entries[method]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+
+class Comparison(ByMethod[Any]):
+    """Maps "exact" to a `Performance`, and each textbook method to an `Estimate`."""
+
+    def __init__(
+        self, exact: Performance, estimates: dict[str, Estimate], broken: list[BrokenAssumption]
+    ) -> None:
+        super().__init__({"exact": exact, **estimates})
+        self.broken_assumptions = broken
+        """Named tuples: `name`, the `methods` that make the assumption, and an `explanation`."""
+
+    def errors(self, method: str) -> dict[str, float]:
+        """The method's figures less the exact ones, where both exist."""
+        pairs = {
+            name: (getattr(self[method], name), getattr(self["exact"], name)) for name in COMPARED
+        }
+        return {
+            name: ours - exact for name, (ours, exact) in pairs.items() if None not in (ours, exact)
+        }
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """For each measure, its name and each method's figure."""
+        rows = [
+            {"measure": name} | {method: getattr(result, name) for method, result in self.items()}
+            for name in COMPARED
+            if getattr(self["normal"], name) is not None
+        ]
+        if self["gamma"].undershoot:
+            exact = self["exact"].undershoot
+            moments = {method: result.undershoot for method, result in self.items()}
+            moments["exact"] = exact and (exact.mean, math.sqrt(exact.variance))
+            for index, name in enumerate(["undershoot_mean", "undershoot_sd"]):
+                rows.append(
+                    {"measure": name}
+                    | {method: pair and pair[index] for method, pair in moments.items()}
+                )
+        return rows
+
+    def __repr__(self) -> str:
+        rows = [["", *self], *([*map(number_text, row.values())] for row in self.to_records())]
+        return aligned(rows)
+
+
+def formula_for(setting: BaseSetting, kind: type[Policy], span: int, method: str) -> Formula:
+    if not 0 < setting.demand_rate < math.inf > setting.demand_variance:
+        raise InputError("the formulas need demand with a mean above 0 and a finite variance")
+    step, is_periodic = setting.review_demand, isinstance(setting, Setting)
+    if kind is BaseStock and not is_periodic:
+        kind = FixedQuantity
+    demand, between = (
+        (float(setting.demand_rate), float(setting.demand_variance)),
+        (float(step.mean), float(step.variance)),
+    )
+    lot = between[0] if kind is BaseStock else span
+    time, time_variance = map(float, setting.lead_time_moments)
+    return Formula(method, kind, lot, demand, (time, time_variance), between, is_periodic)
+
+
+def level_of(formula: Formula, policy: Policy) -> int:
+    return policy.S if formula.kind is BaseStock else policy.s
+
+
+def compare(system: System, policy: Policy) -> Comparison:
+    """The exact measures of `policy`, beside what three textbook methods make of them.
+
+    >>> import markovinv as mi
+    >>> store = mi.PeriodicReview(mi.from_moments(1.5, 4), lead_time=3, review_period=2)
+    >>> {name: round(m.fill_rate, 3) for name, m in mi.compare(store, mi.BaseStock(14)).items()}
+    {'exact': 0.922, 'normal': 0.951, 'normal_corrected': 0.953, 'gamma': 0.917}
+    """
+    check_system(system)
+    exact, setting = evaluate_in_floats(system, policy), setting_of(system)
+    kind = next((kind for kind in (BaseStock, FixedQuantity) if isinstance(policy, kind)), MinMax)
+    formulas = [formula_for(setting, kind, policy.span, method) for method in METHODS]
+    level = level_of(formulas[0], policy)
+    broken = broken_assumptions(setting, policy, exact, formulas[0], level)
+    return Comparison(
+        exact, {formula.method: formula.estimate(level) for formula in formulas}, broken
+    )

@@ -1,0 +1,111 @@
+"""Normal and gamma variables with given moments."""
+
+import math
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+from markovinv._errors import InputError
+from markovinv._numbers.checks import finite_number, non_negative
+
+_ROOT_OF_TWO_PI = math.sqrt(2 * math.pi)
+normal_quantile = NormalDist().inv_cdf
+
+
+class Moments(NamedTuple):
+    mean: float
+    sd: float
+
+
+def positive(**values: Any) -> None:
+    for name, value in values.items():
+        if not finite_number(name, value) > 0:
+            raise InputError(f"{name} must be above 0, not {value}")
+
+
+def not_negative(**values: Any) -> None:
+    for name, value in values.items():
+        non_negative(name, finite_number(name, value))
+
+
+def proper_share(name: str, value: Any) -> float:
+    if not 0 < finite_number(name, value) < 1:
+        raise InputError(f"{name} must lie between 0 and 1, as 0.95 does, not {value}")
+    return float(value)
+
+
+def _normal_tail(k: float) -> float:
+    return math.erfc(k / math.sqrt(2)) / 2
+
+
+def normal_loss(k: float) -> float:
+    """G(k) = φ(k) − k (1 − Φ(k)): the mean of max(Z − k, 0) for a standard normal Z.
+
+    >>> round(normal_loss(1), 6)
+    0.083315
+    """
+    return _loss(finite_number("k", k))
+
+
+def _loss(k: float) -> float:
+    density = math.exp(-k * k / 2) / _ROOT_OF_TWO_PI
+    if k < 4:
+        return density - k * _normal_tail(k)
+    fraction = 0.0  # of Laplace's continued fraction, since the difference would cancel
+    for term in range(60, 0, -1):
+        fraction = term / (k + fraction)
+    return density * fraction / (k + fraction)
+
+
+def inverse_normal_loss(loss: float) -> float:
+    """The k with G(k) = `loss`."""
+    positive(loss=loss)
+    if loss < 1e-300:
+        raise InputError(f"loss must be at least 1e-300, not {loss}")
+    # log G is concave, so from above the root Newton's steps fall steadily onto it.
+    k = math.sqrt(-2 * math.log(loss * _ROOT_OF_TWO_PI)) if loss < 0.39 else 0.41 - loss
+    while True:
+        here = _loss(k)
+        step = math.log(here / loss) * here / _normal_tail(k)
+        k += step
+        if abs(step) <= 1e-9 * max(abs(k), 1):
+            return k
+
+
+class Fitted(NamedTuple):
+    """A variable with no variance is a constant."""
+
+    mean: float
+    variance: float
+    is_gamma: bool
+
+    @property
+    def sd(self) -> float:
+        return math.sqrt(max(self.variance, 0))
+
+    def cdf(self, x: float) -> float:
+        if self.variance <= 0:
+            return float(x >= self.mean)
+        if self.is_gamma:
+            return 1 - self._gamma_tail(x, 0)
+        return _normal_tail((self.mean - x) / self.sd)
+
+    def loss(self, x: float) -> float:
+        """E(X − x)⁺."""
+        if self.variance <= 0:
+            return max(self.mean - x, 0)
+        if self.is_gamma:
+            return self.mean * self._gamma_tail(x, 1) - x * self._gamma_tail(x, 0)
+        return self.sd * _loss((x - self.mean) / self.sd)
+
+    def quantile(self, q: float) -> float:
+        if self.variance <= 0 or not self.is_gamma:
+            return self.mean + self.sd * normal_quantile(q)
+        from scipy.special import gammaincinv
+
+        return float(gammaincinv(self.mean**2 / self.variance, q)) * self.variance / self.mean
+
+    def _gamma_tail(self, x: float, extra_shape: int) -> float:
+        from scipy.special import gammaincc
+
+        rate = self.mean / self.variance
+        return float(gammaincc(self.mean * rate + extra_shape, max(x, 0) * rate))

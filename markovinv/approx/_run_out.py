@@ -1,0 +1,107 @@
+"""The two approximations of "An Analysis of Adequate Inventory Levels" (1958).
+
+Both take daily demand to be `fixed` units plus a Poisson number with mean `rate`. If it is
+d₀ + Poisson(λ), with extra requisitions at rate a for μ₀ + Poisson(μ) units each, then
+`fixed` = d₀ + aμ₀ and `rate` = λ + aμ.
+"""
+
+import math
+from bisect import bisect_left
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from markovinv._errors import InputError
+from markovinv._numbers.checks import shown, whole_number
+from markovinv.approx._fitted import not_negative, positive
+from markovinv.approx._rules import least_that
+from markovinv.distributions._distribution import law_of
+from markovinv.inventory._run_out import as_days, checked_risk
+
+_LOG_HALF = math.log(0.5)
+
+
+class SmoothShape(NamedTuple):
+    r: float
+    m: float
+
+
+def poisson_run_out(stock: float, day: float, *, fixed: float, rate: float) -> float:
+    """P(D(day) ≥ stock), as P(Poisson(rate · day) ≥ ⌈stock − fixed · day⌉)."""
+    from scipy.special import gammainc
+
+    not_negative(stock=stock, day=day, fixed=fixed, rate=rate)
+    needed = math.ceil(round(stock - fixed * day, 9))
+    return float(gammainc(needed, rate * day)) if needed > 0 else 1.0
+
+
+def smooth_shape(stock: float, *, fixed: float, rate: float) -> SmoothShape:
+    """The r and m of `smooth_run_out`."""
+    r, log_share = _power(stock, fixed, rate)
+    return SmoothShape(r, r * _LOG_HALF * -math.exp(-_log_gap(r * log_share)))
+
+
+def smooth_run_out(stock: float, day: float, *, fixed: float, rate: float) -> float:
+    """P(D(day) ≥ stock), as (uʳ exp(1 − uʳ))^(m/r) for u = fixed · day / stock below 1."""
+    not_negative(day=day)
+    return _smooth(day * fixed / stock if stock else 1, *_power(stock, fixed, rate))
+
+
+def _smooth(u: float, r: float, log_share: float) -> float:
+    if not 0 < u < 1:
+        return float(u >= 1)
+    exponent = _log_gap(r * math.log(u)) - _log_gap(r * log_share)
+    return math.exp(_LOG_HALF * math.exp(min(exponent, 50)))
+
+
+def _log_gap(x: float) -> float:
+    """log(eˣ − 1 − x), where eˣ itself may overflow."""
+    if abs(x) < 1e-4:
+        return math.log(x * x / 2 * (1 + x / 3) + 1e-320)
+    return x if x > 40 else math.log(math.expm1(x) - x)
+
+
+def _power(stock: float, fixed: float, rate: float) -> tuple[float, float]:
+    """r, and the logarithm of τ, the fixed share of demand."""
+    positive(stock=stock, fixed=fixed, rate=rate)
+    log_share = -math.log1p(rate / fixed)
+    slope = _LOG_HALF / 2 * math.sqrt(2 * math.pi * stock * rate / (fixed + rate))
+    if slope <= log_share * (stock - 1):
+        raise InputError(f"the smooth approximation has no solution for a stock as low as {stock}")
+
+    def is_past(r: float) -> bool:
+        x = r * log_share
+        left = 0.5 - x / 12 if abs(x) < 1e-4 else 1 / x - 1 / math.expm1(min(x, 700))
+        return log_share * left <= slope / (stock - 1)
+
+    return least_that(is_past, -1, 1), log_share
+
+
+def adequate_stock(
+    risk: float, lead_time: Any, *, fixed: float, rate: float, method: str = "poisson"
+) -> int:
+    """The least stock whose peak risk is at most `risk`, by the "poisson" or "smooth" method."""
+    if method not in ("poisson", "smooth"):
+        raise InputError(f'method must be "poisson" or "smooth", not {shown(method)}')
+    (positive if method == "smooth" else not_negative)(fixed=fixed, rate=rate)
+    allowed, law = checked_risk(risk), law_of(as_days(lead_time), False)
+    last = whole_number("the longest lead_time", law.reach(allowed), 0, 100_000)
+    # Until the shortest lead time the risk only rises, and after `last` it is low enough anyway.
+    days = np.arange(min(law.support.first, last), last + 1)
+    waiting = list(zip(days.tolist(), law.head(last).sf(days - 1).tolist(), strict=True))
+
+    def is_enough(stock: int) -> bool:
+        if method == "poisson":
+            return all(
+                p * poisson_run_out(stock, t, fixed=fixed, rate=rate) <= allowed for t, p in waiting
+            )
+        try:
+            shape = _power(stock, fixed, rate)
+        except InputError:
+            return False
+        return all(p * _smooth(t * fixed / stock, *shape) <= allowed for t, p in waiting)
+
+    top = 2
+    while not is_enough(top):
+        top *= 2
+    return bisect_left(range(top), True, key=is_enough)

@@ -1,0 +1,226 @@
+"""Service formulas: the plain normal one, and de Kok's, which allow for the undershoot."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from markovinv._errors import InputError
+from markovinv._numbers.checks import finite_number, shown
+from markovinv.approx._fitted import (
+    Fitted,
+    Moments,
+    inverse_normal_loss,
+    not_negative,
+    positive,
+    proper_share,
+)
+from markovinv.approx._rules import least_that
+from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
+
+METHODS = ("normal", "normal_corrected", "gamma")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """What a formula says. It is shown as it comes, even a negative fill rate."""
+
+    fill_rate: float
+    cycle_service_level: float
+    period_service_level: float | None
+    """For periodic base stock, where the formula for the cycle service level is really this."""
+    safety_stock: float
+    cycle_stock: float
+    on_hand: float
+    """Safety and cycle stock, less half a period's demand if stock is counted at a period's end."""
+    on_order: float
+    undershoot: Moments | None
+    """None where the method has none."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"undershoot": self.undershoot and self.undershoot._asdict()}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """One method for one item and lot size. A `level` is S for periodic base stock, and else s."""
+
+    method: str
+    kind: type[Policy]
+    lot: float
+    """Q or S − s. For periodic base stock, the mean demand between reviews."""
+    demand: tuple[float, float]
+    lead_time: tuple[float, float]
+    between_reviews: tuple[float, float]
+    """Each pair is a mean and a variance."""
+    is_periodic: bool
+
+    @cached_property
+    def lead_demand(self) -> Fitted:
+        (rate, variance), (time, time_variance) = self.demand, self.lead_time
+        return Fitted(
+            rate * time, variance * time + rate**2 * time_variance, self.method == "gamma"
+        )
+
+    @cached_property
+    def undershoot(self) -> Fitted | None:
+        if self.kind is BaseStock or self.method == "normal":
+            return None
+        return _undershoot(Fitted(*self.between_reviews, self.method == "gamma"))
+
+    @cached_property
+    def covered(self) -> Fitted:
+        """What the level has to cover."""
+        more = self.between_reviews if self.kind is BaseStock else self.undershoot or (0, 0)
+        mean, variance, is_gamma = self.lead_demand
+        return Fitted(mean + more[0], variance + more[1], is_gamma)
+
+    @property
+    def order_size(self) -> float:
+        return self.lot + (self.undershoot.mean if self.undershoot and self.kind is MinMax else 0)
+
+    def fill_rate(self, level: float) -> float:
+        short = self.covered.loss(level)
+        if self.method != "normal":  # less what was already short when the cycle began
+            start = self.covered if self.kind is FixedQuantity else self.lead_demand
+            short -= start.loss(level if self.kind is BaseStock else level + self.lot)
+        return 1 - short / self.order_size
+
+    def level_for_fill_rate(self, target: float) -> float:
+        mean, sd, short = self.covered.mean, self.covered.sd, self.order_size * (1 - target)
+        if self.method == "normal":
+            return mean + sd * inverse_normal_loss(short / sd) if sd else mean - short
+        return least_that(lambda level: self.fill_rate(level) >= target, mean, sd + self.lot)
+
+    def estimate(self, level: float) -> Estimate:
+        safety, in_time = level - self.covered.mean, self.covered.cdf(level)
+        return Estimate(
+            fill_rate=self.fill_rate(level),
+            cycle_service_level=in_time,
+            period_service_level=in_time if self.kind is BaseStock else None,
+            safety_stock=safety,
+            cycle_stock=self.order_size / 2,
+            on_hand=safety + (self.order_size - self.demand[0] * self.is_periodic) / 2,
+            on_order=self.lead_demand.mean,
+            undershoot=self.undershoot and Moments(self.undershoot.mean, self.undershoot.sd),
+        )
+
+
+def _undershoot(step: Fitted) -> Fitted:
+    """From E[U] = E[B²] / 2E[B] and E[U²] = E[B³] / 3E[B]. The variance may come out below 0."""
+    mean, variance, is_gamma = step
+    third = mean**3 + 3 * mean * variance + is_gamma * 2 * variance**2 / mean
+    first = (mean**2 + variance) / (2 * mean)
+    return Fitted(first, third / (3 * mean) - first**2, is_gamma)
+
+
+def _check_method(method: str) -> None:
+    if method not in METHODS:
+        raise InputError(f"method must be one of {', '.join(METHODS)}, not {shown(method)}")
+
+
+def undershoot(mean: float, sd: float, method: str = "gamma") -> Moments:
+    """How far below s an order is placed, for this demand between reviews, or per customer."""
+    _check_method(method)
+    positive(mean=mean)
+    not_negative(sd=sd)
+    fitted = _undershoot(Fitted(mean, sd**2, method == "gamma"))
+    return Moments(fitted.mean, fitted.sd)
+
+
+def _formula(
+    mean: float,
+    sd: float,
+    Q: float | None,
+    span: float | None,
+    lead_time: float,
+    lead_time_sd: float,
+    review_period: float,
+    size: tuple[float, float] | None,
+    method: str,
+) -> Formula:
+    _check_method(method)
+    positive(mean=mean, review_period=review_period)
+    not_negative(sd=sd, lead_time=lead_time, lead_time_sd=lead_time_sd)
+    if Q is not None and span is not None:
+        raise InputError("give Q for (s,Q) or span for (s,S), not both")
+    step = mean * review_period, sd**2 * review_period
+    if size is not None:
+        positive(size=size[0])
+        step = size[0], size[1] ** 2
+        if Q is None and span is None:
+            raise InputError("continuous base stock is s = S − 1 with Q=1")
+    kind = FixedQuantity if Q is not None else MinMax if span is not None else BaseStock
+    lot = next(lot for lot in (Q, span, step[0]) if lot is not None)
+    positive(**{"Q" if span is None else "span": lot})
+    return Formula(
+        method, kind, lot, (mean, sd**2), (lead_time, lead_time_sd**2), step, size is None
+    )
+
+
+def estimate(
+    level: float,
+    mean: float,
+    sd: float,
+    *,
+    Q: float | None = None,
+    span: float | None = None,
+    lead_time: float = 0,
+    lead_time_sd: float = 0,
+    review_period: float = 1,
+    size: tuple[float, float] | None = None,
+    method: str = "normal",
+) -> Estimate:
+    """What `method` says of a policy, for demand with this `mean` and `sd` a period.
+
+    `level` is s with `Q` or with `span` = S − s, and with neither it is the S of base stock. For
+    continuous review, `size` is the mean and sd of one customer's demand.
+
+    >>> round(estimate(14, 1.5, 2, lead_time=3, review_period=2).fill_rate, 4)
+    0.9515
+    """
+    formula = _formula(mean, sd, Q, span, lead_time, lead_time_sd, review_period, size, method)
+    return formula.estimate(finite_number("level", level))
+
+
+def required_level(
+    mean: float,
+    sd: float,
+    *,
+    fill_rate: float | None = None,
+    cycle_service_level: float | None = None,
+    Q: float | None = None,
+    span: float | None = None,
+    lead_time: float = 0,
+    lead_time_sd: float = 0,
+    review_period: float = 1,
+    size: tuple[float, float] | None = None,
+    method: str = "normal",
+) -> float:
+    """The `level` at which `estimate` meets the targets, not rounded.
+
+    >>> round(required_level(1.5, 2, fill_rate=0.95, lead_time=3, review_period=2), 4)
+    13.9407
+    """
+    formula = _formula(mean, sd, Q, span, lead_time, lead_time_sd, review_period, size, method)
+    targets = {"fill_rate": fill_rate, "cycle_service_level": cycle_service_level}
+    if fill_rate is None and cycle_service_level is None:
+        raise InputError("give a fill_rate, a cycle_service_level, or both")
+    return level_for_targets(formula, {name: x for name, x in targets.items() if x is not None})
+
+
+def level_for_targets(formula: Formula, targets: dict[str, float]) -> float:
+    known = {
+        "fill_rate": formula.level_for_fill_rate,
+        "cycle_service_level": formula.covered.quantile,
+    }
+    if formula.kind is BaseStock:
+        known["period_service_level"] = formula.covered.quantile
+    for name in targets.keys() - known.keys():
+        raise InputError(
+            f"the textbook methods have no formula for the {name} of this policy: "
+            f"aim for {' or '.join(known)}"
+        )
+    return max(
+        (known[name](proper_share(name, x)) for name, x in targets.items()), default=-math.inf
+    )

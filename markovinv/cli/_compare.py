@@ -1,0 +1,103 @@
+"""`markovinv compare`: the textbook formulas beside the exact figures."""
+
+from markovinv._errors import InputError
+from markovinv.approx._choices import Choices, compare_choices
+from markovinv.approx._compare import Comparison
+from markovinv.approx._compare import compare as compare_policy
+from markovinv.approx._service import METHODS
+from markovinv.cli._demand import DemandOptions
+from markovinv.cli._goal import FamilyOptions, TargetOptions, goal_in_words
+from markovinv.cli._model import CostOptions, LotOptions, Model, PolicyOptions, SystemOptions
+from markovinv.cli._options import is_used
+from markovinv.cli._output import Answer, ReportOptions
+from markovinv.cli._progress import counting
+from markovinv.inventory._policies import BaseStock
+
+_METHODS_IN_WORDS = {
+    "normal": "normal demand, with no undershoot (Silver, Pyke and Peterson)",
+    "normal_corrected": "normal demand, with the undershoot and earlier backorders (de Kok)",
+    "gamma": "the same with gamma demand",
+}
+
+
+def compare(
+    demand: DemandOptions,
+    system: SystemOptions,
+    policy: PolicyOptions,
+    family: FamilyOptions,
+    lots: LotOptions,
+    costs: CostOptions,
+    targets: TargetOptions,
+    output: ReportOptions,
+) -> None:
+    """How wrong the textbook formulas are: for a policy, or in choosing one for a target or costs.
+
+    Example: markovinv compare --mean 1.5 --variance 4 -R 2 -L 3 --fill-rate 95%
+    """
+    output.check(demand.history)
+    described, answer = demand.read(False), Answer()
+    reviewed, has_goal = system.read(described, False), is_used(costs) or is_used(targets)
+    if is_used(policy) == has_goal or (is_used(policy) and is_used(family)):
+        raise InputError(
+            "give either a policy, as in -S 14, or a target or costs to choose one by, "
+            "as in --fill-rate 95%"
+        )
+    if has_goal:
+        rates, levels = costs.read(False), targets.read()
+        kind, fixed = family.read(lots, rates)
+        with counting("policies tried") as progress:
+            choices = compare_choices(
+                reviewed, kind, costs=rates, progress=progress, **levels, **fixed
+            )
+        model = Model(described, reviewed, choices["exact"].policy)
+        answer.words(
+            "Assumed",
+            {**model.system_in_words(), "Sought": goal_in_words(kind, fixed, rates, levels)},
+        )
+        _add_choices(answer, choices)
+        _add_broken_assumptions(answer, compare_policy(reviewed, choices["normal"].policy))
+    else:
+        model = Model(described, reviewed, policy.read(lots))
+        answer.words("Assumed", model.in_words())
+        add_comparison(answer, compare_policy(reviewed, model.policy))
+    answer.data["model"] = model.as_data()
+    output.write(answer)
+
+
+def add_comparison(answer: Answer, comparison: Comparison) -> None:
+    answer.data.update({method: result.to_dict() for method, result in comparison.items()})
+    answer.data["errors"] = errors = {method: comparison.errors(method) for method in METHODS}
+    answer.words("Methods", _METHODS_IN_WORDS)
+    answer.records("measures", "Figures", comparison.to_records(), ["measure", *comparison])
+    rows = [
+        {"measure": name} | {method: errors[method][name] for method in METHODS}
+        for name in errors["normal"]
+    ]
+    answer.grid("Errors: the method less the exact figure", rows, ["measure", *METHODS])
+    _add_broken_assumptions(answer, comparison)
+
+
+def _add_choices(answer: Answer, choices: Choices) -> None:
+    records = choices.to_records()
+    answer.data.update(
+        {
+            row["method"]: row | {"meets_targets": choices[row["method"]].meets_targets}
+            for row in records
+        }
+    )
+    power = {"power": "the revised power approximation (Ehrhardt and Mosier)"}
+    answer.words("Methods", _METHODS_IN_WORDS | (power if "power" in choices else {}))
+    names = [name for name, value in records[0].items() if value is not None and name != "method"]
+    if isinstance(choices["exact"].policy, BaseStock):
+        names.remove("s")
+    rows = [{"": name} | {row["method"]: row[name] for row in records} for name in names]
+    answer.grid(
+        "What each method picks, what it promises, and what that really gives", rows, ["", *choices]
+    )
+
+
+def _add_broken_assumptions(answer: Answer, comparison: Comparison) -> None:
+    broken = comparison.broken_assumptions
+    answer.data["broken_assumptions"] = [assumption._asdict() for assumption in broken]
+    lines = {name: f"{explanation} ({', '.join(methods)})" for name, methods, explanation in broken}
+    answer.words("Assumptions that this system breaks", lines or {"none": "of those checked"})

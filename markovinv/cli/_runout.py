@@ -1,0 +1,165 @@
+"""`markovinv runout`: the risk that a stock is gone before one large delivery."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from markovinv import approx
+from markovinv._errors import InputError
+from markovinv._numbers.checks import finite_number, non_negative
+from markovinv.cli._demand import DemandOptions
+from markovinv.cli._goal import share
+from markovinv.cli._model import read_lead_time
+from markovinv.cli._options import option, parameter, whole
+from markovinv.cli._output import Answer, ReportOptions
+from markovinv.distributions._distribution import Distribution
+from markovinv.distributions._families import compound_poisson, geometric, poisson
+from markovinv.files._output import check_destination, write_csv
+from markovinv.inventory._run_out import CRITERIA, RunOutRisk, as_days
+
+_MORE = "More demand each day"
+_DELIVERY = "The delivery"
+_QUESTION = "The question: give --stock, --risk or both"
+
+
+@dataclass(frozen=True)
+class RunOutOptions:
+    base: Annotated[str, option(_MORE, "--base", "Units that are used every day.", "N")] = "0"
+    extra_rate: Annotated[str, option(_MORE, "--extra-rate", "Extra requisitions a day.", "X")] = (
+        "0"
+    )
+    extra_base: Annotated[
+        str, option(_MORE, "--extra-base", "Units that each of those takes …", "N")
+    ] = "0"
+    extra_mean: Annotated[
+        str, option(_MORE, "--extra-mean", "… plus a Poisson number with this mean.", "X")
+    ] = "0"
+    lead_time: Annotated[
+        str | None,
+        option(_DELIVERY, "-L --lead-time", "Days until it comes: 28, or 28:0.7,35:0.3.", "N"),
+    ] = None
+    delay_rate: Annotated[
+        str | None,
+        option(_DELIVERY, "--delay-rate", "Adds an exponential delay of this rate.", "X"),
+    ] = None
+    stock: Annotated[
+        str | None, option(_QUESTION, "--stock", "Find the risk of this stock.", "N")
+    ] = None
+    day: Annotated[
+        str | None, option(_QUESTION, "--day", "With --stock: also on this day.", "N")
+    ] = None
+    risk: Annotated[
+        str | None, option(_QUESTION, "--risk", "Find the least stock for this risk.", "SHARE")
+    ] = None
+    curve: Annotated[
+        Path | None, option(_QUESTION, "--curve", "Write risk against stock as CSV.", "FILE")
+    ] = None
+
+    def days(self) -> Distribution:
+        if self.lead_time is None:
+            raise InputError("give the days until the delivery, as in -L 28")
+        days = as_days(read_lead_time(self.lead_time, False))
+        if self.delay_rate is None:
+            return days
+        if not (rate := _amount("--delay-rate", self.delay_rate)):
+            raise InputError("--delay-rate must be above 0, or the delivery never comes")
+        return days + geometric(1 / math.expm1(min(rate, 700)))
+
+
+def _amount(name: str, text: str) -> float:
+    number = finite_number(name, parameter(name, text, False))
+    non_negative(name, number)
+    return number
+
+
+def runout(demand: DemandOptions, options: RunOutOptions, output: ReportOptions) -> None:
+    """The risk of running out before one large, uncertain delivery, and the stock that is adequate.
+
+    Example: markovinv runout --base 20 --mean 5 -L 28 --delay-rate 0.5 --stock 800 --risk 1%
+    """
+    output.check(demand.history)
+    if options.curve:
+        check_destination(options.curve, [path for path in (demand.history, output.output) if path])
+    if options.stock is None and (options.day or not (options.risk or options.curve)):
+        raise InputError("give a --stock to assess, or a --risk to keep within, as in --risk 1%")
+    described = demand.read(False)
+    base, extra_base = (
+        whole("--base", options.base, 0),
+        whole("--extra-base", options.extra_base, 0),
+    )
+    extra_rate, extra_mean = (
+        _amount("--extra-rate", options.extra_rate),
+        _amount("--extra-mean", options.extra_mean),
+    )
+    daily = (
+        base
+        + described.distribution
+        + compound_poisson(extra_rate, extra_base + poisson(extra_mean))
+    )
+    risk, answer = RunOutRisk(daily, options.days()), Answer()
+    parts = (
+        [f"{base} units"] * bool(base)
+        + [described.origin]
+        + ["extra requisitions"] * bool(extra_rate)
+    )
+    lines = {
+        "Demand": f"{' + '.join(parts)}; mean {daily.mean:.6g} and variance "
+        f"{daily.variance:.6g} a day, independent between days",
+        "Delivery": f"one, after {risk.lead_time.mean:.6g} days on average "
+        f"and {risk.lead_time.quantile(0)} at the earliest",
+        "Running out": "the demand so far is at least the stock",
+    }
+    answer.words("Assumed", lines)
+    if options.stock is not None:
+        _add_risks(answer, risk, whole("--stock", options.stock, 0), options.day)
+    if options.risk is not None:
+        paper = {
+            "fixed": base + extra_rate * extra_base,
+            "rate": described.distribution.mean + extra_rate * extra_mean,
+        }
+        _add_stocks(
+            answer,
+            risk,
+            share("--risk", options.risk),
+            paper if described.origin.startswith("Poisson") else None,
+        )
+    if options.curve:
+        curve = risk.curve()
+        write_csv(
+            options.curve, [{"stock": stock, **curve[stock].to_dict()} for stock in curve.states]
+        )
+    output.write(answer)
+
+
+def _add_risks(answer: Answer, risk: RunOutRisk, stock: int, day: str | None) -> None:
+    peak = risk.peak(stock)
+    rows: list[tuple[str, Any, str]] = [
+        ("peak_day", peak.day, "the day on which an empty shelf is likeliest"),
+        ("peak", peak.probability, "chance that the shelf is empty at the end of that day"),
+        ("before_delivery", risk.before_delivery(stock), "chance of running out at all"),
+    ]
+    if day is not None:
+        chance = risk.probability(stock, whole("--day", day, 0))
+        rows.append(("probability", chance, f"chance that it is empty at the end of day {day}"))
+    answer.data.update({"stock": stock} | {name: value for name, value, _ in rows})
+    answer.figures(f"With a stock of {stock}", rows)
+
+
+def _add_stocks(
+    answer: Answer, risk: RunOutRisk, allowed: float, paper: dict[str, Any] | None
+) -> None:
+    meanings = "keeps each day's risk that low", "keeps the risk of running out at all that low"
+    rows = [
+        (name, risk.adequate_stock(allowed, criterion=name), words)
+        for name, words in zip(CRITERIA, meanings, strict=True)
+    ]
+    for method in ("poisson", "smooth") if paper else ():
+        with contextlib.suppress(InputError):  # the smooth form needs some fixed demand
+            stock = approx.adequate_stock(allowed, risk.lead_time, method=method, **paper or {})
+            rows.append(
+                (f"peak_{method}", stock, f"the first, by the 1958 paper's {method} approximation")
+            )
+    answer.data.update(risk=allowed, adequate_stock={name: stock for name, stock, _ in rows})
+    answer.figures(f"The least stock for a risk of {allowed:g}", rows)

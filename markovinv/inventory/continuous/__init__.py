@@ -1,0 +1,1 @@
+"""Review after every customer, in continuous time."""

@@ -1,0 +1,98 @@
+"""Lead times that may be any real number, or a distribution on such numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from markovinv._errors import ConvergenceError, InputError
+from markovinv._numbers.arithmetic import Scalar, is_sympy, scalar
+from markovinv._numbers.checks import non_negative, probability_vector
+from markovinv.distributions import _scipy
+from markovinv.distributions._distribution import as_distribution, implies_exact, law_of
+from markovinv.inventory._setting import CUT_LEAD_TIME, listed_lead_times
+
+_FINEST_STEP = 2.0**-9
+
+
+@dataclass(frozen=True)
+class LeadTimes:
+    """Values with their chances. For a continuous distribution, they are a quadrature rule."""
+
+    values: list[Scalar]
+    chances: list[Scalar]
+    error: float = 0.0
+    """Of a probability that is averaged over them."""
+
+
+def read_lead_time(given: Any) -> tuple[Any, bool]:
+    """The checked lead time, and whether it calls for exact arithmetic."""
+    if isinstance(given, Real | str | None) or is_sympy(given):
+        non_negative("lead_time", given)
+        return given, is_sympy(given)
+    if isinstance(given, Mapping):
+        for time in given:
+            non_negative("each lead_time", time)
+        exact = any(map(is_sympy, [*given, *given.values()]))
+        lead_times_of(given, 0, exact)
+        return dict(given), exact
+    if _is_continuous(given):
+        if _scipy.checked_support(given)[0] < 0:
+            raise InputError(f"lead_time must not be negative, but {_scipy.describe(given)} can be")
+        return given, False
+    distribution = as_distribution("lead_time", given)
+    return distribution, implies_exact(distribution)
+
+
+def lead_times_of(given: Any, rate: float, exact: bool) -> LeadTimes:
+    if isinstance(given, Real) or is_sympy(given):
+        return LeadTimes([scalar(given, exact)], [scalar(1, exact)])
+    if _is_continuous(given):
+        if exact:
+            raise InputError("a continuous lead_time has no exact form: give it as a dict")
+        return _quadrature(given, rate)
+    error = 0.0
+    if isinstance(given, Mapping):
+        times, weights = list(given), np.fromiter(given.values(), dtype=object)
+        subject = "the probabilities in lead_time"
+        chances = probability_vector(
+            weights, exact, None, subject, lambda i: f"the probability of lead_time {times[i]}"
+        )
+        table = {time: p for time, p in zip(times, chances.tolist(), strict=True) if p}
+    else:
+        law = law_of(given, exact)
+        table, error = listed_lead_times(law), CUT_LEAD_TIME * (law.support.last is None)
+    return LeadTimes([scalar(time, exact) for time in table], list(table.values()), error)
+
+
+def _is_continuous(given: Any) -> bool:
+    return _scipy.is_scipy(given) and not _scipy.is_discrete(given)
+
+
+def _quadrature(distribution: Any, rate: float) -> LeadTimes:
+    """The tanh-sinh rule on the quantiles, refined until the count of customers has settled."""
+    from scipy.special import expit, pdtr
+
+    quantile = getattr(distribution, "ppf", None) or distribution.icdf
+    upper = getattr(distribution, "isf", None) or distribution.iccdf
+    mean = float(distribution.mean())
+    counts = np.floor(rate * quantile(np.array([0.001, 0.05, 0.3, 0.5, 0.7, 0.95, 0.999])))
+    step, previous = 0.25, np.inf
+    while True:
+        nodes = np.arange(-3.5, 3.5 + step / 2, step)
+        tails = expit(-np.pi * np.sinh(np.abs(nodes)))
+        times = np.where(nodes < 0, quantile(tails), upper(tails))
+        chances = np.cosh(nodes) * tails * (1 - tails)
+        chances /= chances.sum()
+        probes = pdtr(counts[:, None], rate * times) @ chances
+        error = float(max(np.abs(probes - previous).max(), abs(times @ chances / mean - 1)))
+        if error < 1e-11 or (step <= _FINEST_STEP and error < 1e-8):
+            return LeadTimes(times.tolist(), chances.tolist(), error + 1e-15)
+        if step <= _FINEST_STEP:
+            raise ConvergenceError(
+                f"the average over {_scipy.describe(distribution)} does not settle: "
+                "give lead_time as a dict of values and their probabilities"
+            )
+        step, previous = step / 2, probes

@@ -1,0 +1,118 @@
+"""`ContinuousReview`: an item whose position is reviewed after every customer."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from markovinv._errors import InputError
+from markovinv._numbers.arithmetic import Number, is_sympy, scalar
+from markovinv._numbers.budget import metered
+from markovinv._numbers.checks import (
+    LARGEST_WHOLE,
+    finite_number,
+    flag,
+    non_negative,
+    random_generator,
+)
+from markovinv.chain._markov_chain import MarkovChain, trusted_chain
+from markovinv.chain._settling import Progress
+from markovinv.distributions._distribution import (
+    Distribution,
+    DistributionLike,
+    implies_exact,
+    law_of,
+)
+from markovinv.distributions._families import as_size
+from markovinv.inventory._estimates import Simulation
+from markovinv.inventory._performance import Performance
+from markovinv.inventory._policies import Policy
+from markovinv.inventory._system import System
+from markovinv.inventory.continuous._lead_time import lead_times_of, read_lead_time
+from markovinv.inventory.continuous._measures import continuous_performance
+from markovinv.inventory.continuous._setting import ContinuousSetting
+from markovinv.inventory.continuous._simulation import simulate_continuous
+from markovinv.inventory.position._capped import check_stable
+from markovinv.inventory.position._chains import chain_after_ordering, chain_before_ordering
+
+
+class ContinuousReview(System):
+    """Customers come at random, `rate` per unit of time, and each takes `size` units.
+
+    `size` is a whole number or a distribution. `lead_time` is any number from 0 on, a dict of such
+    numbers, or a distribution, which may be a continuous one of `scipy.stats`. Measures are per
+    unit of time, and means are time averages.
+
+    >>> import markovinv as mi
+    >>> spares = mi.ContinuousReview(2, lead_time=0.5, lost_sales=True)
+    >>> spares.evaluate(mi.BaseStock(2)).fill_rate
+    0.8
+    """
+
+    def __init__(
+        self,
+        rate: Number,
+        *,
+        size: int | DistributionLike = 1,
+        lead_time: Any = 0,
+        lost_sales: bool = False,
+    ) -> None:
+        non_negative("rate", rate, most=LARGEST_WHOLE)
+        self._rate, self._size = rate, as_size(size)
+        self._lead_time, is_exact = read_lead_time(lead_time)
+        super().__init__(lost_sales, is_exact or is_sympy(rate) or implies_exact(self._size))
+
+    @property
+    def rate(self) -> Number:
+        return self._rate
+
+    @property
+    def size(self) -> Distribution:
+        return self._size
+
+    @property
+    def lead_time(self) -> Any:
+        return dict(self._lead_time) if isinstance(self._lead_time, dict) else self._lead_time
+
+    def __repr__(self) -> str:
+        return (
+            f"ContinuousReview({self._rate}, size={self._size}, lead_time={self._lead_time}, "
+            f"lost_sales={self._lost_sales})"
+        )
+
+    @metered
+    def chain(
+        self, policy: Policy, *, after_order: bool = False, exact: bool = False
+    ) -> MarkovChain:
+        """The chain of the position from one customer to the next, before or after ordering."""
+        size = self._setting(policy, exact).size
+        if self._lost_sales:
+            raise InputError(
+                "with lost sales and continuous review there is no finite chain, since the ages of "
+                "the orders matter. Use periodic review with short periods."
+            )
+        check_stable(size, policy)
+        if flag("after_order", after_order):
+            return trusted_chain(*chain_after_ordering(size, policy, False))
+        return trusted_chain(*chain_before_ordering(size, policy))
+
+    def simulate(self, policy: Policy, periods: float, *, rng: Any = None) -> Simulation:
+        """Play out so many units of time from a stock of S. `rng` is a seed or a generator."""
+        self._check(policy)
+        if not (duration := finite_number("periods", periods)) > 0:
+            raise InputError(f"periods must be above 0, not {periods}")
+        if not self._lost_sales:
+            check_stable(self._in_floats.size, policy)
+        return simulate_continuous(self._in_floats, policy, duration, random_generator(rng))
+
+    def _evaluate(
+        self, setting: ContinuousSetting, policy: Policy, progress: Progress | None
+    ) -> Performance:
+        return continuous_performance(setting, policy, progress)
+
+    def _make_setting(self, exact: bool) -> ContinuousSetting:
+        try:
+            rate = scalar(self._rate, exact)
+            lead_times = lead_times_of(self._lead_time, rate, exact)
+        except TypeError:
+            raise InputError(f"this needs numbers, but {self} has symbols") from None
+        return ContinuousSetting(rate, law_of(self._size, exact), lead_times, self._lost_sales)

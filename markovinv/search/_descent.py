@@ -1,0 +1,135 @@
+"""A local search, for systems whose policies must be evaluated one by one."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from markovinv._errors import InputError
+from markovinv.inventory._performance import Performance
+from markovinv.inventory._policies import Policy
+from markovinv.inventory._setting import BaseSetting
+from markovinv.search._bounded import search_bounded
+from markovinv.search._family import Family
+from markovinv.search._goal import TIE, Found, Goal
+from markovinv.search._levels import mean_closing_demand
+
+
+class Point(NamedTuple):
+    span: int
+    level: int
+
+
+class Descent:
+    """Remembers all that it tries, and the best of it."""
+
+    def __init__(
+        self,
+        setting: BaseSetting,
+        family: Family,
+        goal: Goal,
+        evaluate: Callable[[Policy], Performance],
+    ) -> None:
+        self._setting, self._family, self._goal, self._evaluate = setting, family, goal, evaluate
+        self._spans = family.spans(setting.review_demand.support.lattice)
+        self._values: dict[Point, float] = {}
+        self._best, self._least = Point(0, 0), math.inf
+        if not goal.targets:
+            self._value(Point(self._spans[0], 0))  # never orders
+
+    def _found(self, is_proven: bool, remark: str) -> Found:
+        spans, levels = np.array([point for point in self._values if point.level] or [self._best]).T
+        searched = (
+            f"{len(self._values):,} policies, with s from {(levels - spans).min()} to "
+            f"{(levels - spans).max()} and S − s from {spans.min()} to {spans.max()}"
+        )
+        return Found(self._family.policy(*self._best), is_proven, searched + remark)
+
+    def _value(self, point: Point) -> float:
+        """inf where a target is missed."""
+        if point not in self._values:
+            if point.level < 0 or not self._is_allowed(point):
+                return math.inf
+            policy = self._family.policy(*point)
+            performance = self._evaluate(policy)
+            value = self._goal.value(policy, performance)
+            self._values[point] = value = value if self._goal.is_met(performance) else math.inf
+            if value * (1 + (TIE if point > self._best else -TIE)) < self._least:
+                self._best, self._least = point, value
+        return self._values[point]
+
+    def _is_allowed(self, point: Point) -> bool:
+        return True
+
+    def _cap_error(self) -> InputError:
+        cap, demand = self._family.max_order or 0, self._setting.review_demand.mean
+        return InputError(
+            f"max_order of {cap} rules out the target at any level: the mean demand between "
+            f"reviews is {demand:.6g}, so at most {min(cap / demand, 1):.2%} of it can be "
+            "served. Raise max_order, review more often, or ask for less."
+        )
+
+    def _descend(self, start: Point) -> None:
+        index = min(bisect_left(self._spans, start.span), len(self._spans) - 1)
+        s = start.level - start.span
+        found: dict[int, tuple[float, int]] = {}
+
+        def best_for(index: int) -> float:
+            if not 0 <= index < len(self._spans):
+                return math.inf
+            if index not in found:
+                span = self._spans[index]
+                near = min(found, key=lambda other: abs(other - index), default=None)
+                level = self._best_level(span, max(s if near is None else found[near][1], 0) + span)
+                found[index] = self._value(Point(span, level)), level - span
+            return found[index][0]
+
+        _slide(best_for, index, max(index // 4, 1))
+
+    def _guess(self) -> Point:
+        """The best policy of a similar system with backorders."""
+        setting, costs = self._setting, self._goal.costs
+        if costs is not None:
+            # A backorder waits about so long, and a lost sale does not delay later ones.
+            wait = max(mean_closing_demand(setting) / setting.demand_rate + 1, 1) / 2
+            backorder = max(costs.shortage / wait, costs.holding / 10)
+            costs = replace(costs, backorder=backorder, shortage=0)
+        twin = replace(self._family, max_order=None)
+        policy = search_bounded(setting, twin, Goal(costs, self._goal.targets)).policy
+        return Point(policy.span, policy.S)
+
+    def _best_level(self, span: int, level: int) -> int:
+        """From `level`: first to one that meets the targets, and then downhill."""
+        step, stock = 1, -1.0
+        while level > span and not self._is_allowed(Point(span, level)):
+            level -= 1
+        while math.isinf(self._value(Point(span, level))):
+            if not self._is_allowed(Point(span, level + 1)):
+                return level
+            previous, stock = stock, self._evaluate(self._family.policy(span, level)).on_hand
+            if self._family.max_order and step > 2 * span and abs(stock - previous) < 1e-10:
+                raise self._cap_error()
+            level, step = (
+                level + (step if self._is_allowed(Point(span, level + step)) else 1),
+                2 * step,
+            )
+        return _slide(lambda level: self._value(Point(span, level)), level, 1)
+
+
+def _slide(value: Callable[[int], float], here: int, step: int) -> int:
+    """A whole number that neither neighbour improves on. Steps double on a run, and then halve."""
+    direction, run = -1, 0
+    while True:
+        for _ in range(2):
+            if value(here + direction * step) < value(here) * (1 - TIE):
+                here, run = here + direction * step, run + 1
+                step *= 2 if run > 2 else 1
+                break
+            direction = -direction
+        else:
+            if step == 1:
+                return here
+            step, run = step // 2, -100
