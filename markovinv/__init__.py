@@ -15,6 +15,7 @@ from markovinv._errors import (
 from markovinv._limits import limits
 from markovinv.approx._choices import Choice, Choices, compare_choices
 from markovinv.approx._compare import Comparison, compare
+from markovinv.catalog._batch import Plan, batch
 from markovinv.chain._markov_chain import MarkovChain
 from markovinv.chain._results import StateMatrix, StateVector
 from markovinv.distributions._distribution import Distribution
@@ -62,6 +63,7 @@ __all__ = [
     "Outlook",
     "Performance",
     "PeriodicReview",
+    "Plan",
     "Policy",
     "RunOutRisk",
     "SamplePath",
@@ -72,6 +74,7 @@ __all__ = [
     "TradeOff",
     "UnknownStateError",
     "approx",
+    "batch",
     "binomial",
     "compare",
     "compare_choices",

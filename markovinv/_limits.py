@@ -34,6 +34,10 @@ class Limits:
     """Products of terms in one exact calculation: about ten seconds."""
     max_file_bytes: int = 100_000_000
     """Bytes of one input file."""
+    max_cells: int = 50_000_000
+    """Cells of one input table."""
+    max_items: int = 1_000_000
+    """Items of one catalogue."""
 
 
 limits = Limits()

@@ -24,6 +24,8 @@ def shown(value: object) -> str:
 
 
 def finite_number(name: str, value: Any) -> float:
+    if type(value) is float and math.isfinite(value):
+        return value
     is_number = isinstance(value, Real | Decimal) or (is_sympy(value) and not is_symbolic(value))
     try:
         number = float(value) if is_number and not isinstance(value, bool) else None

@@ -22,6 +22,8 @@ _HIGHEST_POWER = 20
 
 def parse_number(text: str) -> Fraction | None:
     """A decimal, a fraction such as 1/3, or a percentage. None for anything else."""
+    if text.isdecimal() and text.isascii() and len(text) <= _LONGEST_TEXT:
+        return Fraction(int(text))
     match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
     if not match or len(text) > _LONGEST_TEXT:
         return None

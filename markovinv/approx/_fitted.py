@@ -51,7 +51,7 @@ def _loss(k: float) -> float:
     if k < 4:
         return density - k * _normal_tail(k)
     fraction = 0.0  # of Laplace's continued fraction, since the difference would cancel
-    for term in range(60, 0, -1):
+    for term in range(45, 0, -1):
         fraction = term / (k + fraction)
     return density * fraction / (k + fraction)
 

@@ -8,6 +8,7 @@ import typer
 
 from markovinv import __version__
 from markovinv.cli._analyze import analyze
+from markovinv.cli._batch import batch
 from markovinv.cli._chain import chain
 from markovinv.cli._command import as_command
 from markovinv.cli._compare import compare
@@ -22,7 +23,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (analyze, optimize, compare, chain, runout):
+for _command in (analyze, optimize, compare, batch, chain, runout):
     _app.command(no_args_is_help=True)(as_command(_command))
 
 

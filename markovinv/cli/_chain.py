@@ -27,7 +27,7 @@ _MOST_CLASSES_SHOWN = 10
 class ChainOptions:
     matrix: Annotated[
         Path | None,
-        option(_CHAIN, "--matrix", "Any chain, from a CSV file, in place of a system.", "FILE"),
+        option(_CHAIN, "--matrix", "Any chain, from a file, in place of a system.", "FILE"),
     ] = None
     after_order: Annotated[
         bool, option(_CHAIN, "--after-order", "Watch the system just after it orders.")
@@ -75,14 +75,14 @@ def chain(
     else:
         if options.after_order or any(
             (
-                is_used(demand, "normalize", "decimal"),
+                is_used(demand, "normalize", "decimal", "sheet"),
                 is_used(system),
                 is_used(policy),
                 is_used(lots),
             )
         ):
             raise InputError("--matrix is the whole chain: leave out the demand, system and policy")
-        read = read_matrix_file(options.matrix, exact=output.exact, decimal=demand.decimal)
+        read = read_matrix_file(options.matrix, exact=output.exact, reading=demand.reading())
         for note in read.notes:
             tell("note", note)
         markov = MarkovChain(read.rows, read.states, exact=output.exact, normalize=demand.normalize)

@@ -12,6 +12,7 @@ import typer
 
 from markovinv._errors import ConvergenceError, MarkovInvError
 from markovinv.chain._tables import label_text
+from markovinv.cli._files import FileOptions
 
 _IN_OPTIONS = {
     "normalize=True": "--normalize",
@@ -43,11 +44,18 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     groups = {name: p.annotation for name, p in inspect.signature(function).parameters.items()}
     options = [
         inspect.Parameter(
-            field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=field.type
+            field.name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=inspect.Parameter.empty
+            if field.default is dataclasses.MISSING
+            else field.default,
+            annotation=field.type,
         )
         for group in groups.values()
         for field in dataclasses.fields(group)
     ]
+    rarely_needed = {field.name for field in dataclasses.fields(FileOptions)}
+    options.sort(key=lambda option: option.name in rarely_needed)
 
     def command(**given: Any) -> None:
         filled = {

@@ -7,8 +7,10 @@ from typing import Annotated, Any
 from markovinv._errors import InputError
 from markovinv._numbers.arithmetic import is_symbolic
 from markovinv._numbers.checks import non_negative
+from markovinv.catalog._fitting import fit_item
 from markovinv.chain._tables import label_text, number_text
 from markovinv.cli._command import tell
+from markovinv.cli._files import FileOptions
 from markovinv.cli._options import option, parameter, probabilities, whole
 from markovinv.distributions._distribution import Distribution
 from markovinv.distributions._families import (
@@ -18,9 +20,9 @@ from markovinv.distributions._families import (
     negative_binomial,
     poisson,
 )
-from markovinv.distributions._fit import Fit, family_of, fit_history
-from markovinv.files._cells import DecimalSign
-from markovinv.files._history import read_history
+from markovinv.distributions._fit import Fit, family_of
+from markovinv.files._history import read_item
+from markovinv.files._roles import PARAMETER_ROLES
 
 _PANEL = "Demand per period: give --mean, --pmf, --rate or --history"
 
@@ -36,7 +38,7 @@ class DescribedDemand:
 
 
 @dataclass(frozen=True)
-class DemandOptions:
+class DemandOptions(FileOptions):
     mean: Annotated[
         str | None, option(_PANEL, "--mean", "The mean: Poisson, if alone. May be a symbol.", "X")
     ] = None
@@ -62,18 +64,14 @@ class DemandOptions:
     ] = False
     history: Annotated[
         Path | None,
-        option(_PANEL, "--history", "A CSV file: a row per period, a column per item.", "FILE"),
+        option(_PANEL, "--history", "A CSV file or a workbook of past demand.", "FILE"),
     ] = None
     item: Annotated[
-        str | None, option(_PANEL, "--item", "The column of --history to use.", "NAME")
+        str | None, option(_PANEL, "--item", "The item of --history to use.", "NAME")
     ] = None
     fit: Annotated[
         Fit | None,
         option(_PANEL, "--fit", "Fit by moments (the default), empirical or poisson.", "FIT"),
-    ] = None
-    decimal: Annotated[
-        DecimalSign | None,
-        option(_PANEL, "--decimal", "The file's decimal sign, if unclear: point or comma.", "SIGN"),
     ] = None
 
     def read(self, exact: bool) -> DescribedDemand:
@@ -133,17 +131,20 @@ class DemandOptions:
         return DescribedDemand(compound_poisson(rate, size), origin, customers=(rate, size))
 
     def _from_history(self, path: Path, exact: bool) -> DescribedDemand:
-        fit = self.fit or Fit.MOMENTS
-        history = read_history(path, self.item, whole=fit is Fit.EMPIRICAL, decimal=self.decimal)
-        demand, notes = fit_history(history.quantities, fit, exact)
-        for note in history.notes + notes:
+        item, notes = read_item(path, self.item, self.reading())
+        demand = fit_item(item, self.fit or Fit.MOMENTS, exact)
+        if own := [
+            f"{role} = {value}"
+            for role, value in item.parameters.items()
+            if role in PARAMETER_ROLES
+        ]:
+            notes.append(
+                f"the file gives {', '.join(own)}, but only batch uses that: here the options count"
+            )
+        for note in notes + item.notes + demand.notes:
             tell("note", note)
-        count = len(history.quantities)
-        source = f"{count:,} observation{'s' * (count != 1)} of {label_text(history.item)}"
-        family = family_of(demand.mean, demand.variance)
-        origins = {
-            Fit.EMPIRICAL: f"the empirical distribution of {source}",
-            Fit.POISSON: f"Poisson, fitted to the mean of {source}",
-            Fit.MOMENTS: f"{family}, fitted to the moments of {source}",
-        }
-        return DescribedDemand(demand, origins[fit], count)
+        count = None if item.history is None else len(item.history)
+        source = "the parameters" if count is None else f"{count:,} observation{'s' * (count != 1)}"
+        return DescribedDemand(
+            demand.distribution, f"{demand.family}, from {source} of {label_text(item.name)}", count
+        )

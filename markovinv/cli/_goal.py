@@ -11,6 +11,7 @@ from markovinv.cli._model import LotOptions
 from markovinv.cli._options import option, whole
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
+from markovinv.search._family import implied_family
 from markovinv.search._goal import TARGETS
 
 _SEARCH = "What to search"
@@ -36,12 +37,7 @@ class FamilyOptions:
     def read(self, lots: LotOptions, costs: Costs | None) -> tuple[type[Policy], dict[str, Any]]:
         """The family, and what is pinned. Without --policy, the other options imply it."""
         fixed = lots.read() | ({} if self.span is None else {"span": whole("--span", self.span, 1)})
-        if self.kind is not None:
-            return KINDS[self.kind], fixed
-        if "Q" in fixed:
-            return FixedQuantity, fixed
-        has_lots = fixed.keys() & {"span", "pack"} or (costs is not None and costs.order)
-        return MinMax if has_lots else BaseStock, fixed
+        return implied_family(fixed, costs) if self.kind is None else KINDS[self.kind], fixed
 
 
 @dataclass(frozen=True)

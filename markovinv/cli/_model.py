@@ -10,7 +10,7 @@ from markovinv.cli._options import option, parameter, probabilities, whole
 from markovinv.distributions._distribution import Distribution
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._periodic import PeriodicReview
-from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
+from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy, policy_from
 from markovinv.inventory._system import System
 from markovinv.inventory.continuous._review import ContinuousReview
 
@@ -58,17 +58,16 @@ class SystemOptions:
                 "--rate with --size, or --history with --fit poisson"
             )
         rate, size = demand.customers or (demand.distribution.mean, 1)
-        if ":" in self.lead_time:
-            lead_time = probabilities("--lead-time", self.lead_time, exact, whole_values=False)
-        else:
-            lead_time = parameter("--lead-time", self.lead_time, exact)
+        lead_time = read_lead_time(self.lead_time, exact, is_whole=False)
         return ContinuousReview(rate, size=size, lead_time=lead_time, lost_sales=self.lost_sales)
 
 
-def read_lead_time(text: str, exact: bool) -> Any:
+def read_lead_time(text: str, exact: bool, is_whole: bool = True) -> Any:
     if ":" in text:
-        return probabilities("--lead-time", text, exact)
-    return whole("--lead-time", text, least=0)
+        return probabilities("--lead-time", text, exact, is_whole)
+    return (
+        whole("--lead-time", text, least=0) if is_whole else parameter("--lead-time", text, exact)
+    )
 
 
 @dataclass(frozen=True)
@@ -105,18 +104,14 @@ class PolicyOptions:
         return {name: whole(f"-{name}", text) for name, text in texts.items() if text is not None}
 
     def read(self, lots: LotOptions) -> Policy:
-        given = self.levels() | lots.read()
-        kind = {"Ss": MinMax, "Qs": FixedQuantity, "S": BaseStock}.get(
-            "".join(sorted(given.keys() & set("sSQ")))
-        )
-        if kind is None:
+        policy = policy_from(self.levels() | lots.read())
+        if policy is None:
             raise InputError(
                 "give the policy as -s 2 -S 6 (min-max), -s 4 -Q 6 (fixed quantity) "
                 "or -S 14 (base stock)"
             )
-        if "pack" in given and kind is not MinMax:
+        if lots.pack is not None and not isinstance(policy, MinMax):
             raise InputError("--pack goes with -s and -S. With -Q, the batch is the pack.")
-        policy: Policy = kind(**given)
         return policy
 
 

@@ -48,3 +48,18 @@ def solver_progress() -> Iterator[Progress]:
 def counting(things: str) -> Iterator[Callable[[int], None]]:
     with status_line() as show:
         yield lambda count: show(f"{things}: {count:,}")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """Shown on a terminal only."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn
+    from rich.progress import Progress as Bar
+
+    columns = *Bar.get_default_columns(), MofNCompleteColumn()
+    with Bar(
+        *columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
+    ) as bar:
+        task = bar.add_task("items", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -17,13 +17,17 @@ from markovinv.distributions._saddle_point import binomial_terms, poisson_terms
 
 _LOG_OF_UNDERFLOW = -740.0
 # The recurrence is the quicker way, but its rounding errors add up, so it serves short runs only.
-_RECURRENCE_UP_TO = 1023
+_RECURRENCE_UP_TO = 4095
 _RECURRENCE_LOG_START = -300.0
-_COUNTS = np.arange(4100.0)
+_ENDLESS = 10**18
+_LONGEST_RECURRED_TAIL = 200_000
+_COUNTS = np.arange(30_000.0)
 
 
 class _Counting(Formula):
     """A law with one peak, whose successive probabilities have a simple ratio."""
+
+    _LEAST_HEAD_BITS = 8  # which costs no more than a short head, and serves more requests
 
     def __init__(self, mean: Scalar, variance: Scalar, last: int | None) -> None:
         super().__init__(mean, Support(0, 1, last))
@@ -55,7 +59,8 @@ class _Counting(Formula):
 
     def _over(self, periods: int) -> Law:
         total = self._scaled(periods)
-        total._copies_of = self, periods
+        if self.exact:
+            total._copies_of = self, periods
         return total
 
     def _zero(self) -> Scalar:
@@ -85,15 +90,18 @@ class _Counting(Formula):
         """For a small item, one run of the recurrence gives the head and the tail that counts."""
         if self.exact or end > _RECURRENCE_UP_TO or self._log_zero() <= _RECURRENCE_LOG_START:
             return super()._make_head(end)
-        # The ratios are monotone, so those in the tail lie between these two.
-        decay = max(self._ratio(end + 1) / (end + 1), self._ratio(1e18) / 1e18, 1e-3)
-        if decay > 0.985:
+        if (last := end + self._tail_length(end)) >= len(_COUNTS):
             return super()._make_head(end)
-        last = min(end + 2 - int(45 / math.log(decay)), self.support.last or 10**6)
         terms = self._recurred(last)
         tail = terms[end + 1 :]
         loss = tail @ _COUNTS[1 : len(tail) + 1]
         return trimmed_head(0, terms[: end + 1], np.add.reduce(tail), loss)
+
+    def _tail_length(self, end: int) -> int:
+        """How many terms past `end` count. Ratios are monotone, so those lie between these two."""
+        decay = max(self._ratio(end + 1) / (end + 1), self._ratio(1e18) / 1e18, 1e-3)
+        length = 2 - int(45 / math.log(decay)) if decay < 1 else _ENDLESS
+        return min(length, (self.support.last or _ENDLESS) - end)
 
     def _recurred(self, last: int) -> Array:
         k = np.arange(1, last + 1, dtype=object) if self.exact else _COUNTS[1 : last + 1]
@@ -168,11 +176,15 @@ class NegativeBinomial(_Counting):
     def _tail(self, end: int) -> tuple[float, float] | None:
         if self._p > 0.015 or self._size > 50:
             return super()._tail(end)
+        at_end = self._probabilities(end, end)[0]
+        if (length := self._tail_length(end)) <= _LONGEST_RECURRED_TAIL:
+            distances = np.arange(1.0, length + 1)
+            terms = np.multiply.accumulate(self._ratio(end + distances) / (end + distances))
+            return at_end * terms.sum(), at_end * (terms @ distances)
         # This tail is too long to sum quickly, and is an incomplete beta function.
         from scipy.special import betaincc
 
         tail = float(betaincc(self._size, end + 1, self._p))
-        at_end = self._probabilities(end, end)[0]
         loss = (self.mean - end) * tail + (end + self._size) * self._q / self._p * at_end
         return tail, max(loss, tail)
 

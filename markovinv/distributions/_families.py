@@ -25,6 +25,7 @@ from markovinv.distributions._distribution import (
 from markovinv.distributions._law import Law, Table, constant, mix
 from markovinv.distributions._sources import binomial_law, is_listing, poisson_law, table_law
 
+_FEW_TRIALS = 60
 _ROUNDING = 1e-14
 """The relative gap below which two moments are taken as equal, as in sd = sqrt(mean)."""
 
@@ -228,7 +229,10 @@ def _binomial_mixture_law(mean: Number, variance: Number, exact: bool) -> Law:
     share = n * (1 - c * n) / (c * n + sqrt(n * (c * (n + 1) - 1)))
     p = centre / (n + share)
     weights, (p, q) = array([[1 - share, share], [p, 1 - p]], exact)
-    return mix(list(weights), [Binomial(n, p, q), Binomial(n + 1, p, q)])
+    mixture = mix(list(weights), [Binomial(n, p, q), Binomial(n + 1, p, q)])
+    if exact or n > _FEW_TRIALS:
+        return mixture
+    return Table(mixture.head(n + 1).between(0, n + 1))  # whose totals are quicker
 
 
 def _fine_root(value: Fraction) -> Fraction:

@@ -2,15 +2,19 @@
 
 import math
 import statistics
-from collections.abc import Sequence
 from enum import StrEnum
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from markovinv._errors import InputError
-from markovinv._numbers.arithmetic import intended_fraction
+from markovinv._numbers.arithmetic import Array, intended_fraction
 from markovinv.distributions._distribution import Distribution
 from markovinv.distributions._families import empirical, from_moments, poisson
+
+_SHORT = 12
+_STRONG = 0.4
 
 
 class Fit(StrEnum):
@@ -19,19 +23,35 @@ class Fit(StrEnum):
     POISSON = "poisson"
 
 
-def fit_history(history: Sequence[float], fit: Fit, exact: bool) -> tuple[Distribution, list[str]]:
+def fit_history(history: Array, fit: Fit, exact: bool) -> tuple[Distribution, list[str]]:
     """The distribution, and notes on it. The moment fit uses the sample variance, over n − 1."""
+    count, is_whole = len(history), not (history % 1).any()
     if fit is Fit.EMPIRICAL:
+        if not is_whole:
+            raise InputError(
+                f"the history has {history[history % 1 > 0][0]:g}, which is not a whole number, as "
+                "the empirical fit needs. Use the fit by moments."
+            )
         return empirical(history), []
-    values: Sequence[Any] = [intended_fraction(value) for value in history] if exact else history
-    mean = statistics.mean(values)
-    if fit is Fit.POISSON:
-        return poisson(mean), []
-    if len(values) < 2:
+    if fit is Fit.MOMENTS and count < 2:
         raise InputError("one observation has no variance: use the poisson or the empirical fit")
-    variance = statistics.variance(values)
+    mean: Any
+    variance: Any
+    if exact:
+        values = [intended_fraction(value) for value in history]
+        mean, variance = statistics.mean(values), statistics.variance(values * (1 + (count < 2)))
+    else:
+        # Shifted whole numbers sum exactly, so a variance that equals the mean is seen to.
+        shifted = history - history[0]
+        total, squares = float(shifted.sum()), float(shifted @ shifted)
+        mean = float(history.sum()) / count
+        variance = max(count * squares - total * total, 0) / max(count * (count - 1), 1)
+    return (poisson(mean), []) if fit is Fit.POISSON else fit_moments(mean, variance)
+
+
+def fit_moments(mean: Any, variance: Any) -> tuple[Distribution, list[str]]:
     least = mean % 1 * (1 - mean % 1)
-    if variance >= least:
+    if variance >= least or mean < 0:
         return from_moments(mean, variance), []
     note = (
         f"the variance, {float(variance):.6g}, is less than whole units allow, and was raised to "
@@ -40,10 +60,40 @@ def fit_history(history: Sequence[float], fit: Fit, exact: bool) -> tuple[Distri
     return from_moments(mean, least), [note]
 
 
+def doubts_about(history: Array) -> list[str]:
+    """Reasons to distrust a model of independent, alike periods that is fitted to this history."""
+    count = len(history)
+    if count < _SHORT:
+        return [f"very short history: {count} observation{'s' * (count != 1)}"]
+    centred = history - history.sum() / count
+    spread = float(centred @ centred)
+    if not spread:
+        return [] if history[0] else ["no demand was seen"]
+    doubts = []
+    if count > 4 and history[-1] == history[:-1].sum() and np.count_nonzero(history) > 4:
+        doubts.append("the last value is the sum of the others: remove it if it is a total")
+    # A correlation must be both large, and beyond what chance gives one time in a thousand.
+    strong = max(_STRONG, 3.3 / math.sqrt(count + 11))
+    trend = float(centred @ np.arange(count)) / math.sqrt(spread * count * (count**2 - 1) / 12)
+    if abs(trend) > strong:
+        return [
+            *doubts,
+            f"demand has a trend (correlation with time {trend:+.2f}), which the model lacks",
+        ]
+    for lag in (1, 7, 12):
+        if count > 3 * lag and abs(echo := float(centred[lag:] @ centred[:-lag]) / spread) > strong:
+            return [
+                *doubts,
+                f"demand is correlated ({echo:+.2f} at lag {lag}), but the model takes it as "
+                "independent",
+            ]
+    return doubts
+
+
 def family_of(mean: float | Fraction, variance: float | Fraction) -> str:
     """In words, the family that `from_moments` picks."""
     if math.isclose(variance, mean, rel_tol=1e-14):
         return "Poisson"
     if variance == 0:
         return "constant"
-    return "negative binomial" if variance > mean else "a mixture of binomials"
+    return "negative binomial" if variance > mean else "binomial mixture"

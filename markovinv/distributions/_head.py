@@ -87,8 +87,9 @@ class Head:
     def _look_up(self, table: Array, k: Any, lag: int = 0) -> Any:
         offset = self.start - 1 + lag
         if type(k) is int:
-            return table.item(min(max(k - offset, 0), len(table) - 1))
-        return table.take(k - offset if offset else k, mode="clip")
+            index, size = k - offset, len(table)
+            return table.item(0 if index < 0 else index if index < size else size - 1)
+        return table.take(k - offset if offset else k, None, None, "clip")
 
     def _cdf_table(self) -> Array:
         if self._cdf is None:

@@ -51,6 +51,8 @@ def check_table(size: int, exact: bool) -> None:
 class Law(ABC):
     """A distribution in one arithmetic. `Distribution` is its public face."""
 
+    _LEAST_HEAD_BITS = 5
+
     def __init__(self, mean: Scalar, support: Support) -> None:
         self.mean = mean
         self.support = support
@@ -70,12 +72,23 @@ class Law(ABC):
         end = max(end, 0)
         if not self.exact:
             # Nearby requests share a head, and no answer depends on what was asked before it.
-            end |= (1 << max(end.bit_length() - 3, 5)) - 1
+            end |= (1 << max(end.bit_length() - 3, self._LEAST_HEAD_BITS)) - 1
         if self.support.last is not None:
             end = min(end, self.support.last)
         if end not in self._heads:
             self._heads[end] = self._make_head(end)
         return self._heads[end]
+
+    def head_between(self, first: int, end: int) -> Head:
+        """A head that may lack the values below `first`."""
+        head = self.head(end)
+        skipped = min(max(first, head.start), head.end) - head.start
+        return Head(head.start + skipped, head.probabilities[skipped:], head.tail, head.tail_loss)
+
+    def beyond(self, level: int, stock: int) -> tuple[Scalar, Scalar]:
+        """P(X > level) and E(X − stock)⁺, for a `stock` of `level` or one more."""
+        head = self.head(stock)
+        return head.sf(level), head.loss(stock)
 
     def head_past(self, tail: float) -> Head:
         """A head that leaves at most the probability `tail` beyond it, in floating point."""
@@ -166,7 +179,6 @@ class Sum(Law):
         return self.head_between(0, end)
 
     def head_between(self, first: int, end: int) -> Head:
-        """The head, less the work for the values below `first`."""
         left, right = self._left.head(end), self._right.head(end)
         if left.is_complete and right.is_complete:
             end = min(end, left.end + right.end)
@@ -181,7 +193,6 @@ class Sum(Law):
         return trimmed_head(start, probabilities, *self.beyond(end, end))
 
     def beyond(self, level: int, stock: int) -> tuple[Scalar, Scalar]:
-        """P(X > level) and E(X − stock)⁺, for a `stock` of `level` or one more."""
         left, right = self._left.head(stock), self._right.head(stock)
         values, weights = left.up_to(level)
         above = left.sf(level)
@@ -233,11 +244,11 @@ def mix(weights: Sequence[Scalar], laws: Sequence[Law]) -> Law:
 
 
 class Excess(Law):
-    """X − level, given that the sum X is at least `level`. That event must be possible."""
+    """X − level, given that X is at least `level`. That event must be possible."""
 
     _LONGEST_SUM = 1 << 18
 
-    def __init__(self, law: Sum, level: int) -> None:
+    def __init__(self, law: Law, level: int) -> None:
         self._law, self._level = law, level
         self.chance, loss = law.beyond(level - 1, level)
         first, step, last = law.support
@@ -262,5 +273,5 @@ class Excess(Law):
 
     def _make_head(self, end: int) -> Head:
         head = self._law.head_between(self._level, self._level + end)
-        scaled = (part / self.chance for part in (head.probabilities, head.tail, head.tail_loss))
-        return Head(head.start - self._level, *scaled)
+        chance, start = self.chance, head.start - self._level
+        return Head(start, head.probabilities / chance, head.tail / chance, head.tail_loss / chance)

@@ -2,20 +2,20 @@
 
 import re
 import unicodedata
-from enum import StrEnum
 from functools import cached_property
 
+import numpy as np
+
 from markovinv._errors import InputError
+from markovinv._numbers.arithmetic import Array
+from markovinv._numbers.checks import LARGEST_WHOLE
+from markovinv._numbers.parsing import parse_number
 from markovinv.files._grid import Grid
+from markovinv.files._reading import DecimalSign
 
 _MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "<na>"}
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?")
 _BRACKETED_OR_TRAILING_MINUS = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
-
-
-class DecimalSign(StrEnum):
-    POINT = "point"
-    COMMA = "comma"
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -57,12 +57,33 @@ class Numbers:
     def __init__(self, grid: Grid, first_row: int, decimal: DecimalSign | None) -> None:
         self._grid, self._first_row, self._decimal = grid, first_row, decimal
 
-    def plain(self, row: int, column: int) -> str:
+    def quantities(self, rows: list[int], columns: list[int]) -> Array:
+        """NaN where a cell is blank, and infinity where it is no quantity."""
+        known: dict[str, float] = {}
+        values = np.empty((len(rows), len(columns)))
+        for index, row in enumerate(rows):
+            cells = self._grid.rows[row]
+            try:
+                values[index] = [known[cells[column]] for column in columns]
+            except KeyError:
+                for column in columns:
+                    if cells[column] not in known:
+                        known[cells[column]] = self._quantity(row, column)
+                values[index] = [known[cells[column]] for column in columns]
+        return values
+
+    def _quantity(self, row: int, column: int) -> float:
+        if is_missing(text := self.plain(row, column)):
+            return np.nan
+        number = None if "/" in text or "%" in text else parse_number(text)
+        return np.inf if number is None or abs(number) > LARGEST_WHOLE else float(number)
+
+    def plain(self, row: int, column: int, is_money: bool = False) -> str:
         """The cell in the form that `parse_number` reads, or unchanged if it is no number."""
         cell = self._grid.rows[row][column]
         if cell.isdigit() and cell.isascii():
             return cell
-        cell = _tidied(cell)
+        cell = _tidied(cell.strip("$€£¥ \xa0") if is_money else cell)
         readings = _readings(cell)
         if not readings or not ("." in cell or "," in cell):
             return cell

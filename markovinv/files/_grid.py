@@ -1,29 +1,18 @@
-"""From a delimited text file, however it was saved, to a grid of cells."""
+"""A table as rows of text, whatever it came from."""
 
-import codecs
-import csv
-import io
-import itertools
+import math
 import re
 import unicodedata
-from collections import Counter
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from numbers import Real
+from typing import Any
 
 from markovinv._errors import InputError
-from markovinv._limits import check_size, limit
+from markovinv._limits import check_size
 
-_DELIMITERS = "\t;|,"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
-_SAMPLE_ROWS = 200
+INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 
 
 @dataclass(frozen=True)
@@ -34,89 +23,58 @@ class Grid:
     rows: list[list[str]]
     lines: list[int]
     """The line of the file on which each row ends."""
-    delimiter: str
-    notes: list[str]
+    has_header: bool = False
+    """Whether the first row is known to be one."""
+    delimiter: str = ""
+    notes: list[str] = field(default_factory=list)
 
     def place(self, row: int) -> str:
         return f"{self.name}, line {self.lines[row]}"
 
 
-def read_grid(path: Path) -> Grid:
-    text, notes = _decode(path.name, _read_bytes(path))
-    declared = re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text, re.IGNORECASE)
-    if declared:
-        text = text[declared.end() :]
+def grid_of(
+    name: str, numbered_rows: Iterable[tuple[int, list[str]]], has_header: bool = False
+) -> Grid:
     rows, lines = [], []
-    try:
-        delimiter = declared[1] if declared else _find_delimiter(text)
-        reader = csv.reader(
-            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
-        )
-        for record in reader:
-            cells = [_unwrapped(cell.strip()) for cell in record]
-            if any(cells):
-                rows.append(cells)
-                lines.append(reader.line_num)
-    except csv.Error as error:
-        raise InputError(f"{path.name} cannot be read as a table: {error}") from None
+    for line, cells in numbered_rows:
+        if any(cells):
+            rows.append(cells)
+            lines.append(line)
     if not rows:
-        raise InputError(f"{path.name} is empty")
-    used = sorted({index for row in rows for index, cell in enumerate(row) if cell})
-    check_size("max_entries", len(rows) * len(used), "the table has {} cells")
-    rows = [[row[index] if index < len(row) else "" for index in used] for row in rows]
-    return Grid(path.name, rows, lines, delimiter, notes)
+        raise InputError(f"{name} is empty")
+    width = max(map(len, rows))
+    check_cells(len(rows) * width)
+    for cells in rows:
+        cells += [""] * (width - len(cells))
+    used = [column for column in range(width) if any(cells[column] for cells in rows)]
+    if len(used) < width:
+        rows = [[cells[column] for column in used] for cells in rows]
+    return Grid(name, rows, lines, has_header)
 
 
-def _read_bytes(path: Path) -> bytes:
-    what = "the file has at least {} bytes"
-    try:
-        check_size("max_file_bytes", path.stat().st_size, what)
-        with path.open("rb") as file:  # a pipe has no size until it is read
-            data = file.read() if path.is_file() else file.read(int(limit("max_file_bytes")) + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    check_size("max_file_bytes", len(data), what)
-    return data
+def cell_text(value: Any) -> str:
+    """A value from a workbook or from Python. No number can be taken for one with thousands."""
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", INVISIBLE.sub("", value)).strip()
+    if isinstance(value, Real) and not isinstance(value, bool):
+        if math.isfinite(value) and float(value).is_integer():
+            return str(int(value))  # type: ignore[call-overload]
+        text = "" if math.isnan(value) else repr(float(value))
+        return text + "0" * bool(re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text))
+    text = "" if value is None or str(value) in ("NaT", "<NA>") else str(value)
+    return text.removesuffix(" 00:00:00") if isinstance(value, date) else text
 
 
-def _decode(name: str, data: bytes) -> tuple[str, list[str]]:
-    if data.startswith(_WORKBOOK_STARTS):
-        raise InputError(f"{name} is a workbook or an archive: save the sheet as CSV")
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:400].count(0) > len(data[:400]) / 4:
-        encoding = "utf-16-le" if data[1:400:2].count(0) > data[0:400:2].count(0) else "utf-16-be"
-    notes = []
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"{name} starts as {encoding} text, but is damaged") from None
-        # Digits are the same in every code page, so only the names can come out wrong.
-        text = data.decode("cp1252", errors="replace")
-        notes.append(f"{name} is not UTF-8, and was read as Windows-1252")
-    if "\0" in text.rstrip("\0"):
-        raise InputError(f"{name} is not a text file: save it as CSV")
-    return unicodedata.normalize("NFC", text.rstrip("\0").translate(_INVISIBLE)), notes
+def check_cells(count: int) -> None:
+    check_size("max_cells", count, "the table has {} cells", "Split it, or remove stray cells.")
 
 
-def _find_delimiter(text: str) -> str:
-    """The one that splits most rows alike. A comma is last, since numbers and names hold commas."""
-    sample = "".join(itertools.islice(io.StringIO(text, newline=""), _SAMPLE_ROWS))
-
-    def share_split(delimiter: str) -> float:
-        reader = csv.reader(io.StringIO(sample, newline=""), delimiter=delimiter)
-        try:
-            widths = Counter(len(row) for row in reader if any(map(str.strip, row)))
-        except csv.Error:
-            return 0
-        split = sum(count for width, count in widths.items() if width > 1)
-        return split / max(widths.total(), 1)
-
-    shares = {delimiter: share_split(delimiter) for delimiter in _DELIMITERS}
-    best = max(shares.values())
-    return next((mark for mark, share in shares.items() if share > 0.6 * best > 0.2), ",")
+def check_items(count: int) -> None:
+    check_size("max_items", count, "the table has {} items", "Split it.")
 
 
-def _unwrapped(cell: str) -> str:
-    """Spreadsheets keep 00123 as text by writing ="00123"."""
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+def listed(names: list[str], joint: str = "or") -> str:
+    *most, last = [repr(name[:60]) for name in names[:12] if name] or ["none"]
+    if len(most) >= 10:
+        return f"{', '.join(most[:8])} {joint} {len(names) - 8:,} more"
+    return f"{', '.join(most)} {joint} {last}" if most else last

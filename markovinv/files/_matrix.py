@@ -7,8 +7,10 @@ from typing import Any
 
 from markovinv._errors import InputError
 from markovinv._numbers.parsing import parse_number, parse_parameter
-from markovinv.files._cells import DecimalSign, Numbers, is_number
-from markovinv.files._grid import Grid, read_grid
+from markovinv.files._cells import Numbers, is_number
+from markovinv.files._grid import Grid
+from markovinv.files._reading import DecimalSign, Reading
+from markovinv.files._sources import read_grid
 
 
 @dataclass(frozen=True)
@@ -18,9 +20,9 @@ class MatrixFile:
     notes: list[str]
 
 
-def read_matrix_file(path: Path, *, exact: bool, decimal: DecimalSign | None = None) -> MatrixFile:
+def read_matrix_file(path: Path, *, exact: bool, reading: Reading) -> MatrixFile:
     """Cells hold decimals, fractions, percentages or formulas in symbols. A blank is 0."""
-    grid = read_grid(path)
+    grid = read_grid(path, reading.sheet)
     top = _titles(grid)
     has_header, has_row_labels = _find_labels(grid, top)
     first = top + has_header
@@ -31,7 +33,7 @@ def read_matrix_file(path: Path, *, exact: bool, decimal: DecimalSign | None = N
         names = names or header
         if names != header:
             columns = [columns[index] for index in _match(grid, names, header)]
-    numbers = Numbers(grid, first, decimal or _sign_of_probabilities(grid, first))
+    numbers = Numbers(grid, first, reading.decimal or _sign_of_probabilities(grid, first))
 
     def entry(row: int, column: int) -> Any:
         text = numbers.plain(row, column) or "0"

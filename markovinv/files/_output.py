@@ -2,15 +2,18 @@
 
 import csv
 import io
+import json
 import os
 import shutil
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from markovinv._errors import InputError
 
+Rows = Sequence[dict[str, Any]]
 _FORMULA_SIGNS = set("=+-@＝＋－＠")
 
 
@@ -45,21 +48,61 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
-def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
+def write_csv(path: Path, rows: Rows) -> None:
     write_atomically(path, csv_text(rows))
 
 
-def csv_text(rows: Sequence[dict[str, Any]]) -> str:
+def check_table_path(path: Path) -> None:
+    if path.suffix.lower() not in _WRITERS:
+        raise InputError(f"cannot write {path}: its name must end in .csv, .tsv, .xlsx or .jsonl")
+
+
+def write_table(path: Path, rows: Rows) -> None:
+    """In the form that the file's name calls for."""
+    check_table_path(path)
+    write_atomically(path, _WRITERS[path.suffix.lower()](rows))
+
+
+def csv_text(rows: Rows, delimiter: str = ",") -> str:
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
     writer.writerow(rows[0])
-    writer.writerows([_inert(value) for value in row.values()] for row in rows)
+    writer.writerows([_inert(x) if type(x) is str else x for x in row.values()] for row in rows)
     return text.getvalue()
 
 
-def _inert(value: Any) -> Any:
+def json_lines(rows: Rows) -> str:
+    return "".join(json.dumps(row, allow_nan=False) + "\n" for row in rows)
+
+
+def _workbook(rows: Rows) -> bytes:
+    from xlsxwriter import Workbook
+
+    data = io.BytesIO()
+    with Workbook(data, {"constant_memory": True}) as book:
+        sheet = book.add_worksheet("plan")
+        sheet.freeze_panes(1, 1)
+        sheet.set_column(0, len(rows[0]) - 1, 16)
+        sheet.write_row(0, 0, list(rows[0]), book.add_format({"bold": True}))
+        for line, row in enumerate(rows, 1):
+            for column, value in enumerate(row.values()):
+                if value is not None:  # `write` would take some text for a formula or a link
+                    (sheet.write_string if isinstance(value, str) else sheet.write)(
+                        line, column, value
+                    )
+    return data.getvalue()
+
+
+_WRITERS: dict[str, Callable[[Rows], str | bytes]] = {
+    "": csv_text,
+    ".csv": csv_text,
+    ".tsv": partial(csv_text, delimiter="\t"),
+    ".xlsx": _workbook,
+    **dict.fromkeys([".jsonl", ".ndjson", ".json"], json_lines),
+}
+
+
+def _inert(text: str) -> str:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
-    is_formula = isinstance(value, str) and (
-        value.lstrip()[:1] in _FORMULA_SIGNS or value[:1] in ("\t", "\r")
-    )
-    return "'" + value.replace("\r", " ") if is_formula else value
+    is_formula = text.lstrip()[:1] in _FORMULA_SIGNS or text[:1] in ("\t", "\r")
+    return "'" * is_formula + text.replace("\r", " ")

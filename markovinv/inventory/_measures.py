@@ -65,18 +65,18 @@ def performance_of(setting: Setting, top: int, long_run: LongRun) -> Performance
     for elapsed in range(1, periods + 1):
         so_far = demand.over(elapsed)
         head = so_far.head(top - opening.start)
-        on_hand += weights @ head.leftover(stock)
-        ready += weights @ head.cdf(stock - 1)
-        empty += weights @ head.sf(stock - 1) + in_debt
-        unmet = weights @ head.loss(stock) + in_debt * so_far.mean
+        on_hand += weights.dot(head.leftover(stock))
+        ready += weights.dot(head.cdf(stock - 1))
+        empty += weights.dot(head.sf(stock - 1)) + in_debt
+        unmet = weights.dot(head.loss(stock)) + in_debt * so_far.mean
         backorders += unmet + debt
     flows = Flows(
-        served=(weights @ head.capped_mean(stock) + 0 * debt) / periods,
+        served=(weights.dot(head.capped_mean(stock)) + 0 * debt) / periods,
         shortage=unmet / periods,
         on_hand=on_hand / periods,
         backorders=backorders / periods,
         ready=(ready, empty),
-        covered=(weights @ head.cdf(stock), weights @ head.sf(stock) + in_debt),
+        covered=(weights.dot(head.cdf(stock)), weights.dot(head.sf(stock)) + in_debt),
     )
     return assemble(
         setting,

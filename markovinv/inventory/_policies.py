@@ -1,5 +1,6 @@
 """Ordering policies. All are one rule, with some of its parameters tied."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -108,6 +109,16 @@ def order_sizes(policy: Policy, positions: Any) -> Any:
     if policy.max_order is not None:
         wanted = np.minimum(wanted, policy.max_order)
     return wanted * (positions <= policy.s)
+
+
+def policy_from(given: Mapping[str, Any]) -> Policy | None:
+    """The policy that s and S, s and Q, or S alone make. None for any other choice of them."""
+    names, cap = given.keys() & {"s", "S", "Q"}, given.get("max_order")
+    if names == {"s", "S"}:
+        return MinMax(given["s"], given["S"], given.get("pack", 1), max_order=cap)
+    if names == {"s", "Q"}:
+        return FixedQuantity(given["s"], given["Q"], max_order=cap)
+    return BaseStock(given["S"], max_order=cap) if names == {"S"} else None
 
 
 def policy_fields(policy: Policy) -> dict[str, int | None]:

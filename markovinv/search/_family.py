@@ -1,14 +1,15 @@
 """The policies that a search ranges over. Each is named by its span S − s and its level S."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from markovinv._errors import InputError
 from markovinv._numbers.checks import LARGEST_WHOLE, shown, whole_number
+from markovinv.inventory._costs import Costs
 from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy, checked_cap
 
-_PINNABLE: dict[type[Policy], tuple[str, ...]] = {
+PINNABLE: dict[type[Policy], tuple[str, ...]] = {
     MinMax: ("span", "pack", "max_order"),
     FixedQuantity: ("Q", "max_order"),
     BaseStock: ("max_order",),
@@ -53,20 +54,20 @@ class Family:
 
 
 def read_family(kind: Any, fixed: dict[str, Any]) -> Family:
-    if not isinstance(kind, type) or kind not in _PINNABLE:
+    if not isinstance(kind, type) or kind not in PINNABLE:
         raise InputError(
             f"family must be the class MinMax, FixedQuantity or BaseStock, not {shown(kind)}"
         )
     given = {
         name: whole_number(name, size, 1)
         for name, size in fixed.items()
-        if size is not None and name in _PINNABLE[kind]
+        if size is not None and name in PINNABLE[kind]
     }
     for name, size in fixed.items():
         if size is not None and name not in given:
             raise InputError(
                 f"{name} cannot be pinned in a search for {kind.__name__}, "
-                f"which takes {', '.join(_PINNABLE[kind])}"
+                f"which takes {', '.join(PINNABLE[kind])}"
             )
     span = 1 if kind is BaseStock else given.get("span", given.get("Q"))
     pack = given.get("pack", 1)
@@ -75,6 +76,12 @@ def read_family(kind: Any, fixed: dict[str, Any]) -> Family:
     if "max_order" in given:
         checked_cap(given["max_order"], given.get("Q", pack))
     return Family(kind, span, pack, given.get("max_order"))
+
+
+def implied_family(fixed: Collection[str], costs: Costs | None) -> type[Policy]:
+    if "Q" in fixed:
+        return FixedQuantity
+    return MinMax if "span" in fixed or "pack" in fixed or (costs and costs.order) else BaseStock
 
 
 def check_pinned(family: Family, purpose: str, otherwise: str = "") -> None:

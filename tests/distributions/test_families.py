@@ -44,6 +44,7 @@ def binomial(n, p):
         (*negative_binomial(1.5, 4), [0, 14, 300, 1_000]),
         (*negative_binomial(2, 2.000001), [0, 5, 60]),
         (*negative_binomial(500, 2_000), [400, 500, 1_500]),
+        (*negative_binomial(3, 250), [5_000]),
         (*binomial(1_000, 0.3), [250, 300, 700]),
         (*binomial(20, 0.999), [0, 10, 19]),
         (mi.geometric(4), lambda k: mp.mpf(4) ** k / mp.mpf(5) ** (k + 1), [0, 7, 2_000]),

@@ -7,7 +7,7 @@ from markovinv._limits import check_size
 from markovinv.chain._graph import Graph
 from markovinv.chain._long_run import long_run_from
 from markovinv.chain._settling import Progress
-from markovinv.distributions._law import Excess, Law, Sum, Table, add
+from markovinv.distributions._law import Excess, Law, Table, add
 from markovinv.inventory._measures import LongRun, Orders
 from markovinv.inventory._policies import Policy
 from markovinv.inventory._setting import BaseSetting
@@ -75,7 +75,7 @@ def _capped_deficit(
 
 def _orders(setting: BaseSetting, policy: Policy, deficit: Law) -> Orders:
     """Just before an order arrives, net stock is s less the undershoot and the lead-time demand."""
-    undershoot = Excess(Sum(deficit, setting.review_demand), policy.span)
+    undershoot = Excess(add(deficit, setting.review_demand), policy.span)
     head = undershoot.head(policy.s)
     values, weights = head.up_to(policy.s)
     lead_demand = setting.lead_demand.head(policy.s - head.start)
@@ -83,7 +83,7 @@ def _orders(setting: BaseSetting, policy: Policy, deficit: Law) -> Orders:
     return Orders(
         chance=undershoot.chance,
         undershoot=undershoot,
-        in_time=weights @ lead_demand.cdf(room),
-        late=weights @ lead_demand.sf(room) + head.sf(policy.s),
+        in_time=weights.dot(lead_demand.cdf(room)),
+        late=weights.dot(lead_demand.sf(room)) + head.sf(policy.s),
         safety_stock=policy.s - undershoot.mean - setting.lead_demand.mean,
     )

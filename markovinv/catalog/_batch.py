@@ -1,0 +1,195 @@
+"""`batch`: a plan for a whole catalogue."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from markovinv._errors import InputError
+from markovinv._numbers.checks import flag, shown, whole_number
+from markovinv.catalog._question import Options, generic_target, question_of
+from markovinv.catalog._rows import CURRENT_COLUMNS, Row
+from markovinv.catalog._running import plan_all
+from markovinv.chain._results import load_pandas
+from markovinv.distributions._families import poisson
+from markovinv.distributions._fit import Fit
+from markovinv.files._catalog import read_catalog
+from markovinv.files._items import Catalog
+from markovinv.files._output import check_destination, write_table
+from markovinv.files._reading import DateOrder, DecimalSign, Layout, Period, Reading
+from markovinv.files._roles import MOMENT_ROLES
+from markovinv.inventory._costs import Costs
+from markovinv.inventory._policies import Policy
+from markovinv.search._family import read_family
+from markovinv.search._goal import TARGETS, read_goal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+E = TypeVar("E", bound=StrEnum)
+
+
+class Plan(Sequence[Row]):
+    """A dict for each item, in the order of the input. All have the same keys."""
+
+    def __init__(self, rows: list[Row], notes: list[str], inputs: list[Path]) -> None:
+        self._rows, self._inputs = rows, inputs
+        self.notes = notes
+        """What was recognised in the input, and what was left out."""
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._rows[index]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @property
+    def failures(self) -> list[Row]:
+        """The rows with an `error`."""
+        return [row for row in self._rows if row["error"]]
+
+    def to_pandas(self) -> pd.DataFrame:
+        return load_pandas().DataFrame(self._rows)  # type: ignore[no-any-return]
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """As .csv, .tsv, .xlsx or .jsonl: all at once, and never over an input."""
+        check_destination(Path(path), self._inputs)
+        write_table(Path(path), self._rows)
+
+    def __repr__(self) -> str:
+        return f"Plan of {len(self):,} items, {len(self.failures):,} with an error"
+
+
+def batch(
+    source: Any,
+    family: type[Policy] | None = None,
+    *,
+    costs: Costs | None = None,
+    lead_time: Any = 0,
+    review_period: int = 1,
+    lost_sales: bool = False,
+    continuous: bool = False,
+    fit: str = "moments",
+    parameters: Any = None,
+    parameters_sheet: str | None = None,
+    layout: str | None = None,
+    period: str | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
+    columns: Mapping[str, str] | None = None,
+    ignore: Sequence[str] = (),
+    decimal: str | None = None,
+    date_order: str | None = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **defaults: float | None,
+) -> Plan:
+    """For each item: fit its demand, and evaluate its policy, find the best one, or both.
+
+    `source` is a path, a pandas frame, a list of dicts, or a dict from names to histories.
+    `parameters` is a second such table. `defaults` are the targets of `optimize`, and `s`, `S`,
+    `Q`, `span`, `pack` and `max_order`; an item's own columns override them. The arguments from
+    `layout` to `date_order` override what is recognised. `progress` is told the items done, and
+    their total. With `workers`, a script must guard its start with `if __name__ == "__main__":`.
+
+    >>> import markovinv as mi
+    >>> items = [{"item": "A", "mean": 1.5, "sd": 2}, {"item": "B", "mean": 8, "sd": 3}]
+    >>> plan = mi.batch(items, mi.BaseStock, fill_rate=0.95, lead_time=3, review_period=2)
+    >>> plan[0]["S"], plan[0]["normal_S"]
+    (16, 14)
+    """
+    known = (*TARGETS, "s", "S", "Q", "span", "pack", "max_order")
+    for name in defaults.keys() - set(known):
+        raise InputError(
+            f"batch has no argument {name}. Targets and levels are {', '.join(known)}."
+        )
+    given = {name: value for name, value in defaults.items() if value is not None}
+    options = options_of(
+        given,
+        costs,
+        lead_time,
+        review_period,
+        family,
+        _member(Fit, "fit", fit),
+        lost_sales,
+        continuous,
+    )
+    reading = Reading(
+        _member(Layout, "layout", layout),
+        _member(Period, "period", period),
+        sheet,
+        None if header_row is None else whole_number("header_row", header_row, 0),
+        dict(columns or {}),
+        [ignore] if isinstance(ignore, str) else list(ignore),
+        _member(DecimalSign, "decimal", decimal),
+        _member(DateOrder, "date_order", date_order),
+    )
+    catalog = read_catalog(source, reading, parameters, parameters_sheet)
+    paths = [
+        Path(one).absolute() for one in (source, parameters) if isinstance(one, str | os.PathLike)
+    ]
+    return Plan(plan_catalog(catalog, options, workers, executor, progress), catalog.notes, paths)
+
+
+def _member(kind: type[E], name: str, value: str | None) -> E | None:
+    if value is not None and value not in tuple(kind):
+        raise InputError(f"{name} must be one of {', '.join(kind)}, not {shown(value)}")
+    return None if value is None else kind(value)
+
+
+def options_of(
+    given: dict[str, Any],
+    costs: Costs | None,
+    lead_time: Any,
+    review_period: int,
+    family: type[Policy] | None,
+    fit: Fit | None,
+    lost_sales: bool,
+    continuous: bool,
+) -> Options:
+    """Checked now, so that a mistake is one error and not one for each item."""
+    if not isinstance(costs, Costs | None):
+        raise InputError(f"costs must be Costs(holding=…, …), not {shown(costs)}")
+    if targets := {name: given[name] for name in TARGETS if name in given}:
+        read_goal(None, targets)
+    if family is not None:
+        read_family(family, {})
+    if flag("continuous", continuous) and (fit is not Fit.POISSON or review_period != 1):
+        raise InputError("continuous review needs the poisson fit, and has no review period")
+    rates = {f"{name}_cost": rate for name, rate in vars(costs).items()} if costs else {}
+    defaults = given | rates | {"lead_time": lead_time, "review_period": review_period}
+    options = Options(defaults, family, fit or Fit.MOMENTS, lost_sales, continuous)
+    options.system(poisson(1), defaults)
+    return options
+
+
+def plan_catalog(
+    catalog: Catalog,
+    options: Options,
+    workers: int,
+    executor: Executor | None,
+    progress: Callable[[int, int], None] | None,
+) -> list[Row]:
+    if not isinstance(executor, Executor | None):
+        raise InputError(
+            f"executor must be a concurrent.futures.Executor, not {shown(executor)}. A Dask client "
+            "has get_executor()."
+        )
+    roles = {role for item in catalog.items for role in item.parameters}
+    if "target" in roles:
+        catalog.notes.append(f"the column of targets is taken as the {generic_target(options)}")
+    if roles <= {*MOMENT_ROLES, "lead_time", "review_period"}:
+        question_of(options, options.defaults)
+    rows = plan_all(
+        catalog.items, options, whole_number("workers", workers, 1, 1_000), executor, progress
+    )
+    if all(row["current_s"] is None for row in rows):
+        for row in rows:
+            for name in CURRENT_COLUMNS:
+                del row[name]
+    return rows

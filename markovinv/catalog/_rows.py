@@ -1,0 +1,124 @@
+"""One row of the plan for each item."""
+
+from typing import Any
+
+from markovinv._errors import MarkovInvError
+from markovinv.approx._choices import textbook_choice
+from markovinv.approx._compare import formula_for, level_of
+from markovinv.catalog._fitting import fit_item
+from markovinv.catalog._question import Options, Question, question_of
+from markovinv.files._items import Item
+from markovinv.inventory._costs import Costs
+from markovinv.inventory._performance import MEANINGS, Performance
+from markovinv.inventory._policies import Policy, policy_fields
+from markovinv.inventory._system import System, evaluate_in_floats, setting_of
+from markovinv.search._goal import TARGETS
+from markovinv.search._optimize import best_policy
+
+Row = dict[str, Any]
+
+_RESULT = ("s", "S", "Q", *MEANINGS, "cost")
+_NORMAL = ("s", "S", "Q", *TARGETS[:3], "on_hand", "cost")
+CURRENT_COLUMNS = tuple(f"current_{name}" for name in _RESULT)
+COLUMNS = (
+    *("item", "fit", "observations", "mean", "variance", "lead_time", "review_period"),
+    *_RESULT,
+    "proven",
+    *CURRENT_COLUMNS,
+    *(f"normal_{name}" for name in _NORMAL),
+    *("normal_promised_fill_rate", "error", "note"),
+)
+
+
+def plan_items(items: list[Item], options: Options) -> list[Row]:
+    """With one BLAS thread, which suits workers and makes the digits the same everywhere."""
+    from threadpoolctl import threadpool_limits
+
+    questions: dict[str, Question] = {}
+    with threadpool_limits(1):
+        return [_plan_item(item, options, questions) for item in items]
+
+
+def failed_row(item: Item, error: str | None) -> Row:
+    return dict.fromkeys(COLUMNS) | {
+        "item": item.name,
+        "error": error,
+        "note": "; ".join(item.notes) or None,
+    }
+
+
+def _plan_item(item: Item, options: Options, questions: dict[str, Question]) -> Row:
+    row, notes = failed_row(item, item.error), list(item.notes)
+    if item.error:
+        return row
+    try:
+        demand, row["fit"], doubts = fit_item(item, options.fit, False)
+        notes += doubts
+        given = options.defaults | item.parameters
+        row.update(
+            mean=demand.mean,
+            variance=demand.variance,
+            observations=None if item.history is None else len(item.history),
+        )
+        system, time = options.system(demand, given), given["lead_time"]
+        row["lead_time"] = (
+            time if isinstance(time, int | float) else setting_of(system).lead_time_moments[0]
+        )
+        row["review_period"] = getattr(system, "review_period", None)
+        key = repr(
+            [pair for pair in item.parameters.items() if pair[0] not in ("lead_time", "mean", "sd")]
+        )
+        if key not in questions:
+            questions[key] = question_of(options, given)
+        _answer(row, notes, system, questions[key])
+    except MarkovInvError as error:
+        row["error"] = str(error)
+    except Exception as error:  # even a fault of ours must not cost the other items their rows
+        row["error"] = f"unexpected {type(error).__name__}: {error}"
+    row["note"] = "; ".join(notes) or None
+    return row
+
+
+def _answer(row: Row, notes: list[str], system: System, question: Question) -> None:
+    costs, policy, setting = question.costs, question.current, setting_of(system)
+    if policy is not None:
+        try:
+            result = evaluate_in_floats(system, policy)
+            _fill(row, "current_" if question.search else "", _RESULT, policy, result, costs)
+        except MarkovInvError as error:
+            if not question.search:
+                raise
+            row["error"] = f"the current policy: {error}"
+    if question.search:
+        best = best_policy(system, *question.search)
+        policy, result, row["proven"] = best.policy, best.performance, best.proven
+        _fill(row, "", _RESULT, policy, result, costs)
+    if policy is None or not setting.demand_rate:
+        return
+    try:
+        if question.search:
+            formula, picked = textbook_choice(setting, *question.search, "normal")
+            delivered = result if picked == policy else evaluate_in_floats(system, picked)
+            _fill(row, "normal_", _NORMAL, picked, delivered, costs)
+        else:
+            formula, picked = formula_for(setting, type(policy), policy.span, "normal"), policy
+        row["normal_promised_fill_rate"] = formula.fill_rate(level_of(formula, picked))
+    except MarkovInvError as error:
+        notes.append(f"no figures for the normal formula: {error}")
+
+
+def _fill(
+    row: Row,
+    prefix: str,
+    names: tuple[str, ...],
+    policy: Policy,
+    result: Performance,
+    costs: Costs | None,
+) -> None:
+    values = (
+        vars(result)
+        | policy_fields(policy)
+        | {"cost": None if costs is None else result.cost(costs)}
+    )
+    for name in names:
+        row[prefix + name] = values[name]
