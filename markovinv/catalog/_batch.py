@@ -84,6 +84,7 @@ def batch(
     ignore: Sequence[str] = (),
     decimal: str | None = None,
     date_order: str | None = None,
+    encoding: str | None = None,
     workers: int = 1,
     executor: Executor | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -94,7 +95,7 @@ def batch(
     `source` is a path, a pandas frame, a list of dicts, or a dict from names to histories.
     `parameters` is a second such table. `defaults` are the targets of `optimize`, and `s`, `S`,
     `Q`, `span`, `pack` and `max_order`; an item's own columns override them. The arguments from
-    `layout` to `date_order` override what is recognised. `progress` is told the items done, and
+    `layout` to `encoding` override what is recognised. `progress` is told the items done, and
     their total. With `workers`, a script must guard its start with `if __name__ == "__main__":`.
 
     >>> import markovinv as mi
@@ -128,6 +129,7 @@ def batch(
         [ignore] if isinstance(ignore, str) else list(ignore),
         _member(DecimalSign, "decimal", decimal),
         _member(DateOrder, "date_order", date_order),
+        encoding,
     )
     catalog = read_catalog(source, reading, parameters, parameters_sheet)
     paths = [

@@ -75,7 +75,7 @@ def chain(
     else:
         if options.after_order or any(
             (
-                is_used(demand, "normalize", "decimal", "sheet"),
+                is_used(demand, "normalize", "decimal", "sheet", "encoding"),
                 is_used(system),
                 is_used(policy),
                 is_used(lots),

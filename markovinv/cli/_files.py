@@ -36,6 +36,9 @@ class FileOptions:
     date_order: Annotated[
         DateOrder | None, option(_PANEL, "--date-order", "dmy, mdy or ymd.", "ORDER")
     ] = None
+    encoding: Annotated[
+        str | None, option(_PANEL, "--encoding", "A code page, such as cp1251.", "NAME")
+    ] = None
 
     def reading(self) -> Reading:
         columns = {}
@@ -56,4 +59,5 @@ class FileOptions:
             self.ignore or (),
             self.decimal,
             self.date_order,
+            self.encoding,
         )

@@ -55,14 +55,16 @@ class Distribution:
         return self._law if self._law.exact else self._recipe(True)
 
     @property
-    @metered
     def mean(self) -> Number:
-        return publish(self._law.mean)
+        return self._moment("mean") if self._law.exact else float(self._law.mean)
 
     @property
-    @metered
     def variance(self) -> Number:
-        return publish(self._law.variance)
+        return self._moment("variance") if self._law.exact else float(self._law.variance)
+
+    @metered
+    def _moment(self, name: str) -> Number:
+        return publish(getattr(self._law, name))
 
     def pmf(self, k: Any) -> Number:
         """P(X = k)."""

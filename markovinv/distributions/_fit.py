@@ -25,9 +25,9 @@ class Fit(StrEnum):
 
 def fit_history(history: Array, fit: Fit, exact: bool) -> tuple[Distribution, list[str]]:
     """The distribution, and notes on it. The moment fit uses the sample variance, over n − 1."""
-    count, is_whole = len(history), not (history % 1).any()
+    count = len(history)
     if fit is Fit.EMPIRICAL:
-        if not is_whole:
+        if (history % 1).any():
             raise InputError(
                 f"the history has {history[history % 1 > 0][0]:g}, which is not a whole number, as "
                 "the empirical fit needs. Use the fit by moments."
@@ -43,7 +43,7 @@ def fit_history(history: Array, fit: Fit, exact: bool) -> tuple[Distribution, li
     else:
         # Shifted whole numbers sum exactly, so a variance that equals the mean is seen to.
         shifted = history - history[0]
-        total, squares = float(shifted.sum()), float(shifted @ shifted)
+        total, squares = float(shifted.sum()), float(shifted.dot(shifted))
         mean = float(history.sum()) / count
         variance = max(count * squares - total * total, 0) / max(count * (count - 1), 1)
     return (poisson(mean), []) if fit is Fit.POISSON else fit_moments(mean, variance)
@@ -65,23 +65,29 @@ def doubts_about(history: Array) -> list[str]:
     count = len(history)
     if count < _SHORT:
         return [f"very short history: {count} observation{'s' * (count != 1)}"]
-    centred = history - history.sum() / count
-    spread = float(centred @ centred)
+    total = float(history.sum())
+    centred = history - total / count
+    spread = float(centred.dot(centred))
     if not spread:
         return [] if history[0] else ["no demand was seen"]
     doubts = []
-    if count > 4 and history[-1] == history[:-1].sum() and np.count_nonzero(history) > 4:
+    if history[-1] > 0 and 2 * history[-1] == total and np.count_nonzero(history) > 4:
         doubts.append("the last value is the sum of the others: remove it if it is a total")
     # A correlation must be both large, and beyond what chance gives one time in a thousand.
     strong = max(_STRONG, 3.3 / math.sqrt(count + 11))
-    trend = float(centred @ np.arange(count)) / math.sqrt(spread * count * (count**2 - 1) / 12)
+    trend = float(centred.dot(np.arange(float(count)))) / math.sqrt(
+        spread * count * (count**2 - 1) / 12
+    )
     if abs(trend) > strong:
         return [
             *doubts,
             f"demand has a trend (correlation with time {trend:+.2f}), which the model lacks",
         ]
     for lag in (1, 7, 12):
-        if count > 3 * lag and abs(echo := float(centred[lag:] @ centred[:-lag]) / spread) > strong:
+        if (
+            count > 3 * lag
+            and abs(echo := float(centred[lag:].dot(centred[:-lag])) / spread) > strong
+        ):
             return [
                 *doubts,
                 f"demand is correlated ({echo:+.2f} at lag {lag}), but the model takes it as "

@@ -11,7 +11,7 @@ import numpy as np
 
 from markovinv._errors import InputError
 from markovinv._numbers.checks import shown
-from markovinv.files._dates import date_readings, kind_of_period, spacing
+from markovinv.files._dates import date_readings, kind_of_period, plain_letters, spacing
 from markovinv.files._grid import check_items, listed
 from markovinv.files._items import Catalog, Item, observed_item
 from markovinv.files._log import read_log
@@ -45,16 +45,15 @@ def read_catalog(
         items = [_listed_item(str(name), history) for name, history in source.items()]
         catalog = Catalog("the histories", items, reading.period, [])
     else:
-        tables.append(table := Table(read_grid(source, reading.sheet), reading))
+        tables.append(table := Table(read_grid(source, reading), reading))
         catalog = Catalog(
             table.grid.name, *_READERS[reading.layout or _recognise(table)](table), table.notes
         )
     if not catalog.items:
         raise InputError(f"{catalog.name} has no items")
     if parameters is not None:
-        tables.append(
-            Table(read_grid(parameters, parameters_sheet), replace(reading, header_row=None))
-        )
+        second = replace(reading, sheet=parameters_sheet, header_row=None)
+        tables.append(Table(read_grid(parameters, second), second))
         _add_second_table(catalog, tables[-1])
     for header in [*reading.columns.values(), *reading.ignore]:
         if not any(table.has_column(header) for table in tables):
@@ -177,6 +176,13 @@ def _add_second_table(catalog: Catalog, table: Table) -> None:
 
 def _keep_namesakes_apart(catalog: Catalog) -> None:
     names = [item.name for item in catalog.items]
+    spellings: dict[str, dict[str, None]] = {}
+    for name in names:
+        spellings.setdefault(plain_letters(name).rstrip("."), {})[name] = None
+    if alike := [name for same in spellings.values() if len(same) > 1 for name in same]:
+        catalog.notes.append(
+            f"names that are nearly the same were kept apart: {listed(alike, 'and')}"
+        )
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         catalog.notes.append(f"duplicate names, kept apart as #1, #2, …: {listed(repeated, 'and')}")
         for item, name in zip(catalog.items, distinct(names), strict=True):

@@ -22,7 +22,7 @@ class MatrixFile:
 
 def read_matrix_file(path: Path, *, exact: bool, reading: Reading) -> MatrixFile:
     """Cells hold decimals, fractions, percentages or formulas in symbols. A blank is 0."""
-    grid = read_grid(path, reading.sheet)
+    grid = read_grid(path, reading)
     top = _titles(grid)
     has_header, has_row_labels = _find_labels(grid, top)
     first = top + has_header

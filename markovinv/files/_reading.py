@@ -43,5 +43,6 @@ class Reading:
     ignore: Sequence[str] = ()
     decimal: DecimalSign | None = None
     date_order: DateOrder | None = None
+    encoding: str | None = None
     wanted_item: str | None = None
     """A name that is an item, whatever else it may look like."""

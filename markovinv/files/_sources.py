@@ -9,14 +9,15 @@ from markovinv._errors import InputError
 from markovinv._limits import check_size, limit
 from markovinv._numbers.checks import shown
 from markovinv.files._grid import Grid, cell_text, grid_of
+from markovinv.files._reading import Reading
 from markovinv.files._text import text_grid
 
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_grid(source: Any, sheet: str | None = None) -> Grid:
+def read_grid(source: Any, reading: Reading) -> Grid:
     if isinstance(source, str | os.PathLike):
-        return _file_grid(Path(source), sheet)
+        return _file_grid(Path(source), reading)
     if hasattr(source, "columns") and hasattr(source, "itertuples"):
         has_labels = source.index.names != [None] or source.index.dtype.kind not in "iu"
         header = [*(source.index.names if has_labels else []), *source.columns]
@@ -41,7 +42,7 @@ def _values_grid(name: str, header: list[Any], rows: Iterable[Iterable[Any]]) ->
     return grid_of(name, enumerate(cells, 1), has_header=True)
 
 
-def _file_grid(path: Path, sheet: str | None) -> Grid:
+def _file_grid(path: Path, reading: Reading) -> Grid:
     what, advice = "the file has at least {} bytes", "Split it."
     try:
         check_size("max_file_bytes", path.stat().st_size, what, advice)
@@ -53,7 +54,7 @@ def _file_grid(path: Path, sheet: str | None) -> Grid:
     if data.startswith(_WORKBOOK_STARTS):
         from markovinv.files._workbook import workbook_grid
 
-        return workbook_grid(path.name, data, sheet)
-    if sheet is not None:
+        return workbook_grid(path.name, data, reading.sheet)
+    if reading.sheet is not None:
         raise InputError(f"{path.name} is text, and has no sheets: leave out --sheet")
-    return text_grid(path.name, data)
+    return text_grid(path.name, data, reading.encoding)

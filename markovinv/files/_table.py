@@ -12,7 +12,7 @@ from markovinv.files._reading import Reading
 from markovinv.files._roles import ROLES, role_of
 
 _SAMPLE = 200
-_FOOTER = re.compile(r"#.*|.*\w: .*|(\S+ ){3,}\S+|end of \w+", re.IGNORECASE)
+_FOOTER = re.compile(r"#.*|`+|.*\w: .*|(\S+ ){3,}\S+|end of \w+", re.IGNORECASE)
 
 
 class Table:

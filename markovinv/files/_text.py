@@ -23,8 +23,8 @@ _MARKS = (
 _SAMPLE_ROWS = 200
 
 
-def text_grid(name: str, data: bytes) -> Grid:
-    text, notes = _decode(name, data)
+def text_grid(name: str, data: bytes, encoding: str | None) -> Grid:
+    text, notes = _decode(name, data, encoding)
     if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text, re.IGNORECASE):
         text = text[declared.end() :]
     try:
@@ -43,19 +43,24 @@ def text_grid(name: str, data: bytes) -> Grid:
     return replace(grid, delimiter=delimiter, notes=notes)
 
 
-def _decode(name: str, data: bytes) -> tuple[str, list[str]]:
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+def _decode(name: str, data: bytes, given: str | None) -> tuple[str, list[str]]:
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), given)
     if encoding is None and data[:400].count(0) > len(data[:400]) / 4:
         encoding = "utf-16-le" if data[1:400:2].count(0) > data[0:400:2].count(0) else "utf-16-be"
     notes = []
     try:
         text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
+    except LookupError:
+        raise InputError(f"the encoding {given!r} is not known: try one such as cp1251") from None
+    except UnicodeError:
         if encoding:
-            raise InputError(f"{name} starts as {encoding} text, but is damaged") from None
-        # Digits are the same in every code page, so only the names can come out wrong.
-        text = data.decode("cp1252", errors="replace")
-        notes.append(f"{name} is not UTF-8, and was read as Windows-1252")
+            raise InputError(f"{name} is not {encoding} text, or is damaged") from None
+        text = data.decode(errors="replace")
+        if 2 * text.count("\ufffd") < len(re.findall("[^\0-\x7f]", text)):
+            notes.append(f"{name} is UTF-8 with damaged bytes, which were read as \ufffd")
+        else:  # digits are the same in every code page, so only the names can come out wrong
+            text = data.decode("cp1252", errors="replace")
+            notes.append(f"{name} was read as Windows-1252. If names look wrong, give --encoding.")
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{name} is not a text file: save it as CSV")
     if text.lstrip()[:200].lower().startswith(("<html", "<!doctype", "<?xml", "<table")):

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from markovinv._errors import InputError
 from markovinv._numbers.arithmetic import Scalar, scalar
@@ -65,8 +66,8 @@ class BaseSetting(ABC):
         return self.review_demand.exact
 
     @cached_property
-    def deficits(self) -> dict[tuple[int, int, int | None], tuple[Law, float]]:
-        """Keeps the position's law for the last lot size, which all levels share."""
+    def last_lot(self) -> dict[tuple[int, int, int | None], Any]:
+        """Keeps the work on the last lot size, which all levels share."""
         return {}
 
 
@@ -121,15 +122,16 @@ class Setting(BaseSetting):
         return [*map(self._past_lead_time, range(1, self.review_period)), self.exposure]
 
     def _past_lead_time(self, periods: int) -> Law:
+        shortest, _, longest = self.lead_time.support
+        if shortest == longest:
+            return self.demand.over(shortest + periods)
         times = self.lead_times
         return mix(list(times.values()), [self.demand.over(time + periods) for time in times])
 
 
 def listed_lead_times(law: Law) -> dict[int, Scalar]:
     """The possible values with their chances. An unbounded tail is cut."""
-    shortest, _, longest = law.support
-    if shortest == longest:
-        return {shortest: scalar(1, law.exact)}
+    longest = law.support.last
     if longest is None:
         if law.exact:
             raise InputError("an unbounded lead_time has no exact form: give it as a dict")

@@ -10,7 +10,7 @@ from markovinv._numbers.arithmetic import Array
 from markovinv._numbers.convolution import convolve
 from markovinv.inventory._policies import FixedQuantity
 from markovinv.inventory._setting import BaseSetting
-from markovinv.inventory.position._long_run import long_run_deficit
+from markovinv.inventory.position._long_run import lot_of
 from markovinv.inventory.position._renewal import levels_met
 from markovinv.search._family import Family
 from markovinv.search._goal import TIE, Goal
@@ -42,7 +42,7 @@ class Curves:
     def shape(self, span: int) -> tuple[Array, Array]:
         """For each deficit, the chance that a review leaves it: in all, and by ordering."""
         demand = self.setting.review_demand
-        law = long_run_deficit(self.setting, self.family.policy(span, 0), None)[0]
+        law = lot_of(self.setting, self.family.policy(span, 0), None).deficit
         after = law.head(0).between(0, max(law.support.last or 0, span - 1))
         if not self._needs_late and not (self._costs and self._costs.order):
             return after, after[:0]
@@ -65,7 +65,7 @@ class Curves:
 
         def mean(weights: Array, table: Array) -> Array:
             if len(weights) == 1:
-                return np.asarray(table * weights[0])
+                return np.asarray(table * weights.item())
             return convolve(weights, table, len(table), skip=len(weights) - 1)
 
         means = {name: mean(after, table) for name, table in self._tables(levels).items()}

@@ -200,3 +200,9 @@ def test_too_many_items(plan, monkeypatch):
     monkeypatch.setattr(mi.limits, "max_items", 1)
     with pytest.raises(mi.TooLargeError, match="2 items"):
         plan(ROWS)
+
+
+def test_another_code_page(plan):
+    data = "гайка,болт\n1,2\n".encode("cp1251")
+    assert "--encoding" in plan(data, fit="poisson").notes[0]
+    assert plan(data, encoding="cp1251", fit="poisson")[0]["item"] == "гайка"

@@ -1,6 +1,8 @@
 """The long run with backorders, where the position is all that needs following."""
 
 import contextlib
+from dataclasses import dataclass
+from functools import cached_property
 
 from markovinv._errors import ConvergenceError
 from markovinv._limits import check_size
@@ -24,24 +26,39 @@ from markovinv.inventory.position._renewal import deficit_after_ordering
 _QUICK_ENTRIES = 3_000_000
 
 
+@dataclass
+class Lot:
+    """What all policies with one span, pack and cap share."""
+
+    deficit: Law
+    """S less the position after ordering."""
+    error: float
+    """Of its mean."""
+    span: int
+    demand: Law
+
+    @cached_property
+    def undershoot(self) -> Excess:
+        return Excess(add(self.deficit, self.demand), self.span)
+
+
 def long_run_with_backorders(
     setting: BaseSetting, policy: Policy, progress: Progress | None
 ) -> LongRun:
     """All that is ordered by a review has arrived a lead time later, and nothing else has."""
-    deficit, error = long_run_deficit(setting, policy, progress)
-    orders = _orders(setting, policy, deficit) if setting.demand_rate else None
-    return LongRun(add(deficit, setting.lead_demand), orders, error + setting.error)
+    lot = lot_of(setting, policy, progress)
+    orders = _orders(setting, policy, lot.undershoot) if setting.demand_rate else None
+    return LongRun(add(lot.deficit, setting.lead_demand), orders, lot.error + setting.error)
 
 
-def long_run_deficit(
-    setting: BaseSetting, policy: Policy, progress: Progress | None
-) -> tuple[Law, float]:
-    """The law of S less the position after ordering, and the error of its mean."""
-    lot = policy.span, policy.pack, policy.max_order
-    if (found := setting.deficits.get(lot)) is None:
-        setting.deficits.clear()
-        found = setting.deficits[lot] = _deficit(setting.review_demand, policy, progress)
-    return found
+def lot_of(setting: BaseSetting, policy: Policy, progress: Progress | None) -> Lot:
+    key = policy.span, policy.pack, policy.max_order
+    lot: Lot | None = setting.last_lot.get(key)
+    if lot is None:
+        demand = setting.review_demand
+        setting.last_lot.clear()
+        lot = setting.last_lot[key] = Lot(*_deficit(demand, policy, progress), policy.span, demand)
+    return lot
 
 
 def _deficit(demand: Law, policy: Policy, progress: Progress | None) -> tuple[Law, float]:
@@ -73,9 +90,8 @@ def _capped_deficit(
     return Table(long_run_from(matrix, Graph(matrix), size - 1)[::-1]), cut
 
 
-def _orders(setting: BaseSetting, policy: Policy, deficit: Law) -> Orders:
+def _orders(setting: BaseSetting, policy: Policy, undershoot: Excess) -> Orders:
     """Just before an order arrives, net stock is s less the undershoot and the lead-time demand."""
-    undershoot = Excess(add(deficit, setting.review_demand), policy.span)
     head = undershoot.head(policy.s)
     values, weights = head.up_to(policy.s)
     lead_demand = setting.lead_demand.head(policy.s - head.start)
