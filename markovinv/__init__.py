@@ -1,13 +1,14 @@
 """The exact behaviour of inventory policies under discrete demand, from their Markov chains.
 
-The names in `__all__` are the public interface. The packages and modules below are private.
+The public interface is the names in `__all__`, here and in `approx`, `explain` and `plot`.
 """
 
-from markovinv import approx
+from markovinv import approx, explain, plot
 from markovinv._errors import (
     ConvergenceError,
     InputError,
     MarkovInvError,
+    MissingExtraError,
     NotUniqueError,
     TooLargeError,
     UnknownStateError,
@@ -38,6 +39,7 @@ from markovinv.inventory._periodic import PeriodicReview
 from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
 from markovinv.inventory._run_out import RunOutRisk
 from markovinv.inventory.continuous._review import ContinuousReview
+from markovinv.report._report import html_report
 from markovinv.search._optimize import Optimum, optimize, optimize_review_period
 from markovinv.search._trade_off import TradeOff, trade_off
 
@@ -57,6 +59,7 @@ __all__ = [
     "MarkovChain",
     "MarkovInvError",
     "MinMax",
+    "MissingExtraError",
     "NetStock",
     "NotUniqueError",
     "Optimum",
@@ -81,12 +84,15 @@ __all__ = [
     "compound_poisson",
     "discretize",
     "empirical",
+    "explain",
     "from_moments",
     "geometric",
+    "html_report",
     "limits",
     "negative_binomial",
     "optimize",
     "optimize_review_period",
+    "plot",
     "poisson",
     "trade_off",
 ]

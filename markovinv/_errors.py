@@ -26,3 +26,7 @@ class TooLargeError(MarkovInvError):
 
 class ConvergenceError(MarkovInvError):
     """A solver could not reach an answer that it can vouch for."""
+
+
+class MissingExtraError(MarkovInvError, ImportError):
+    """An optional package is not installed. The message says which."""

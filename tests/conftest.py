@@ -1,5 +1,7 @@
+import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+from matplotlib import pyplot
 
 from markovinv.cli import main
 
@@ -7,6 +9,13 @@ _SHARED = {"deadline": None, "database": None, "suppress_health_check": list(Hea
 settings.register_profile("quick", derandomize=True, max_examples=60, **_SHARED)
 settings.register_profile("thorough", max_examples=1500, **_SHARED)
 settings.load_profile("quick")
+matplotlib.use("agg")
+
+
+@pytest.fixture(autouse=True)
+def no_figure_stays_open():
+    yield
+    pyplot.close("all")
 
 
 @pytest.fixture

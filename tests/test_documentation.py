@@ -6,6 +6,7 @@ stands for any text. `sh` blocks install or benchmark: .ci/run takes the README'
 
 import doctest
 import importlib
+import json
 import pkgutil
 import re
 import runpy
@@ -75,3 +76,21 @@ def test_the_error_map_in_the_manual_is_the_examples(capsys):
     assert capsys.readouterr().out.strip() in (ROOT / "docs/formulas.md").read_text(
         encoding="utf-8"
     )
+
+
+def test_the_notebook():
+    notebook, names = json.loads(Path("examples/tutorial.ipynb").read_text(encoding="utf-8")), {}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert names["best"].policy == markovinv.MinMax(3, 8)
+
+
+@pytest.mark.parametrize(
+    "name", ["analyze", "optimize", "compare", "batch", "chain", "report", "runout"]
+)
+def test_the_manual_names_every_option(name, command):
+    manual = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+    options = set(re.findall(r"--[a-z][a-z-]+", command(f"{name} --help")[1]))
+    assert len(options) > 15
+    assert {option for option in options if not re.search(rf"{option}(?![a-z-])", manual)} == set()

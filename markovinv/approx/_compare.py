@@ -10,9 +10,10 @@ from markovinv.approx._assumptions import BrokenAssumption, broken_assumptions
 from markovinv.approx._service import METHODS, Estimate, Formula
 from markovinv.chain._tables import aligned, number_text
 from markovinv.inventory._performance import Performance
-from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
+from markovinv.inventory._policies import BaseStock, FixedQuantity, Policy
 from markovinv.inventory._setting import BaseSetting, Setting
 from markovinv.inventory._system import System, check_system, evaluate_in_floats, setting_of
+from markovinv.search._family import kind_of
 
 T = TypeVar("T")
 COMPARED = ("fill_rate", "cycle_service_level", "period_service_level", "safety_stock", "on_hand")
@@ -107,7 +108,7 @@ def compare(system: System, policy: Policy) -> Comparison:
     """
     check_system(system)
     exact, setting = evaluate_in_floats(system, policy), setting_of(system)
-    kind = next((kind for kind in (BaseStock, FixedQuantity) if isinstance(policy, kind)), MinMax)
+    kind = kind_of(policy)
     formulas = [formula_for(setting, kind, policy.span, method) for method in METHODS]
     level = level_of(formulas[0], policy)
     broken = broken_assumptions(setting, policy, exact, formulas[0], level)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, as_completed
 from contextlib import contextmanager
 
-from markovinv._errors import InputError
+from markovinv._errors import InputError, MissingExtraError
 from markovinv.catalog._question import Options
 from markovinv.catalog._rows import Row, failed_row, plan_items
 from markovinv.files._items import Item
@@ -83,7 +83,7 @@ def dask_executor(address: str) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
+        raise MissingExtraError(
             'a scheduler needs the dask extra: pip install ".[dask]" in the checkout'
         ) from None
     try:

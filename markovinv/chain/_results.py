@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from markovinv._errors import InputError
+from markovinv._errors import InputError, MissingExtraError
 from markovinv._numbers.arithmetic import Array, Number, is_exact
 from markovinv.chain._labels import Labels, State
 from markovinv.chain._matrices import Matrix, edges, from_edges, is_sparse, row_of, to_dense
@@ -160,7 +160,7 @@ def load_pandas() -> Any:
     try:
         import pandas as pd
     except ImportError:
-        raise ImportError("to_pandas needs pandas: pip install pandas") from None
+        raise MissingExtraError("to_pandas needs pandas: pip install pandas") from None
     return pd
 
 

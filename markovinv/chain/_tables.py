@@ -1,6 +1,7 @@
 """Labelled values as text, HTML and LaTeX."""
 
 import html
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,12 @@ _LATEX_ESCAPES = str.maketrans(
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
         "^": r"\textasciicircum{}",
+        **{sign: f"${sign}$" for sign in "<>|"},
+        "≤": r"$\le$",
+        "≥": r"$\ge$",
+        "−": "$-$",
+        "π": r"$\pi$",
+        "…": r"\dots{}",
     }
 )
 
@@ -47,7 +54,15 @@ def number_latex(value: Any) -> str:
 def label_latex(label: Any) -> str:
     if isinstance(label, int) or is_sympy(label):
         return number_latex(label)
-    return rf"\text{{{label_text(label).translate(_LATEX_ESCAPES)}}}"
+    return rf"\text{{{latex_text(label)}}}"
+
+
+def latex_text(words: Any) -> str:
+    return label_text(words).translate(_LATEX_ESCAPES)
+
+
+def markdown_text(words: Any) -> str:
+    return re.sub(r"[\\`*_\[\]|#$~]", r"\\\g<0>", html.escape(label_text(words), quote=False))
 
 
 @dataclass(frozen=True)
@@ -96,6 +111,12 @@ class Table:
             row = "".join(f"<td>{value}</td>" for value in values)
             lines.append(f"<tr><th>{label}</th>{row}</tr>")
         return '<table style="text-align: right">\n' + "\n".join(lines) + "\n</table>"
+
+    def markdown(self, most: int | None = None) -> str:
+        head, *body = self._cells(
+            most, markdown_text, lambda value: markdown_text(number_text(value))
+        )
+        return "\n".join(f"| {' | '.join(row)} |" for row in [head, ["---:"] * len(head), *body])
 
     def latex(self, most: int | None = None) -> str:
         head, *body = (

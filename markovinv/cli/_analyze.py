@@ -14,16 +14,11 @@ from markovinv.cli._progress import solver_progress
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._estimates import Simulation
 from markovinv.inventory._outlook import outlook_table
-from markovinv.inventory._performance import MEANINGS, Performance
+from markovinv.inventory._performance import Performance
+from markovinv.inventory._system import System
+from markovinv.report._words import meanings
 
 _PANEL = "More results"
-_OVER_TIME = {
-    "period_service_level": "share of time with no backorders",
-    "ready_rate": "share of time with stock on hand",
-    "on_hand": "mean units on hand",
-    "backorders": "mean units owed",
-    "on_order": "mean units on order",
-}
 
 
 @dataclass(frozen=True)
@@ -83,7 +78,7 @@ def analyze(
             raise
         tell("note", f"there are only simulated figures, because {error}")
     else:
-        add_measures(answer, result, system.continuous)
+        add_measures(answer, result, model.system)
         if rates is not None:
             add_costs(answer, result, rates)
         if extras.distributions:
@@ -96,10 +91,9 @@ def analyze(
     output.write(answer)
 
 
-def add_measures(answer: Answer, result: Performance, is_continuous: bool) -> None:
+def add_measures(answer: Answer, result: Performance, system: System) -> None:
     answer.data.update(result.to_dict())
-    meanings = MEANINGS | (_OVER_TIME if is_continuous else {})
-    rows = [(name, getattr(result, name), meaning) for name, meaning in meanings.items()]
+    rows = [(name, getattr(result, name), meaning) for name, meaning in meanings(system).items()]
     if result.undershoot is not None:
         rows.append(("undershoot", result.undershoot.mean, "mean units below s when ordering"))
     if result.error:

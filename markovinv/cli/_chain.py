@@ -14,8 +14,9 @@ from markovinv.cli._demand import DemandOptions
 from markovinv.cli._model import LotOptions, Model, PolicyOptions, SystemOptions
 from markovinv.cli._options import is_used, option, whole
 from markovinv.cli._output import Answer, OutputOptions
-from markovinv.distributions._distribution import is_bounded
 from markovinv.files._matrix import read_matrix_file
+from markovinv.report._lesson import default_passage, worked_steps
+from markovinv.report._words import state_in_words
 
 _CHAIN = "Chain"
 _PANEL = "More results"
@@ -48,6 +49,9 @@ class ChainOptions:
     mean_first_passage: Annotated[
         bool, option(_PANEL, "--mean-first-passage", "Mean passage times between all states.")
     ] = False
+    explain: Annotated[
+        bool, option(_PANEL, "--explain", "Work it all out, for --from and --to if given.")
+    ] = False
 
 
 def chain(
@@ -63,7 +67,7 @@ def chain(
     Example: markovinv chain --mean 3 -s 2 -S 6 --lost-sales --from 6 --to 0
     """
     output.check(demand.history, options.matrix)
-    answer = Answer()
+    answer, origin = Answer(), None
     if options.matrix is None:
         described = demand.read(output.exact)
         model = Model(described, system.read(described, output.exact), policy.read(lots))
@@ -71,7 +75,9 @@ def chain(
             model.policy, after_order=options.after_order, exact=output.exact
         )
         answer.data["model"] = model.as_data()
-        answer.words("Assumed", {**model.in_words(), "State": _state(model, markov, options)})
+        origin = model.system, model.policy, options.after_order
+        state = state_in_words(model.system, model.policy, markov, options.after_order)
+        answer.words("Assumed", {**model.in_words(), "State": state})
     else:
         if options.after_order or any(
             (
@@ -90,22 +96,15 @@ def chain(
     _add(answer, "matrix", "Transition matrix", markov.matrix)
     _add_long_run(answer, markov)
     _add_requests(answer, markov, options)
+    if options.explain:
+        source, target = default_passage(markov, origin[1] if origin else None)
+        if options.source is not None:
+            source = _read_state(options.source, markov)
+        targets = {_read_state(text, markov) for text in options.targets or ()} or {target}
+        steps = whole("--steps", options.steps or "3", least=1)
+        for explanation in worked_steps(markov, source, targets, steps, origin):
+            answer.explanation(explanation)
     output.write(answer)
-
-
-def _state(model: Model, markov: MarkovChain, options: ChainOptions) -> str:
-    when = "just after ordering" if options.after_order else "at a review, before ordering"
-    lowest, is_continuous = markov.states[0], hasattr(model.system, "size")
-    if isinstance(lowest, tuple):
-        what = f"(stock on hand, then the orders under way from oldest to newest) {when}"
-    elif model.system.lost_sales:
-        what = f"the stock on hand {when}"
-    else:
-        step = model.system.size if is_continuous else model.system.demand
-        is_cut = not options.after_order and not is_bounded(step)
-        is_cut |= options.after_order and lowest <= model.policy.s
-        what = f"the position {when}" + f", where {lowest} means {lowest} or lower" * is_cut
-    return f"{what}. One step is one {'customer' if is_continuous else 'review period'}."
 
 
 def _add(answer: Answer, key: str, title: str, result: Any) -> None:

@@ -9,15 +9,10 @@ from markovinv.cli._demand import DemandOptions
 from markovinv.cli._goal import FamilyOptions, TargetOptions, goal_in_words
 from markovinv.cli._model import CostOptions, LotOptions, Model, PolicyOptions, SystemOptions
 from markovinv.cli._options import is_used
-from markovinv.cli._output import Answer, ReportOptions
+from markovinv.cli._output import Answer, NumericOutputOptions
 from markovinv.cli._progress import counting
 from markovinv.inventory._policies import BaseStock
-
-_METHODS_IN_WORDS = {
-    "normal": "normal demand, with no undershoot (Silver, Pyke and Peterson)",
-    "normal_corrected": "normal demand, with the undershoot and earlier backorders (de Kok)",
-    "gamma": "the same with gamma demand",
-}
+from markovinv.report._words import METHODS_IN_WORDS
 
 
 def compare(
@@ -28,7 +23,7 @@ def compare(
     lots: LotOptions,
     costs: CostOptions,
     targets: TargetOptions,
-    output: ReportOptions,
+    output: NumericOutputOptions,
 ) -> None:
     """How wrong the textbook formulas are: for a policy, or in choosing one for a target or costs.
 
@@ -59,15 +54,15 @@ def compare(
     else:
         model = Model(described, reviewed, policy.read(lots))
         answer.words("Assumed", model.in_words())
-        add_comparison(answer, compare_policy(reviewed, model.policy))
+        _add_comparison(answer, compare_policy(reviewed, model.policy))
     answer.data["model"] = model.as_data()
     output.write(answer)
 
 
-def add_comparison(answer: Answer, comparison: Comparison) -> None:
+def _add_comparison(answer: Answer, comparison: Comparison) -> None:
     answer.data.update({method: result.to_dict() for method, result in comparison.items()})
     answer.data["errors"] = errors = {method: comparison.errors(method) for method in METHODS}
-    answer.words("Methods", _METHODS_IN_WORDS)
+    answer.words("Methods", METHODS_IN_WORDS)
     answer.records("measures", "Figures", comparison.to_records(), ["measure", *comparison])
     rows = [
         {"measure": name} | {method: errors[method][name] for method in METHODS}
@@ -86,7 +81,7 @@ def _add_choices(answer: Answer, choices: Choices) -> None:
         }
     )
     power = {"power": "the revised power approximation (Ehrhardt and Mosier)"}
-    answer.words("Methods", _METHODS_IN_WORDS | (power if "power" in choices else {}))
+    answer.words("Methods", METHODS_IN_WORDS | (power if "power" in choices else {}))
     names = [name for name, value in records[0].items() if value is not None and name != "method"]
     if isinstance(choices["exact"].policy, BaseStock):
         names.remove("s")

@@ -4,15 +4,14 @@ from dataclasses import dataclass, fields
 from typing import Annotated, Any
 
 from markovinv._errors import InputError
-from markovinv.chain._tables import number_text
 from markovinv.cli._demand import DescribedDemand
 from markovinv.cli._options import option, parameter, probabilities, whole
-from markovinv.distributions._distribution import Distribution
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._periodic import PeriodicReview
-from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy, policy_from
+from markovinv.inventory._policies import MinMax, Policy, policy_from
 from markovinv.inventory._system import System
 from markovinv.inventory.continuous._review import ContinuousReview
+from markovinv.report._words import listed_lead_time, policy_in_words, system_in_words
 
 _SYSTEM = "System"
 _POLICY = "Policy: give -s and -S, -s and -Q, or -S alone"
@@ -151,36 +150,7 @@ class Model:
         return {**self.system_in_words(), "Policy": policy_in_words(self.policy)}
 
     def system_in_words(self) -> dict[str, str]:
-        system, demand = self.system, self.demand.distribution
-        review = "after every customer; customers arrive at random, and means are over time"
-        if isinstance(system, PeriodicReview):
-            every = "period" if system.review_period == 1 else f"{system.review_period} periods"
-            review = f"every {every}, after deliveries and before demand"
-        waiting = "backordered, and served first on delivery"
-        return {
-            "Demand": f"{self.demand.origin}; mean {number_text(demand.mean)} and variance "
-            f"{number_text(demand.variance)} a period, independent between periods",
-            "Review": review,
-            "Lead time": self._lead_time_in_words(),
-            "Shortages": "lost" if system.lost_sales else waiting,
-        }
-
-    @property
-    def _lead_time(self) -> Any:
-        time = self.system.lead_time
-        return time.to_dict() if isinstance(time, Distribution) else time
-
-    def _lead_time_in_words(self) -> str:
-        time = self._lead_time
-        if isinstance(time, dict):
-            chances = ", ".join(f"{value} ({number_text(p)})" for value, p in time.items())
-            order = "between orders" if self.system.lost_sales else "of demand, with no overtaking"
-            return f"random, and independent {order}: {chances}"
-        if isinstance(self.system, ContinuousReview):
-            return f"{time} from order to delivery"
-        if time == 0:
-            return "0: an order arrives at once, before that period's demand"
-        return f"{time}: an order placed in period t arrives at the start of period t + {time}"
+        return system_in_words(self.system, self.demand.origin)
 
     def as_data(self) -> dict[str, Any]:
         demand, system, policy = self.demand, self.system, self.policy
@@ -191,7 +161,7 @@ class Model:
                 "variance": demand.distribution.variance,
                 "observations": demand.observations,
             },
-            "lead_time": self._lead_time,
+            "lead_time": listed_lead_time(system),
             "review_period": getattr(system, "review_period", None),
             "lost_sales": system.lost_sales,
             "policy": {
@@ -203,18 +173,3 @@ class Model:
                 "max_order": policy.max_order,
             },
         }
-
-
-def policy_in_words(policy: Policy) -> str:
-    cap = f", but at most {policy.max_order} at a time" if policy.max_order else ""
-    return _rule_in_words(policy) + cap
-
-
-def _rule_in_words(policy: Policy) -> str:
-    trigger = f"when the position (net stock + on order) is at or below {policy.s}"
-    if isinstance(policy, BaseStock):
-        return f"base stock: order to bring the position (net stock + on order) up to {policy.S}"
-    if isinstance(policy, FixedQuantity):
-        return f"{trigger}, order enough batches of {policy.Q} to get above it"
-    packs = f" in whole packs of {policy.pack}" if policy.pack > 1 else ""
-    return f"{trigger}, order up to {policy.S}{packs}"

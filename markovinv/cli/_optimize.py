@@ -7,13 +7,15 @@ from typing import Annotated, Any
 from markovinv.cli._analyze import add_costs, add_measures
 from markovinv.cli._demand import DemandOptions
 from markovinv.cli._goal import FamilyOptions, TargetOptions, goal_in_words
-from markovinv.cli._model import CostOptions, LotOptions, Model, SystemOptions, policy_in_words
+from markovinv.cli._model import CostOptions, LotOptions, Model, SystemOptions
 from markovinv.cli._options import option
-from markovinv.cli._output import Answer, ReportOptions
+from markovinv.cli._output import Answer, NumericOutputOptions
 from markovinv.cli._progress import counting
 from markovinv.files._output import check_destination, write_csv
 from markovinv.inventory._costs import Costs
-from markovinv.inventory._policies import FixedQuantity, MinMax, policy_fields
+from markovinv.inventory._policies import FixedQuantity, policy_fields
+from markovinv.report._words import policy_in_words
+from markovinv.search._family import pins_of
 from markovinv.search._goal import read_goal
 from markovinv.search._optimize import Optimum, rank
 from markovinv.search._optimize import optimize as best_of
@@ -36,7 +38,7 @@ def optimize(
     costs: CostOptions,
     targets: TargetOptions,
     extras: CurveOptions,
-    output: ReportOptions,
+    output: NumericOutputOptions,
 ) -> None:
     """The cheapest policy, or the lowest that meets a target. -R 1,2,4 chooses the review period.
 
@@ -74,7 +76,7 @@ def optimize(
         f"Best: {best.policy}",
         {"Policy": policy_in_words(best.policy), "Proven": f"{proof} {best.searched}"},
     )
-    add_measures(answer, best.performance, system.continuous)
+    add_measures(answer, best.performance, best.system)
     if rates is not None:
         add_costs(answer, best.performance, rates)
     _add_neighbours(answer, best, rates, levels)
@@ -88,12 +90,8 @@ def optimize(
         )
     answer.data["model"] = model.as_data()
     if extras.curve:
-        lot: dict[str, Any] = {
-            FixedQuantity: {"Q": best.policy.span},
-            MinMax: {"span": best.policy.span},
-        }.get(kind, {})
         with counting("levels") as progress:
-            curve = trade_off(best.system, kind, progress=progress, **{**fixed, **lot})
+            curve = trade_off(best.system, kind, progress=progress, **pins_of(best.policy))
         write_csv(extras.curve, curve.to_records(rates))
     output.write(answer)
 

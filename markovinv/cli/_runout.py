@@ -13,7 +13,7 @@ from markovinv.cli._demand import DemandOptions
 from markovinv.cli._goal import share
 from markovinv.cli._model import read_lead_time
 from markovinv.cli._options import option, parameter, whole
-from markovinv.cli._output import Answer, ReportOptions
+from markovinv.cli._output import Answer, NumericOutputOptions
 from markovinv.distributions._distribution import Distribution
 from markovinv.distributions._families import compound_poisson, geometric, poisson
 from markovinv.files._output import check_destination, write_csv
@@ -74,7 +74,7 @@ def _amount(name: str, text: str) -> float:
     return number
 
 
-def runout(demand: DemandOptions, options: RunOutOptions, output: ReportOptions) -> None:
+def runout(demand: DemandOptions, options: RunOutOptions, output: NumericOutputOptions) -> None:
     """The risk of running out before one large, uncertain delivery, and the stock that is adequate.
 
     Example: markovinv runout --base 20 --mean 5 -L 28 --delay-rate 0.5 --stock 800 --risk 1%

@@ -78,6 +78,15 @@ def read_family(kind: Any, fixed: dict[str, Any]) -> Family:
     return Family(kind, span, pack, given.get("max_order"))
 
 
+def kind_of(policy: Policy) -> type[Policy]:
+    return next((kind for kind in PINNABLE if isinstance(policy, kind)), MinMax)
+
+
+def pins_of(policy: Policy) -> dict[str, Any]:
+    """What leaves only the level of this policy free."""
+    return {name: getattr(policy, name) for name in PINNABLE[kind_of(policy)]}
+
+
 def implied_family(fixed: Collection[str], costs: Costs | None) -> type[Policy]:
     if "Q" in fixed:
         return FixedQuantity

@@ -1,0 +1,67 @@
+"""`markovinv report`: one HTML page about a policy."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from markovinv._errors import InputError
+from markovinv.cli._command import tell
+from markovinv.cli._demand import DemandOptions
+from markovinv.cli._goal import FamilyOptions, TargetOptions, goal_in_words
+from markovinv.cli._model import CostOptions, LotOptions, PolicyOptions, SystemOptions
+from markovinv.cli._options import is_used, option
+from markovinv.cli._progress import counting
+from markovinv.files._output import check_destination, write_atomically
+from markovinv.report._axes import require_matplotlib
+from markovinv.report._report import report_page
+from markovinv.report._words import system_in_words
+from markovinv.search._optimize import optimize
+
+
+@dataclass(frozen=True)
+class PageOptions:
+    output: Annotated[
+        Path | None, option("Output", "-o --output", "The HTML file to write.", "FILE")
+    ] = None
+    title: Annotated[str | None, option("Output", "--title", "The page's heading.", "TEXT")] = None
+
+
+def report(
+    demand: DemandOptions,
+    system: SystemOptions,
+    policy: PolicyOptions,
+    family: FamilyOptions,
+    lots: LotOptions,
+    costs: CostOptions,
+    targets: TargetOptions,
+    page: PageOptions,
+) -> None:
+    """One HTML page on a policy, or on the best one for a target or costs. It needs Matplotlib.
+
+    Example: markovinv report --mean 3 -s 2 -S 6 --lost-sales -o report.html
+    """
+    if page.output:
+        check_destination(page.output, [demand.history] if demand.history else [])
+    elif sys.stdout.isatty():
+        raise InputError("name the file to write, as in -o report.html")
+    require_matplotlib()
+    described, rates = demand.read(False), costs.read(False)
+    reviewed = system.read(described, False)
+    assumed = system_in_words(reviewed, described.origin)
+    if is_used(policy) and (is_used(targets) or is_used(family)):
+        raise InputError("give either a policy, as in -S 14, or a target to choose one by")
+    if is_used(policy) or not (rates or is_used(targets)):
+        chosen = policy.read(lots)
+    else:
+        (kind, fixed), levels = family.read(lots, rates), targets.read()
+        with counting("policies tried") as progress:
+            best = optimize(reviewed, kind, costs=rates, progress=progress, **levels, **fixed)
+        chosen, proof = best.policy, "proven" if best.proven else "not proven"
+        assumed["Sought"] = f"{goal_in_words(kind, fixed, rates, levels)} ({proof})"
+    text = report_page(reviewed, chosen, rates, page.title, assumed)
+    if page.output:
+        write_atomically(page.output, text)
+        tell("done", f"written to {page.output}")
+    else:
+        sys.stdout.write(text.encode("ascii", "xmlcharrefreplace").decode())

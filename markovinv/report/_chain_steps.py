@@ -1,0 +1,190 @@
+"""Worked steps for any chain. Long sums and long lists are cut short, and say so."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from markovinv._errors import InputError
+from markovinv._numbers.checks import shown, whole_number
+from markovinv.chain._labels import State
+from markovinv.chain._markov_chain import MarkovChain, Target
+from markovinv.chain._matrices import mask_of, row_of
+from markovinv.report._explanation import Explanation
+from markovinv.report._notation import Math, indexed, number, product, signs, total
+
+MOST_TERMS = 12
+_MOST_EQUATIONS = 16
+_EQUATIONS_IF_CUT = 5
+_MOST_STEPS = 20
+
+
+def check_chain(chain: object) -> None:
+    if not isinstance(chain, MarkovChain):
+        raise InputError(
+            f"chain must be a MarkovChain, such as system.chain(policy), not {shown(chain)}"
+        )
+
+
+def _links(chain: MarkovChain, state: State, incoming: bool = False) -> list[tuple[State, Any]]:
+    """The states one step away, with the probabilities."""
+    values, index = chain.matrix._values, chain._labels.index(state)
+    row = row_of(values.T if incoming else values, index)
+    return [(chain._labels[index], row.item(index)) for index in np.flatnonzero(row != 0).tolist()]
+
+
+def _sum(
+    links: list[tuple[State, Any]], term: Callable[[State, Any], Math], first: Iterable[Math] = ()
+) -> Math:
+    """Of too many terms, those with the largest probabilities."""
+    kept = links
+    if len(links) > MOST_TERMS:
+        sizes = [-p if isinstance(p, float) else 0 for _, p in links]
+        kept = [
+            links[index] for index in sorted(np.argsort(sizes, kind="stable")[: MOST_TERMS // 2])
+        ]
+    return total([*first, *(term(state, p) for state, p in kept)], len(links) - len(kept))
+
+
+def _some(states: list[State], first: State = None) -> tuple[list[State], list[str]]:
+    """The states to write out, and a remark if that is not all."""
+    if len(states) <= _MOST_EQUATIONS:
+        return states, []
+    kept = list(dict.fromkeys([*[first] * (first is not None), *states[:_EQUATIONS_IF_CUT]]))
+    return kept, [f"… and so on, for {len(states) - len(kept):,} more states."]
+
+
+def named_targets(chain: MarkovChain, target: Target) -> tuple[set[State], str]:
+    members = chain._labels.pick(chain._labels.indices(target))
+    return set(members), " or ".join(map(str, members[:6])) + " or …" * (len(members) > 6)
+
+
+def balance(chain: MarkovChain) -> Explanation:
+    """The balance equations π = πP, and their solution."""
+    check_chain(chain)
+    states, rest = _some(list(chain.states))
+    lines: list[str | Math] = [
+        "In the steady state, the chance of a state is that of being anywhere one step earlier, "
+        "times the chance of the step from there."
+    ]
+    for state in states:
+        inflow = _sum(_links(chain, state, incoming=True), lambda i, p: product(p, indexed("π", i)))
+        lines.append(indexed("π", state) + " = " + inflow)
+    lines += [
+        *rest,
+        "Any one of these follows from the others. In its place, the chances sum to 1:",
+    ]
+    lines.append(total((indexed("π", state) for state in states), len(rest)) + " = 1")
+    classes = chain.recurrent_classes()
+    if len(classes) == 1:
+        lines.append("The solution is:")
+    else:
+        lines.append(
+            f"With {len(classes):,} recurrent classes there are many solutions. That for a start "
+            f"in {classes[0][0]} is:"
+        )
+    steady = chain.stationary(classes[0][0])
+    lines += [indexed("π", state) + " = " + number(steady[state]) for state in states]
+    return Explanation("The balance equations", [*lines, *rest])
+
+
+def first_passage(chain: MarkovChain, source: State, target: Target, steps: int = 3) -> Explanation:
+    """The recursion for the chance of first reaching `target` in step 1, 2, …, `steps`."""
+    check_chain(chain)
+    (members, name), asked = named_targets(chain, target), whole_number("steps", steps, least=1)
+    steps, links = min(asked, _MOST_STEPS), _links(chain, source)
+    chances = chain.first_passage(source, members, steps)
+    direct = [(state, p) for state, p in links if state in members]
+    onward = [(state, p) for state, p in links if state not in members]
+    one_step = _sum(direct, lambda _, p: number(p)) + " = " if len(direct) > 1 else signs("")
+    lines: list[str | Math] = [
+        f"Let f be the chance, from a given state, of first reaching {name} in a given step. "
+        "In step 1 it is the transition probability:",
+        indexed("f", source, 1) + " = " + one_step + number(chances[1]),
+    ]
+    if steps > 1:
+        lines.append(
+            "To take n steps, the chain goes to some other state, and takes n − 1 from there:"
+        )
+        lines.append(
+            indexed("f", source, "n")
+            + " = "
+            + _sum(onward, lambda k, p: product(p, indexed("f", k, "n-1")))
+        )
+        lines.append("The same holds for the other states, so each step's figures give the next:")
+    ahead = functools.cache(lambda state: chain.first_passage(state, members, steps))
+    for step in range(2, steps + 1):
+        filled = _sum(onward, lambda k, p: product(p, number(ahead(k)[step - 1], is_factor=True)))  # noqa: B023
+        lines.append(indexed("f", source, step) + " = " + filled + " = " + number(chances[step]))
+    lines += [f"… and so on, up to step {asked:,}."] * (asked > steps)
+    return Explanation(f"First passage from {source} to {name}", lines)
+
+
+def mean_first_passage(chain: MarkovChain, source: State, target: Target) -> Explanation:
+    """The linear system for the mean number of steps to `target`, and its solution."""
+    check_chain(chain)
+    (members, name), source = (
+        named_targets(chain, target),
+        chain._labels[chain._labels.index(source)],
+    )
+    title = f"The mean time from {source} to {name}"
+    if (chance := chain.passage_probability(source, members)) != 1 or chain.mean_first_passage(
+        source, members
+    ) == math.inf:
+        lines: list[str | Math] = [
+            f"The chance of ever reaching {name} is {number(chance).text}, so the mean time is "
+            "infinite."
+        ]
+        return Explanation(title, lines)
+    # Only the states on the way count. Others may never get there.
+    stop = mask_of(len(chain._labels), chain._labels.indices(members))
+    first = [chain._labels.index(state) for state, _ in _links(chain, source)]
+    on_the_way = chain._graph.reachable(np.array(first), stop) & ~stop
+    on_the_way[chain._labels.index(source)] = True
+    states, rest = _some(chain._labels.pick(np.flatnonzero(on_the_way)), source)
+    lines = [
+        f"Let m be the mean number of steps from a given state to {name}. The chain takes one "
+        "step, and unless that gets it there, goes on from where it lands:"
+    ]
+    for state in states:
+        onward = [(k, p) for k, p in _links(chain, state) if k not in members]
+        lines.append(
+            indexed("m", state)
+            + " = "
+            + _sum(onward, lambda k, p: product(p, indexed("m", k)), [signs("1")])
+        )
+    lines += [*rest, "The solution is:"]
+    lines += [
+        indexed("m", state) + " = " + number(chain.mean_first_passage(state, members))
+        for state in states
+    ]
+    return Explanation(title, [*lines, *rest])
+
+
+def recurrence_time(chain: MarkovChain, state: State) -> Explanation:
+    """The mean time between visits to `state`, as 1/π."""
+    check_chain(chain)
+    title, time = f"The recurrence time of {state}", chain.mean_first_passage(state, state)
+    if chain._labels.index(state) in chain._graph.transient:
+        return Explanation(
+            title,
+            ["This state is transient: a return is not certain, so its mean time is infinite."],
+        )
+    share = chain.stationary(state)[state]
+    divisor = number(share) if isinstance(share, float) else signs("(") + number(share) + ")"
+    words = "A state that is visited every m steps on average takes a share 1/m of the time. So:"
+    return Explanation(
+        title,
+        [
+            words,
+            indexed("m", state)
+            + " = 1 / "
+            + indexed("π", state)
+            + " = 1 / "
+            + divisor
+            + " = "
+            + number(time),
+        ],
+    )

@@ -1,0 +1,53 @@
+"""All the worked steps for one chain, in the order of a class."""
+
+from collections.abc import Iterator
+
+from markovinv._numbers.arithmetic import is_exact
+from markovinv.chain._labels import State
+from markovinv.chain._markov_chain import MarkovChain
+from markovinv.inventory._policies import Policy
+from markovinv.inventory._system import System
+from markovinv.report import _chain_steps
+from markovinv.report._explanation import Explanation
+from markovinv.report._transition_steps import transition
+
+
+def default_passage(chain: MarkovChain, policy: Policy | None) -> tuple[State, State]:
+    """From the last state, which is a full shelf, to an empty one or the nearest to that."""
+    states = chain.states
+    if policy is None:
+        return states[0], states[-1]
+    met = {state for members in chain.recurrent_classes() for state in members}
+    lows = [state for state in states if state in met]
+    return states[-1], next(
+        (state for state in lows if isinstance(state, tuple) or state >= min(policy.S - 1, 0)),
+        lows[0],
+    )
+
+
+def worked_steps(
+    chain: MarkovChain,
+    source: State,
+    targets: set[State],
+    steps: int,
+    origin: tuple[System, Policy, bool] | None,
+) -> Iterator[Explanation]:
+    """`origin` is the system, the policy and `after_order` that the chain was made from."""
+    target = chain._labels[int(chain._labels.indices(targets)[0])]
+    if origin is not None:
+        system, policy, after_order = origin
+        explain = {"after_order": after_order, "exact": is_exact(chain._matrix)}
+        yield transition(system, policy, source, target, **explain)
+        # And a step that is likely, from the highest state that orders.
+        ordering = [x for x in chain.states if (sum(x) if isinstance(x, tuple) else x) <= policy.s]
+        start = ordering[-1] if ordering else chain.states[0]
+        row = chain.matrix[start].to_dict()
+        end = max(
+            row, key=lambda state: row[state] if isinstance(row[state], float) else row[state] != 0
+        )
+        if (start, end) != (source, target):
+            yield transition(system, policy, start, end, **explain)
+    yield _chain_steps.balance(chain)
+    yield _chain_steps.first_passage(chain, source, targets, steps)
+    yield _chain_steps.mean_first_passage(chain, source, targets)
+    yield _chain_steps.recurrence_time(chain, target)

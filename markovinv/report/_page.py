@@ -1,0 +1,78 @@
+"""The pieces of one self-contained HTML page. All text is escaped here."""
+
+import base64
+import html
+import io
+from collections.abc import Callable, Iterable, Sequence
+from importlib import resources
+
+from markovinv.chain._tables import label_text
+from markovinv.report._axes import Axes
+
+
+def escaped(text: object) -> str:
+    return html.escape(label_text(text))
+
+
+def page(title: str, parts: Iterable[str]) -> str:
+    style = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+    return "\n".join(
+        [
+            '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f"<title>{escaped(title)}</title>\n<style>\n{style}</style>\n</head>\n<body>\n<main>",
+            f"<h1>{escaped(title)}</h1>",
+            *parts,
+            "</main>\n</body>\n</html>\n",
+        ]
+    )
+
+
+def heading(text: str, level: int = 2) -> str:
+    return f"<h{level}>{escaped(text)}</h{level}>"
+
+
+def paragraph(text: str, kind: str = "") -> str:
+    return f'<p class="{kind}">{escaped(text)}</p>' if kind else f"<p>{escaped(text)}</p>"
+
+
+def definitions(lines: dict[str, str]) -> str:
+    entries = (
+        f"<dt>{escaped(name)}</dt><dd>{escaped(words)}</dd>" for name, words in lines.items()
+    )
+    return "<dl>\n" + "\n".join(entries) + "\n</dl>"
+
+
+def table(head: Sequence[str], rows: Iterable[Sequence[str]], kind: str = "figures") -> str:
+    """The first cell of each row is its heading. A table that is too wide scrolls by itself."""
+    lines = ["<tr>" + "".join(f'<th scope="col">{escaped(cell)}</th>' for cell in head) + "</tr>"]
+    for name, *cells in rows:
+        values = "".join(f"<td>{escaped(cell)}</td>" for cell in cells)
+        lines.append(f'<tr><th scope="row">{escaped(name)}</th>{values}</tr>')
+    return f'<div class="scroll"><table class="{kind}">\n' + "\n".join(lines) + "\n</table></div>"
+
+
+def figure(
+    draw: Callable[..., Axes],
+    caption: str,
+    size: tuple[float, float] = (5, 3.5),
+    kind: str = "plot",
+) -> str:
+    """As an image of its own, so that the names inside one picture cannot clash with another's."""
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    picture, data = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    draw(ax=picture.subplots())
+    with rc_context({"svg.hashsalt": "markovinv"}):
+        picture.savefig(data, format="svg", metadata={"Date": None, "Creator": None})
+    source = "data:image/svg+xml;base64," + base64.b64encode(data.getvalue()).decode()
+    words = escaped(caption)
+    return (
+        f'<figure class="{kind}"><img src="{source}" alt="{words}">'
+        f"<figcaption>{words}</figcaption></figure>"
+    )
+
+
+def gallery(figures: Iterable[str]) -> str:
+    return '<div class="gallery">\n' + "\n".join(figures) + "\n</div>"

@@ -1,0 +1,257 @@
+"""`html_report`: all about one policy, on one page."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from markovinv._errors import MarkovInvError
+from markovinv.approx._compare import compare
+from markovinv.chain._markov_chain import MarkovChain
+from markovinv.chain._results import StateMatrix
+from markovinv.inventory._costs import Costs
+from markovinv.inventory._performance import Performance
+from markovinv.inventory._policies import MinMax, Policy
+from markovinv.inventory._setting import Setting
+from markovinv.inventory._system import System, check_system, evaluate_in_floats, setting_of
+from markovinv.inventory.pipeline._layout import count_states
+from markovinv.inventory.pipeline._shelf import Shelf
+from markovinv.inventory.position._capped import deficit_range
+from markovinv.report import _chain_plots, _stock_plots
+from markovinv.report._axes import require_matplotlib
+from markovinv.report._diagram import transition_diagram
+from markovinv.report._lesson import default_passage, worked_steps
+from markovinv.report._page import definitions, figure, gallery, heading, page, paragraph, table
+from markovinv.report._words import (
+    METHODS_IN_WORDS,
+    meanings,
+    policy_in_words,
+    state_in_words,
+    system_in_words,
+)
+from markovinv.search._family import kind_of, pins_of
+from markovinv.search._goal import TARGETS
+from markovinv.search._levels import spread
+
+_WRITTEN_OUT = 16
+_DRAWN = 400
+_QUICK_STATES = 100_000
+_QUICK_SPAN = 2_000
+
+
+def html_report(
+    system: System, policy: Policy, *, costs: Costs | None = None, title: str | None = None
+) -> str:
+    """One page that works offline: assumptions, measures, plots and the textbook formulas.
+
+    For a small chain it also has the matrices and worked steps. It needs Matplotlib.
+    """
+    check_system(system)
+    return report_page(system, policy, costs, title, system_in_words(system))
+
+
+def report_page(
+    system: System, policy: Policy, costs: Costs | None, title: str | None, assumed: dict[str, str]
+) -> str:
+    require_matplotlib()
+    result = evaluate_in_floats(system, policy)
+    parts = [
+        paragraph(_summary(result, costs), "lead"),
+        heading("What was assumed"),
+        definitions({**assumed, "Policy": policy_in_words(policy)}),
+        *_measures(system, result, costs),
+        heading("In pictures"),
+        *_pictures(system, policy, result, costs),
+        heading("The textbook formulas"),
+        *_cross_check(system, policy),
+        heading("The Markov chain"),
+        *_chain(system, policy),
+    ]
+    return page(title or f"The policy {policy}", parts)
+
+
+def _percent(share: float) -> str:
+    """With digits enough that nearly all is not shown as all."""
+    digits = next((count for count in range(2, 11) if round(100 * share, count) != 100), 0)
+    return f"{share:.{digits}%}"
+
+
+def _amount(name: str, value: float | None) -> str:
+    if value is None:
+        return "none"
+    return (
+        _percent(value)
+        if name in TARGETS
+        else f"{value:,.0f}"
+        if abs(value) >= 1e4
+        else f"{value:.4g}"
+    )
+
+
+def _summary(result: Performance, costs: Costs | None) -> str:
+    orders = "It never orders."
+    if result.order_frequency:
+        orders = f"It orders every {_amount('', 1 / result.order_frequency)} periods on average."
+    cost = "" if costs is None else f" It costs {_amount('', result.cost(costs))} a period."
+    return (
+        f"In the long run this policy serves {_percent(result.fill_rate)} of demand straight from "
+        f"stock, with {_amount('', result.on_hand)} units on hand. {orders}{cost}"
+    )
+
+
+def _measures(system: System, result: Performance, costs: Costs | None) -> Iterator[str]:
+    yield heading("What the policy gives")
+    rows = [
+        (name.replace("_", " "), _amount(name, getattr(result, name)), words)
+        for name, words in meanings(system).items()
+    ]
+    yield table(["measure", "value", "meaning"], rows, "measures")
+    if result.error:
+        yield paragraph(f"The numerical error is estimated at {result.error:.0e}.", "remark")
+    if costs is not None:
+        parts = [
+            (name, str(rate), _amount("", result.cost_breakdown(costs)[name]))
+            for name, rate in vars(costs).items()
+            if rate
+        ]
+        yield table(
+            ["cost", "rate", "a period"], [*parts, ("total", "", _amount("", result.cost(costs)))]
+        )
+
+
+def _states(system: System, policy: Policy) -> float:
+    """About how many the chain has."""
+    setting = setting_of(system)
+    if not setting.lost_sales:
+        return deficit_range(setting.review_demand, policy) + setting.review_demand.reach(1e-16)
+    return (
+        count_states(Shelf(setting, policy.S), policy, policy.S)
+        if isinstance(setting, Setting)
+        else 0
+    )
+
+
+def _pictures(
+    system: System, policy: Policy, result: Performance, costs: Costs | None
+) -> Iterator[str]:
+    setting, states = setting_of(system), _states(system, policy) * system.lost_sales
+    cycle = 1 / result.order_frequency if result.order_frequency else 3
+    periods = int(min(max(8 * cycle, 24), 400)) if isinstance(setting, Setting) else 10 * cycle
+
+    def path(ax: Any) -> Any:
+        return _stock_plots.sample_path(
+            system.simulate(policy, periods, rng=1), policy, periods=periods, ax=ax
+        )
+
+    drawings = {"One run of the system, with random demand.": path}
+    if setting.demand_rate and states <= _QUICK_STATES:
+        width = max(1.5 * spread(setting.exposure), 4)
+        levels = np.unique((policy.S + np.linspace(-width, width, 17)).round())
+        if system.lost_sales:
+            levels = levels[levels >= policy.span]
+        curve = partial(
+            _stock_plots.service_curve, system, kind_of(policy), levels=levels, **pins_of(policy)
+        )
+        drawings["What a higher or lower level would give, and what the formulas say."] = curve
+    is_plain = type(policy) is MinMax and policy.pack == 1 and not policy.max_order
+    if costs is not None and is_plain and states <= _DRAWN and policy.span <= _QUICK_SPAN:
+        around = max(round(policy.span / 20), 1) * np.arange(-6, 7)
+        surface = partial(
+            _stock_plots.cost_surface, system, costs, s=policy.s + around, S=policy.S + around
+        )
+        drawings["The cost of the policies around this one."] = surface
+    figures, remarks = [], []
+    for caption, draw in drawings.items():
+        try:
+            figures.append(figure(draw, caption))
+        except MarkovInvError as error:
+            remarks.append(paragraph(f"A picture is left out, because {error}", "remark"))
+    yield from (gallery(figures), *remarks)
+
+
+def _cross_check(system: System, policy: Policy) -> Iterator[str]:
+    try:
+        comparison = compare(system, policy)
+    except MarkovInvError as error:
+        yield paragraph(f"They do not apply: {error}.")
+        return
+    names = {method: method.replace("_", ", ") for method in comparison}
+    rows = [
+        [
+            row["measure"].replace("_", " "),
+            *(_amount(row["measure"], row[method]) for method in comparison),
+        ]
+        for row in comparison.to_records()
+    ]
+    yield table(["", *names.values()], rows)
+    yield definitions({names[method]: words for method, words in METHODS_IN_WORDS.items()})
+    if comparison.broken_assumptions:
+        yield heading("Assumptions that this system breaks", 3)
+        yield definitions(
+            {name: explanation for name, _, explanation in comparison.broken_assumptions}
+        )
+
+
+def _chain(system: System, policy: Policy) -> Iterator[str]:
+    try:
+        if (states := _states(system, policy)) > _DRAWN:
+            yield paragraph(f"It has about {states:,.0f} states, which is too many to show.")
+            return
+        chain, after_order = system.chain(policy), False
+    except MarkovInvError as error:
+        yield paragraph(f"It is not shown: {error}")
+        return
+    if (
+        len(chain.states) > _WRITTEN_OUT
+        and not system.lost_sales
+        and 1 < policy.span <= _WRITTEN_OUT
+        and not policy.max_order
+    ):
+        chain, after_order = system.chain(policy, after_order=True), True
+    count, (source, target) = len(chain.states), default_passage(chain, policy)
+    yield paragraph(
+        f"It has {count:,} states. A state is {state_in_words(system, policy, chain, after_order)}"
+    )
+    figures = [
+        figure(
+            partial(_chain_plots.steady_state, chain, start=source),
+            "The long-run share of reviews in each state.",
+        ),
+        figure(
+            partial(_chain_plots.convergence, chain, source), "How quickly the start is forgotten."
+        ),
+        figure(partial(_chain_plots.heat_map, chain), "The chance of each step.", (5, 4.2)),
+        figure(
+            partial(_chain_plots.first_passage, chain, source, target),
+            "How long it takes from the highest state to a low one.",
+            (5, 4.2),
+        ),
+    ]
+    yield gallery(figures)
+    if count <= 8:
+        yield figure(
+            partial(transition_diagram, chain),
+            "Each arrow has the colour of the state that it leaves.",
+            (6, 6),
+            "diagram",
+        )
+    if count <= _WRITTEN_OUT:
+        yield from _matrices(chain)
+        yield heading("Worked steps")
+        yield from (
+            steps.to_html()
+            for steps in worked_steps(chain, source, {target}, 3, (system, policy, after_order))
+        )
+
+
+def _matrices(chain: MarkovChain) -> Iterator[str]:
+    def written(title: str, matrix: StateMatrix) -> Iterator[str]:
+        rows = [
+            [str(state), *(f"{value:.4g}" for value in matrix[state])] for state in matrix.states
+        ]
+        yield heading(title, 3)
+        yield table(["from \\ to", *map(str, matrix.columns)], rows, "matrix")
+
+    yield from written("Transition matrix", chain.matrix)
+    yield from written("Mean first-passage times, in steps", chain.mean_first_passage_matrix())

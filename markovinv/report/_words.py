@@ -1,0 +1,93 @@
+"""A model in words."""
+
+from typing import Any
+
+from markovinv.chain._markov_chain import MarkovChain
+from markovinv.chain._tables import number_text
+from markovinv.distributions._distribution import Distribution, is_bounded
+from markovinv.distributions._families import compound_poisson
+from markovinv.distributions._scipy import describe, is_scipy
+from markovinv.inventory._performance import MEANINGS
+from markovinv.inventory._periodic import PeriodicReview
+from markovinv.inventory._policies import BaseStock, FixedQuantity, Policy
+
+_OVER_TIME = {
+    "period_service_level": "share of time with no backorders",
+    "ready_rate": "share of time with stock on hand",
+    "on_hand": "mean units on hand",
+    "backorders": "mean units owed",
+    "on_order": "mean units on order",
+}
+METHODS_IN_WORDS = {
+    "normal": "normal demand, with no undershoot (Silver, Pyke and Peterson)",
+    "normal_corrected": "normal demand, with the undershoot and earlier backorders (de Kok)",
+    "gamma": "the same with gamma demand",
+}
+
+
+def meanings(system: Any) -> dict[str, str]:
+    return MEANINGS if isinstance(system, PeriodicReview) else MEANINGS | _OVER_TIME
+
+
+def system_in_words(system: Any, demand_origin: str | None = None) -> dict[str, str]:
+    if isinstance(system, PeriodicReview):
+        every = "period" if system.review_period == 1 else f"{system.review_period} periods"
+        demand, review = system.demand, f"every {every}, after deliveries and before demand"
+    else:
+        demand = compound_poisson(system.rate, system.size)
+        review = "after every customer; customers arrive at random, and means are over time"
+    return {
+        "Demand": f"{demand_origin or demand}; mean {number_text(demand.mean)} and variance "
+        f"{number_text(demand.variance)} a period, independent between periods",
+        "Review": review,
+        "Lead time": _lead_time_in_words(system),
+        "Shortages": "lost" if system.lost_sales else "backordered, and served first on delivery",
+    }
+
+
+def listed_lead_time(system: Any) -> Any:
+    time = system.lead_time
+    return time.to_dict() if isinstance(time, Distribution) else time
+
+
+def _lead_time_in_words(system: Any) -> str:
+    time = listed_lead_time(system)
+    if isinstance(time, dict) or is_scipy(time):
+        order = "between orders" if system.lost_sales else "of demand, with no overtaking"
+        if is_scipy(time):
+            return f"random, and independent {order}: {describe(time)}"
+        chances = [f"{value} ({number_text(p)})" for value, p in time.items()]
+        return (
+            f"random, and independent {order}: {', '.join(chances[:12])}{', …' * (len(time) > 12)}"
+        )
+    if not isinstance(system, PeriodicReview):
+        return f"{time} from order to delivery"
+    if time == 0:
+        return "0: an order arrives at once, before that period's demand"
+    return f"{time}: an order placed in period t arrives at the start of period t + {time}"
+
+
+def policy_in_words(policy: Policy) -> str:
+    position = "the position (net stock + on order)"
+    cap = f", but at most {policy.max_order} at a time" if policy.max_order else ""
+    if isinstance(policy, BaseStock):
+        return f"base stock: order to bring {position} up to {policy.S}{cap}"
+    trigger = f"when {position} is at or below {policy.s}"
+    if isinstance(policy, FixedQuantity):
+        return f"{trigger}, order enough batches of {policy.Q} to get above it{cap}"
+    packs = f" in whole packs of {policy.pack}" if policy.pack > 1 else ""
+    return f"{trigger}, order up to {policy.S}{packs}{cap}"
+
+
+def state_in_words(system: Any, policy: Policy, chain: MarkovChain, after_order: bool) -> str:
+    when = "just after ordering" if after_order else "at a review, before ordering"
+    lowest, is_periodic = chain.states[0], isinstance(system, PeriodicReview)
+    if isinstance(lowest, tuple):
+        what = f"(stock on hand, then the orders under way from oldest to newest) {when}"
+    elif system.lost_sales:
+        what = f"the stock on hand {when}"
+    else:
+        step = system.demand if is_periodic else system.size
+        is_cut = lowest <= policy.s if after_order else not is_bounded(step)
+        what = f"the position {when}" + f", where {lowest} means {lowest} or lower" * is_cut
+    return f"{what}. One step is one {'review period' if is_periodic else 'customer'}."

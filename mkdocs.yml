@@ -1,0 +1,50 @@
+site_name: markovinv
+site_description: The exact behaviour of inventory policies under discrete demand
+use_directory_urls: false
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions:
+  - pycon
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: null
+            inherited_members: true
+            merge_init_into_class: true
+            show_bases: false
+            show_if_no_docstring: true
+            show_source: false
+            heading_level: 3
+            filters: ["!^_"]
+nav:
+  - index.md
+  - tutorial.md
+  - How to:
+      - choosing.md
+      - catalogue.md
+      - formulas.md
+      - next-periods.md
+      - run-out.md
+      - teaching.md
+  - The model:
+      - model.md
+      - measures.md
+      - demand.md
+      - continuous.md
+      - chains.md
+      - exact.md
+  - Reference:
+      - commands.md
+      - files.md
+      - api.md
+      - accuracy.md
+      - benchmarks.md
+      - code.md

@@ -1,0 +1,134 @@
+import re
+import sys
+from html.parser import HTMLParser
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+import markovinv as mi
+from markovinv import plot
+
+SHOP, POLICY = mi.PeriodicReview(mi.poisson(3), lost_sales=True), mi.MinMax(2, 6)
+CHAIN, COSTS = SHOP.chain(POLICY), mi.Costs(holding=1, shortage=9, order=5)
+
+
+def drawn(draw, *arguments, **options):
+    ax = pyplot.subplots()[1]
+    assert draw(*arguments, ax=ax, **options) is ax
+    assert all([ax.get_xlabel(), ax.get_ylabel(), ax.get_title("left")])
+    ax.figure.draw_without_rendering()
+    return ax
+
+
+def line(ax, label):
+    return next(line for line in ax.lines if line.get_label().startswith(label))
+
+
+def test_every_step_of_the_classroom_diagram_has_a_label_of_its_own():
+    ax = plot.transition_diagram(CHAIN)
+    ax.figure.draw_without_rendering()
+    texts = [text for text in ax.texts if text.get_text()]
+    assert len(texts) == 7 + np.count_nonzero(CHAIN.matrix)
+    boxes = [(text.get_bbox_patch() or text).get_window_extent() for text in texts]
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_chain_plots_show_the_chains_numbers():
+    assert (drawn(plot.heat_map, CHAIN).images[0].get_array() == np.asarray(CHAIN.matrix)).all()
+    assert [bar.get_height() for bar in drawn(plot.steady_state, CHAIN).patches] == list(
+        CHAIN.stationary()
+    )
+    assert line(drawn(plot.convergence, CHAIN, 6), "to 0").get_ydata()[2] == pytest.approx(
+        0.206912, 1e-5
+    )
+    ax = drawn(plot.first_passage, CHAIN, 6, 0)
+    assert (ax.patches[2].get_height(), line(ax, "mean").get_xdata()[0]) == pytest.approx(
+        (0.162248, 4.48747), 1e-5
+    )
+
+
+def test_stock_plots_show_the_systems_numbers():
+    run = SHOP.simulate(POLICY, 40, rng=1)
+    ax = drawn(plot.sample_path, run, POLICY)
+    assert list(line(ax, "net stock").get_ydata()[1::2]) == list(run.path.net_stock)
+    assert set(line(ax, "order").get_ydata()) == {6}
+    assert len(line(ax, "stock-out").get_xdata()) == np.count_nonzero(run.path.shortage)
+    ax, comparison = (
+        drawn(plot.service_curve, SHOP, mi.MinMax, span=4, levels=[6, 7]),
+        mi.compare(SHOP, POLICY),
+    )
+    for method in ("exact", "gamma"):
+        assert line(ax, method).get_xydata()[0] == pytest.approx(
+            [2, 100 * comparison[method].fill_rate]
+        )
+    assert list(line(drawn(plot.cost_surface, SHOP, COSTS), "least").get_xydata()[0]) == [3, 8]
+    risk = mi.RunOutRisk(mi.poisson(3), {4: 0.5, 6: 0.5})
+    assert line(drawn(plot.run_out_risk, risk, [20, 25]), "at any").get_ydata()[0] == pytest.approx(
+        risk.before_delivery(20)
+    )
+
+
+def test_labels_are_not_read_as_formulas():
+    drawn(plot.steady_state, mi.MarkovChain([[0.5, 0.5], [1, 0]], [r"$\nonsense{$", "b"]))
+
+
+def test_without_matplotlib_the_error_says_what_to_install(monkeypatch, command):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match="pip install matplotlib"):
+        plot.steady_state(CHAIN)
+    assert command("report --mean 3 -S 6 -o r.html")[::2] == (
+        2,
+        "error: plots need Matplotlib: pip install matplotlib\n",
+    )
+
+
+class Tags(HTMLParser):
+    def __init__(self, page):
+        super().__init__()
+        self.names, self.links = set(), []
+        self.feed(page)
+
+    def handle_starttag(self, tag, attributes):
+        self.names.add(tag)
+        self.links += [link for name, link in attributes if name in ("src", "href")]
+
+
+def test_the_report_stands_alone_and_escapes_users_text(command):
+    Path("h.csv").write_text("<script>x</script>\n" + "3\n2\n5\n" * 5)
+    line = (
+        "report --history h.csv -s 2 -S 6 --lost-sales --holding-cost 1 --shortage-cost 9 -o r.html"
+    )
+    assert command(line, "--title", "</title><script>")[0] == 0
+    page = Path("r.html").read_text(encoding="utf-8")
+    tags = Tags(page)
+    assert ("script" not in tags.names, len(tags.links)) == (True, 8)
+    assert all(link.startswith("data:image/svg+xml") for link in tags.links)
+    assert re.findall("<h2>(.*)</h2>", page)[-3:] == [
+        "The textbook formulas",
+        "The Markov chain",
+        "Worked steps",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("system", "policy", "words"),
+    [
+        (mi.PeriodicReview([1]), mi.MinMax(1, 3), "It never orders"),
+        (
+            mi.PeriodicReview(mi.poisson(500), lead_time={1: 0.5, 2: 0.5}),
+            mi.FixedQuantity(1_500, 900),
+            "too many to show",
+        ),
+        (
+            mi.ContinuousReview(2, lead_time=1.5, lost_sales=True),
+            mi.FixedQuantity(3, 5),
+            "no finite chain",
+        ),
+    ],
+    ids=str,
+)
+def test_reports_on_other_systems(system, policy, words):
+    assert words in mi.html_report(system, policy)
