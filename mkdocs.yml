@@ -8,22 +8,10 @@ validation:
   omitted_files: warn
   unrecognized_links: warn
   anchors: warn
-markdown_extensions:
-  - pycon
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            docstring_style: null
-            inherited_members: true
-            merge_init_into_class: true
-            show_bases: false
-            show_if_no_docstring: true
-            show_source: false
-            heading_level: 3
-            filters: ["!^_"]
+exclude_docs: |
+  *.py
+  __pycache__/
+hooks: [docs/api_hook.py]
 nav:
   - index.md
   - tutorial.md

@@ -14,7 +14,7 @@ _MOST_STATES = 40
 _MOST_LABELLED = 12
 _BEND = 0.09
 _FONT = 8.5
-_ALONG = np.linspace(0.14, 0.8, 45)
+_ALONG = np.linspace(0.24, 0.76, 45)
 
 
 def transition_diagram(chain: MarkovChain, *, least: float = 0, ax: Axes = None) -> Axes:

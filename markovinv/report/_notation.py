@@ -29,13 +29,17 @@ class Math:
     def display_latex(self) -> str:
         if _BREAK not in self.latex:
             return self.latex
-        lines = self.latex.replace(" = ", " &= ", 1).replace(_BREAK, r" \\ &\quad ")
+        first, rest = self.latex.split(_BREAK, 1)
+        first = first.replace(" = ", " &= ", 1) if " = " in first else "&" + first
+        lines = r" \\ &\quad ".join([first, *rest.split(_BREAK)])
         return rf"\begin{{aligned}} {lines} \end{{aligned}}"
 
 
 def signs(text: str) -> Math:
     """Our own letters and operators, never a user's text."""
-    return Math(text, text.translate(_LATEX_SIGNS), html.escape(text))
+    return Math(
+        text, text.translate(_LATEX_SIGNS), html.escape(text).replace("·", "&#8239;·&#8239;")
+    )
 
 
 def number(value: Any, is_factor: bool = False) -> Math:
