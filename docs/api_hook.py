@@ -49,6 +49,8 @@ def _signature(function):
 
 def _prose(thing):
     text = inspect.getdoc(thing) or ""
+    if text.startswith(f"{getattr(thing, '__name__', '')}("):  # a made-up docstring
+        return ""
     return re.sub(r"(?ms)^>>> .*?(?=\n\n|\Z)", "```\n\\g<0>\n```", text)
 
 

@@ -22,6 +22,8 @@ from markovinv.search._optimize import best_policy
 
 @dataclass(frozen=True)
 class Choice:
+    """The `policy` that a method picks: what it `promised`, and the true `performance`."""
+
     policy: Policy
     performance: Performance
     """What the policy really gives."""

@@ -85,10 +85,8 @@ def formula_for(setting: BaseSetting, kind: type[Policy], span: int, method: str
     step, is_periodic = setting.review_demand, isinstance(setting, Setting)
     if kind is BaseStock and not is_periodic:
         kind = FixedQuantity
-    demand, between = (
-        (float(setting.demand_rate), float(setting.demand_variance)),
-        (float(step.mean), float(step.variance)),
-    )
+    demand = (float(setting.demand_rate), float(setting.demand_variance))
+    between = (float(step.mean), float(step.variance))
     lot = between[0] if kind is BaseStock else span
     time, time_variance = map(float, setting.lead_time_moments)
     return Formula(method, kind, lot, demand, (time, time_variance), between, is_periodic)

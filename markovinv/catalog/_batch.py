@@ -14,7 +14,7 @@ from markovinv._numbers.checks import flag, shown, whole_number
 from markovinv.catalog._question import Options, generic_target, question_of
 from markovinv.catalog._rows import CURRENT_COLUMNS, Row
 from markovinv.catalog._running import plan_all
-from markovinv.chain._results import load_pandas
+from markovinv.chain._pandas import data_frame
 from markovinv.distributions._families import poisson
 from markovinv.distributions._fit import Fit
 from markovinv.files._catalog import read_catalog
@@ -53,7 +53,7 @@ class Plan(Sequence[Row]):
         return [row for row in self._rows if row["error"]]
 
     def to_pandas(self) -> pd.DataFrame:
-        return load_pandas().DataFrame(self._rows)  # type: ignore[no-any-return]
+        return data_frame(self._rows)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """As .csv, .tsv, .xlsx or .jsonl: all at once, and never over an input."""

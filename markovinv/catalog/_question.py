@@ -58,10 +58,8 @@ def question_of(options: Options, given: dict[str, Any]) -> Question:
                 "such as fill_rate, or costs, as options or as columns"
             )
         return Question(current, costs)
-    goal, fixed = (
-        read_goal(costs, targets),
-        {role: given[role] for role in LOT_ROLES if role in given},
-    )
+    goal = read_goal(costs, targets)
+    fixed = {role: given[role] for role in LOT_ROLES if role in given}
     kind = options.family or (type(current) if current else implied_family(fixed, costs))
     if current and costs and costs.order:
         fixed.pop("Q", None)  # it is the current policy's, and an order cost can improve on it

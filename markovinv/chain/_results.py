@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from markovinv._errors import InputError, MissingExtraError
+from markovinv._errors import InputError
 from markovinv._numbers.arithmetic import Array, Number, is_exact
 from markovinv.chain._labels import Labels, State
 from markovinv.chain._matrices import Matrix, edges, from_edges, is_sparse, row_of, to_dense
+from markovinv.chain._pandas import data_frame, series
 from markovinv.chain._tables import Table
 
 if TYPE_CHECKING:
@@ -92,7 +93,7 @@ class StateVector(_Labelled):
         return dict(self.items())
 
     def to_pandas(self) -> pd.Series[Any]:
-        return load_pandas().Series(np.array(self), _index(self._rows), name=self._name)  # type: ignore[no-any-return]
+        return series(np.array(self), self._rows, self._name)
 
     def _table(self) -> Table:
         columns = Labels([self._name])
@@ -133,7 +134,7 @@ class StateMatrix(_Labelled):
         return map(self._row, reversed(range(len(self))))
 
     def to_pandas(self) -> pd.DataFrame:
-        return load_pandas().DataFrame(np.array(self), _index(self._rows), _index(self._columns))  # type: ignore[no-any-return]
+        return data_frame(np.array(self), self._rows, self._columns)
 
     def to_sparse(self) -> Any:
         """A copy as a SciPy CSR array of floats. A sparse matrix is not made dense on the way."""
@@ -145,7 +146,7 @@ class StateMatrix(_Labelled):
         return Table(corner, self._rows, self._columns, lambda i, j: self._values[i, j])
 
 
-def table_of(result: StateVector | StateMatrix) -> Table:
+def printable(result: StateVector | StateMatrix) -> Table:
     return result._table()
 
 
@@ -154,15 +155,3 @@ def as_floats(values: Array, purpose: str) -> Array:
         return np.asarray(values, dtype=float)
     except TypeError:
         raise InputError(f"{purpose} needs numbers, but the matrix has symbols") from None
-
-
-def load_pandas() -> Any:
-    try:
-        import pandas as pd
-    except ImportError:
-        raise MissingExtraError("to_pandas needs pandas: pip install pandas") from None
-    return pd
-
-
-def _index(labels: Labels) -> Any:
-    return load_pandas().Index(labels.all, tupleize_cols=False, name=labels.noun)

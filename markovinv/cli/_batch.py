@@ -92,10 +92,8 @@ def batch(
         raise InputError("--workers and --scheduler cannot be combined: give one of them")
     defaults: dict[str, Any] = policy.levels() | family.read(lots, rates)[1] | targets.read()
     lead_time = read_lead_time(system.lead_time, False, not system.continuous)
-    every, kind = (
-        whole("--review-period", system.review_period, 1),
-        KINDS[family.kind] if family.kind else None,
-    )
+    every = whole("--review-period", system.review_period, 1)
+    kind = KINDS[family.kind] if family.kind else None
     options = options_of(
         defaults, rates, lead_time, every, kind, given.fit, system.lost_sales, system.continuous
     )

@@ -15,6 +15,8 @@ from markovinv.chain._tables import label_text
 from markovinv.cli._files import FileOptions
 
 _IN_OPTIONS = {
+    " Mend them, or scale them with Distribution(…, normalize=True).": "",
+    " in lead_time": " in --lead-time",
     "normalize=True": "--normalize",
     "after_order=True": "--after-order",
     "evaluate(exact=True)": "markovinv analyze --exact",

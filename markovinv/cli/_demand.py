@@ -22,6 +22,7 @@ from markovinv.distributions._families import (
 )
 from markovinv.distributions._fit import Fit, family_of
 from markovinv.files._history import read_item
+from markovinv.files._reading import Reading
 from markovinv.files._roles import PARAMETER_ROLES
 
 _PANEL = "Demand per period: give --mean, --pmf, --rate or --history"
@@ -99,6 +100,8 @@ class DemandOptions(FileOptions):
             "fit": "history",
             "size": "rate",
         }
+        if self.history is None and self.reading() != Reading():
+            raise InputError("the options for reading a file go with --history, which is missing")
         for name, needed in needs.items():
             if getattr(self, name) is not None and getattr(self, needed) is None:
                 raise InputError(f"--{name} goes with --{needed}, which is missing")

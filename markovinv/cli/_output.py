@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from markovinv._errors import InputError
 from markovinv.chain._labels import Labels
-from markovinv.chain._results import StateMatrix, StateVector, table_of
+from markovinv.chain._results import StateMatrix, StateVector, printable
 from markovinv.chain._tables import Table
 from markovinv.cli._forms import as_latex, as_markdown, as_text, figure, for_json
 from markovinv.cli._options import option
@@ -36,7 +36,7 @@ class Answer:
         self.sections.append((steps.title, steps))
 
     def table(self, title: str, result: StateVector | StateMatrix) -> None:
-        self.sections.append((title, table_of(result)))
+        self.sections.append((title, printable(result)))
 
     def records(self, key: str, title: str, rows: list[dict[str, Any]], columns: list[str]) -> None:
         """JSON has all the fields, and the table these `columns`."""

@@ -85,14 +85,10 @@ def runout(demand: DemandOptions, options: RunOutOptions, output: NumericOutputO
     if options.stock is None and (options.day or not (options.risk or options.curve)):
         raise InputError("give a --stock to assess, or a --risk to keep within, as in --risk 1%")
     described = demand.read(False)
-    base, extra_base = (
-        whole("--base", options.base, 0),
-        whole("--extra-base", options.extra_base, 0),
-    )
-    extra_rate, extra_mean = (
-        _amount("--extra-rate", options.extra_rate),
-        _amount("--extra-mean", options.extra_mean),
-    )
+    base = whole("--base", options.base, 0)
+    extra_base = whole("--extra-base", options.extra_base, 0)
+    extra_rate = _amount("--extra-rate", options.extra_rate)
+    extra_mean = _amount("--extra-mean", options.extra_mean)
     daily = (
         base
         + described.distribution

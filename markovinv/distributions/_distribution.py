@@ -166,11 +166,18 @@ def from_law(law: Law, text: str) -> Distribution:
 
 def as_distribution(name: str, value: DistributionLike) -> Distribution:
     """The argument `name`, which may also be a list, a dict or a SciPy distribution."""
-    return value if isinstance(value, Distribution) else from_recipe(*read_source(name, value))
+    if isinstance(value, Distribution):
+        return value
+    try:
+        return from_recipe(*read_source(name, value))
+    except InputError as error:  # the caller has no such argument
+        raise InputError(
+            str(error).replace("normalize=True", "Distribution(…, normalize=True)")
+        ) from None
 
 
 def law_of(distribution: Distribution, exact: bool) -> Law:
-    return distribution._exact_law if exact else distribution._numeric_law("floating point")
+    return distribution._exact_law if exact else distribution._numeric_law("this calculation")
 
 
 def implies_exact(distribution: Distribution) -> bool:

@@ -142,10 +142,8 @@ def _listed_item(name: str, history: Any) -> Item:
 
 def _add_second_table(catalog: Catalog, table: Table) -> None:
     described = read_item_parameters(table, catalog.period, False)[0]
-    by_name, counts = (
-        {item.name: item for item in described},
-        Counter(item.name for item in described),
-    )
+    by_name = {item.name: item for item in described}
+    counts = Counter(item.name for item in described)
     names, where = {item.name for item in catalog.items}, table.grid.name
     if not any(item.parameters or item.error for item in described):
         raise InputError(

@@ -68,10 +68,8 @@ def read_log(table: Table) -> tuple[list[Item], Period | None]:
         "Use a longer --period.",
     )
 
-    owners, times = (
-        np.array([numbers[name] for name in names]),
-        np.array([periods.get(text, first - 1) for text in texts]) - first,
-    )
+    owners = np.array([numbers[name] for name in names])
+    times = np.array([periods.get(text, first - 1) for text in texts]) - first
     quantities = table.numbers.quantities(rows, [counted])[:, 0]
     is_sale = (quantities >= 0) & (quantities < np.inf) & (times >= 0)
     totals = np.bincount(

@@ -11,7 +11,7 @@ import numpy as np
 from markovinv._errors import InputError
 from markovinv._numbers.arithmetic import Array
 from markovinv._numbers.checks import finite_number, shown
-from markovinv.chain._results import load_pandas
+from markovinv.chain._pandas import data_frame
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +54,7 @@ class SamplePath:
         return cls(time, demand, net_stock, position, orders, deliveries, demand - served)
 
     def to_pandas(self) -> pd.DataFrame:
-        return load_pandas().DataFrame(vars(self)).set_index("time")  # type: ignore[no-any-return]
+        return data_frame(vars(self)).set_index("time")
 
 
 class Simulation:

@@ -125,11 +125,9 @@ class RunOutRisk:
             is_settled = not self._daily.mean or so_far.sum() < NEGLIGIBLE
             if is_settled or later <= NEGLIGIBLE * max(peaks.min(), least_of_interest):
                 return days, np.minimum(peaks, 1), np.minimum(totals + gone * later, 1)
-            beyond, so_far, day = (
-                beyond + so_far @ crossing,
-                convolve(so_far, chances, size),
-                day + 1,
-            )
+            beyond = beyond + so_far @ crossing
+            so_far = convolve(so_far, chances, size)
+            day = day + 1
             if day % 100 == 0:
                 check_run(day, 10 * size)
 

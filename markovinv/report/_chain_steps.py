@@ -125,10 +125,8 @@ def first_passage(chain: MarkovChain, source: State, target: Target, steps: int 
 def mean_first_passage(chain: MarkovChain, source: State, target: Target) -> Explanation:
     """The linear system for the mean number of steps to `target`, and its solution."""
     check_chain(chain)
-    (members, name), source = (
-        named_targets(chain, target),
-        chain._labels[chain._labels.index(source)],
-    )
+    (members, name) = named_targets(chain, target)
+    source = chain._labels[chain._labels.index(source)]
     title = f"The mean time from {source} to {name}"
     if (chance := chain.passage_probability(source, members)) != 1 or chain.mean_first_passage(
         source, members

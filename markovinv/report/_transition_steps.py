@@ -40,10 +40,8 @@ def transition(
         P(D = 2) = 0.224042
     """
     check_system(system)
-    chain, setting = (
-        system.chain(policy, after_order=after_order, exact=exact),
-        system._setting(policy, exact),
-    )
+    chain = system.chain(policy, after_order=after_order, exact=exact)
+    setting = system._setting(policy, exact)
     source, target = (chain._labels[chain._labels.index(state)] for state in (source, target))
     chance, lowest = chain.matrix[source, target], chain.states[0]
     if isinstance(setting, Setting) and setting.lost_sales and setting.lead_time.mean:
@@ -51,10 +49,8 @@ def transition(
     elif after_order:
         lines = _after_ordering(setting, policy, source, target, chance)
     else:
-        name, after = (
-            "Stock" if setting.lost_sales else "Position",
-            source + policy.order_quantity(source),
-        )
+        name = "Stock" if setting.lost_sales else "Position"
+        after = source + policy.order_quantity(source)
         is_open = target == lowest and (
             setting.lost_sales or setting.review_demand.support.last is None
         )

@@ -112,10 +112,8 @@ class Descent:
             previous, stock = stock, self._evaluate(self._family.policy(span, level)).on_hand
             if self._family.max_order and step > 2 * span and abs(stock - previous) < 1e-10:
                 raise self._cap_error()
-            level, step = (
-                level + (step if self._is_allowed(Point(span, level + step)) else 1),
-                2 * step,
-            )
+            level = level + (step if self._is_allowed(Point(span, level + step)) else 1)
+            step = 2 * step
         return _slide(lambda level: self._value(Point(span, level)), level, 1)
 
 

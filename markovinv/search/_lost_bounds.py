@@ -58,10 +58,8 @@ def least_values(
         orders = 1 / (period * reviews[spans - 1])
 
     def cost(fill: Array) -> Array:
-        stock, frequency = (
-            np.maximum(on_hand, fill * waiting),
-            np.maximum(orders, rate * fill / largest),
-        )
+        stock = np.maximum(on_hand, fill * waiting)
+        frequency = np.maximum(orders, rate * fill / largest)
         return np.asarray(
             costs.holding * stock + costs.shortage * rate * (1 - fill) + costs.order * frequency
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from markovinv._errors import InputError, MarkovInvError
 from markovinv._numbers.checks import shown, whole_number
-from markovinv.chain._results import load_pandas
+from markovinv.chain._pandas import data_frame
 from markovinv.chain._tables import aligned, number_text
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._performance import MEANINGS, Performance
@@ -52,7 +52,7 @@ class TradeOff(Mapping[Policy, Performance]):
         ]
 
     def to_pandas(self, costs: Costs | None = None) -> pd.DataFrame:
-        return load_pandas().DataFrame(self.to_records(costs))  # type: ignore[no-any-return]
+        return data_frame(self.to_records(costs))
 
     def __repr__(self) -> str:
         names = "s", "S", "on_hand", "fill_rate", "cycle_service_level"

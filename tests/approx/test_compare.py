@@ -49,10 +49,8 @@ def test_constant_demand():
 
 
 def test_no_method_beats_the_exact_cost():
-    system, costs = (
-        mi.PeriodicReview(mi.poisson(10), lead_time=2),
-        mi.Costs(holding=1, backorder=9, order=64),
-    )
+    system = mi.PeriodicReview(mi.poisson(10), lead_time=2)
+    costs = mi.Costs(holding=1, backorder=9, order=64)
     choices = mi.compare_choices(system, mi.MinMax, costs=costs)
     assert choices["normal"].policy == mi.MinMax(26, 62)  # 20 + 1.28 √20 rounded up, and the EOQ
     assert min(choice.extra_cost for choice in choices.values()) == 0

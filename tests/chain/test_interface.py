@@ -110,3 +110,9 @@ def test_pickling():
 def test_bad_input(call, message):
     with pytest.raises(mi.InputError, match=message):
         call()
+
+
+def test_conversions():
+    assert WEATHER.stationary().to_pandas()["wet"] == pytest.approx(1 / 6)
+    assert WEATHER.matrix.to_sparse().toarray().tolist() == ROWS
+    assert mi.MarkovChain(ROWS, exact=True).stationary().to_sympy() == sympy.Matrix([[5, 1]]) / 6

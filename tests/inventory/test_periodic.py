@@ -73,10 +73,8 @@ def test_cost_is_the_sum_of_its_parts():
 
 
 def test_net_stock_answers_like_a_distribution():
-    net, demand = (
-        mi.PeriodicReview(mi.poisson(3)).evaluate(mi.BaseStock(4)).net_stock,
-        mi.poisson(3),
-    )
+    net = mi.PeriodicReview(mi.poisson(3)).evaluate(mi.BaseStock(4)).net_stock
+    demand = mi.poisson(3)
     assert (net.mean, net.variance) == pytest.approx((1, 3))
     assert (net.pmf(-1), net.cdf(-1), net.sf(0)) == pytest.approx(
         (demand.pmf(5), demand.sf(4), demand.cdf(3))

@@ -19,10 +19,8 @@ def test_intervals_cover_the_reference(case):
 
 
 def test_intervals_cover_about_as_often_as_they_say():
-    system, policy = (
-        mi.PeriodicReview(mi.poisson(3), lead_time=2, lost_sales=True),
-        mi.MinMax(7, 13),
-    )
+    system = mi.PeriodicReview(mi.poisson(3), lead_time=2, lost_sales=True)
+    policy = mi.MinMax(7, 13)
     truth = system.evaluate(policy).fill_rate
     intervals = [
         system.simulate(policy, 2_000, rng=seed).interval("fill_rate") for seed in range(200)

@@ -56,10 +56,8 @@ def test_stock_plots_show_the_systems_numbers():
     assert list(line(ax, "net stock").get_ydata()[1::2]) == list(run.path.net_stock)
     assert set(line(ax, "order").get_ydata()) == {6}
     assert len(line(ax, "stock-out").get_xdata()) == np.count_nonzero(run.path.shortage)
-    ax, comparison = (
-        drawn(plot.service_curve, SHOP, mi.MinMax, span=4, levels=[6, 7]),
-        mi.compare(SHOP, POLICY),
-    )
+    ax = drawn(plot.service_curve, SHOP, mi.MinMax, span=4, levels=[6, 7])
+    comparison = mi.compare(SHOP, POLICY)
     for method in ("exact", "gamma"):
         assert line(ax, method).get_xydata()[0] == pytest.approx(
             [2, 100 * comparison[method].fill_rate]

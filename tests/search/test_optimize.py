@@ -132,10 +132,8 @@ def test_questions_with_no_answer(system, family, arguments, message):
 
 @pytest.mark.parametrize("row", PUBLISHED["optimal_continuous_fixed_quantity"]["rows"], ids=str)
 def test_federgruen_and_zheng(row):
-    system, policy = (
-        mi.ContinuousReview(row["rate"], lead_time=row["L"]),
-        mi.FixedQuantity(row["r"], row["Q"]),
-    )
+    system = mi.ContinuousReview(row["rate"], lead_time=row["L"])
+    policy = mi.FixedQuantity(row["r"], row["Q"])
     costs = mi.Costs(holding=row["h"], backorder=row["p"], order=row["K"])
     assert system.evaluate(policy).cost(costs) == pytest.approx(row["cost"], 1e-12)
     assert (mi.optimize(system, mi.FixedQuantity, costs=costs).policy == policy) == row["optimal"]

@@ -11,6 +11,7 @@ from markovinv.chain._input import check_exact_states
 from markovinv.chain._labels import Labels
 from markovinv.chain._matrices import Matrix, assemble
 from markovinv.inventory._policies import Policy, order_sizes
+from markovinv.inventory.pipeline._layout import count_states
 from markovinv.inventory.pipeline._shelf import Reviews, Shelf
 
 _State: TypeAlias = tuple[int, ...]
@@ -58,6 +59,8 @@ def pipeline_chain(shelf: Shelf, policy: Policy, after_order: bool) -> tuple[Mat
         levels = range(policy.S + 1)
         _check_size(shelf, len(levels), 0)
         return _explore(shelf, policy, ((level,) for level in levels), np.inf)[0], Labels(levels)
+    if shelf.setting.demand.support == (0, 1, None):  # then all states are met
+        _check_size(shelf, count_states(shelf, policy, policy.S), 0)
     chain = ListedChain(shelf, policy, policy.S)
     if not after_order:
         return chain.matrix, Labels(chain.states)
