@@ -186,7 +186,7 @@ def plan_catalog(
     if "target" in roles:
         catalog.notes.append(f"the column of targets is taken as the {generic_target(options)}")
     if roles <= {*MOMENT_ROLES, "lead_time", "review_period"}:
-        question_of(options, options.defaults)
+        question_of(options, {})
     rows = plan_all(
         catalog.items, options, whole_number("workers", workers, 1, 1_000), executor, progress
     )

@@ -1,6 +1,6 @@
 """What is asked about one item: its own parameters, over the options."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from markovinv._errors import InputError
@@ -41,42 +41,53 @@ class Options:
 class Question:
     current: Policy | None
     costs: Costs | None
-    search: tuple[Family, Goal] | None = field(default=None)
+    search: tuple[Family, Goal] | None = None
+    note: str | None = None
 
 
-def question_of(options: Options, given: dict[str, Any]) -> Question:
+def question_of(options: Options, own: dict[str, Any]) -> Question:
     """There is a search if a target or a family is given, or else if there is no policy."""
+    given = options.defaults | own
     rates = {role.removesuffix("_cost"): given[role] for role in COST_ROLES if role in given}
-    costs, current = Costs(**rates) if rates else None, _current_policy(given)
+    costs = Costs(**rates) if rates else None
     targets = {name: given[name] for name in TARGETS if name in given}
     if "target" in given:
         targets[generic_target(options)] = given["target"]
-    if not (targets or (costs and (options.family or not current))):
-        if current is None:
-            raise InputError(
-                "there is nothing to work out: give a policy (s and S, s and Q, or S), a target "
-                "such as fill_rate, or costs, as options or as columns"
-            )
-        return Question(current, costs)
-    goal = read_goal(costs, targets)
+    try:
+        current, note = _current_policy(given, own), None
+    except InputError as error:
+        if not (targets or (costs and options.family)) or not own.keys() & {"s", "S"}:
+            raise
+        current, note = None, f"the current policy is left out: {error}"
+    if targets or (costs and (options.family or not current)):
+        family = _family(options, given, current, costs)
+        return Question(current, costs, (family, read_goal(costs, targets)), note)
+    if current is None:
+        raise InputError(
+            "there is nothing to work out: give a policy (s and S, s and Q, or S), a target "
+            "such as fill_rate, or costs, as options or as columns"
+        )
+    if "Q" in options.defaults and "s" not in given:
+        raise InputError("Q goes with s, and not with S alone")
+    return Question(current, costs)
+
+
+def _family(
+    options: Options, given: dict[str, Any], current: Policy | None, costs: Costs | None
+) -> Family:
     fixed = {role: given[role] for role in LOT_ROLES if role in given}
     kind = options.family or (type(current) if current else implied_family(fixed, costs))
-    if current and costs and costs.order:
-        fixed.pop("Q", None)  # it is the current policy's, and an order cost can improve on it
-    elif (current and kind in (MinMax, FixedQuantity) and current.span > 1) or type(
-        current
-    ) is kind:
-        fixed.setdefault("span" if kind is MinMax else "Q", current.span if current else 1)
+    if current and costs and costs.order:  # which can improve on the current lot size
+        if isinstance(current, FixedQuantity):
+            del fixed["Q"]
+    elif current and (current.span > 1 or type(current) is kind):
+        fixed.setdefault("span" if kind is MinMax else "Q", current.span)
     # An option that does not fit the family is a mistake, but a column may be there for others.
-    pins = {
-        role: size
-        for role, size in fixed.items()
-        if role in PINNABLE[kind] or (role in options.defaults and not current)
-    }
-    family = read_family(kind, pins)
+    kept = {*PINNABLE[kind], *([] if current else options.defaults)}
+    family = read_family(kind, {role: size for role, size in fixed.items() if role in kept})
     if costs is None:
         check_pinned(family, "a target alone", ", or give costs")
-    return Question(current, costs, (family, goal))
+    return family
 
 
 def generic_target(options: Options) -> str:
@@ -90,8 +101,13 @@ def generic_target(options: Options) -> str:
     return named[0]
 
 
-def _current_policy(given: dict[str, Any]) -> Policy | None:
+def _current_policy(given: dict[str, Any], own: dict[str, Any]) -> Policy | None:
+    """Options complete an item's own levels, but do not add to a whole policy."""
     levels = {name: size for name, size in given.items() if name in ("s", "S", *LOT_ROLES)}
+    if "s" in own and own.keys() & {"S", "Q"}:
+        levels = {
+            name: size for name, size in levels.items() if name in own or name not in ("S", "Q")
+        }
     if levels.keys() >= {"s", "S", "Q"}:
         if levels["S"] != levels["s"] + levels["Q"]:
             raise InputError("s, S and Q are all given: leave S or Q blank, or out with --ignore")

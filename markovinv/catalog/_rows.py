@@ -69,7 +69,7 @@ def _plan_item(item: Item, options: Options, questions: dict[str, Question]) -> 
             [pair for pair in item.parameters.items() if pair[0] not in ("lead_time", "mean", "sd")]
         )
         if key not in questions:
-            questions[key] = question_of(options, given)
+            questions[key] = question_of(options, item.parameters)
         _answer(row, notes, system, questions[key])
     except MarkovInvError as error:
         row["error"] = str(error)
@@ -81,6 +81,7 @@ def _plan_item(item: Item, options: Options, questions: dict[str, Question]) -> 
 
 def _answer(row: Row, notes: list[str], system: System, question: Question) -> None:
     costs, policy, setting = question.costs, question.current, setting_of(system)
+    notes += filter(None, [question.note])
     if policy is not None:
         try:
             result = evaluate_in_floats(system, policy)

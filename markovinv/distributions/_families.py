@@ -229,10 +229,12 @@ def _binomial_mixture_law(mean: Number, variance: Number, exact: bool) -> Law:
     share = n * (1 - c * n) / (c * n + sqrt(n * (c * (n + 1) - 1)))
     p = centre / (n + share)
     weights, (p, q) = array([[1 - share, share], [p, 1 - p]], exact)
-    mixture = mix(list(weights), [Binomial(n, p, q), Binomial(n + 1, p, q)])
-    if exact or n > _FEW_TRIALS:
-        return mixture
-    return Table(mixture.head(n + 1).between(0, n + 1))  # whose totals are quicker
+    law = mix(list(weights), [Binomial(n, p, q), Binomial(n + 1, p, q)])
+    if not exact:
+        if n <= _FEW_TRIALS:  # the totals of a table are quicker
+            law = Table(law.head(n + 1).between(0, n + 1))
+        vars(law).update(mean=float(mean), variance=float(variance))  # free of its sums' rounding
+    return law
 
 
 def _fine_root(value: Fraction) -> Fraction:

@@ -3,29 +3,22 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import date
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from markovinv._errors import InputError
 from markovinv._numbers.checks import shown
-from markovinv.files._dates import date_readings, kind_of_period, plain_letters, spacing
+from markovinv.files._by_column import read_columns
+from markovinv.files._by_row import read_item_parameters, read_parameters, read_rows
+from markovinv.files._dates import plain_letters
 from markovinv.files._grid import check_items, listed
 from markovinv.files._items import Catalog, Item, observed_item
 from markovinv.files._log import read_log
-from markovinv.files._reading import DateOrder, Layout, Period, Reading
+from markovinv.files._reading import Layout, Reading
+from markovinv.files._recognition import recognise
 from markovinv.files._sources import read_grid
-from markovinv.files._table import Table, distinct
-from markovinv.files._wide import (
-    label_columns,
-    period_columns,
-    read_columns,
-    read_item_parameters,
-    read_parameters,
-    read_rows,
-)
+from markovinv.files._table import Table
 
 _READERS = {
     Layout.COLUMNS: read_columns,
@@ -38,7 +31,7 @@ _READERS = {
 def read_catalog(
     source: Any, reading: Reading, parameters: Any = None, parameters_sheet: str | None = None
 ) -> Catalog:
-    """`parameters` is a second table, with a row for each item."""
+    """`parameters` is a second table, with a row for each item. A sheet alone is in `source`."""
     tables = []
     if isinstance(source, Mapping):
         check_items(len(source))
@@ -47,85 +40,22 @@ def read_catalog(
     else:
         tables.append(table := Table(read_grid(source, reading), reading))
         catalog = Catalog(
-            table.grid.name, *_READERS[reading.layout or _recognise(table)](table), table.notes
+            table.grid.name, *_READERS[reading.layout or recognise(table)](table), table.notes
         )
     if not catalog.items:
         raise InputError(f"{catalog.name} has no items")
+    if parameters is None and parameters_sheet is not None:
+        parameters = source
     if parameters is not None:
         second = replace(reading, sheet=parameters_sheet, header_row=None)
         tables.append(Table(read_grid(parameters, second), second))
         _add_second_table(catalog, tables[-1])
     for header in [*reading.columns.values(), *reading.ignore]:
-        if not any(table.has_column(header) for table in tables):
+        if not any(table.find(header) for table in tables):
             names = [name for table in tables for name in table.names]
             raise InputError(f"there is no column {header!r}: choose {listed(names)}")
     _keep_namesakes_apart(catalog)
     return catalog
-
-
-def _recognise(table: Table) -> Layout:
-    periods, labels = period_columns(table), label_columns(table)
-    is_named = bool(table.with_role("item", "name"))
-    is_numbered = bool(periods) and kind_of_period(table.names[periods[0]]) == "number"
-    has_periods = len(periods) > 1 and (
-        not is_numbered or is_named or (not labels and table.is_text(0))
-    )
-    if has_periods and (is_named or not (labels or periods[0] == 0)):
-        return Layout.ROWS
-    if table.with_role("mean") and not (labels and not is_named):
-        return Layout.PARAMETERS
-    texts = [
-        j
-        for j, role in enumerate(table.roles)
-        if role is None and j not in labels and j < 20 and table.is_text(j)
-    ]
-    if labels and (
-        table.with_role("item") or (table.with_role("quantity") and (is_named or texts))
-    ):
-        return Layout.LOG
-    if labels:
-        _check_not_a_log(table, labels)
-        return Layout.COLUMNS
-    if is_named or texts[:1] == [0] or (is_numbered and len(periods) > 1 and not table.names[0]):
-        raise InputError(
-            f"the layout of {table.grid.name} is not clear: no header or first column names "
-            "periods, "
-            "and none is a mean. Say what it is with --layout rows (an item in each row), columns, "
-            "log or parameters, and name columns with --column ROLE=HEADER."
-        )
-    return Layout.COLUMNS
-
-
-def _check_not_a_log(table: Table, labels: list[int]) -> None:
-    """A date on several lines, or many days left out with never a 0, are signs of one."""
-    stamps = [tuple(table.grid.rows[row][column] for column in labels) for row in table.rows]
-    days = [found for stamp in stamps if (found := date_readings(stamp[0])[0])]
-    is_narrow, reason = len(table.names) - len(labels) <= 2, None
-    if days:
-        dated = [
-            (*found.values(), *stamp[1:])
-            for stamp in stamps
-            if (found := date_readings(stamp[0])[0])
-        ]
-        is_repeated = len(set(dated)) < len(dated)
-    else:  # week numbers recur each year, but not on the next line
-        is_repeated = is_narrow and any(a == b and a[0].isdigit() for a, b in pairwise(stamps))
-    if is_repeated:
-        reason = "has the same date on several lines"
-    elif days and is_narrow and (counts := table.with_role("quantity")):
-        orders = [order for order in DateOrder if all(order in found for found in days)]
-        readings = ([found[order] for found in days] for order in orders)
-        if orders and all(map(_skips_many_days, readings)) and "0" not in table.cells(counts[0]):
-            reason = "skips many days, and never has a 0"
-    if reason:
-        raise InputError(
-            f"{table.grid.name} {reason}, as a sales log would. Say --layout log to sum its lines, "
-            "or --layout columns if each line is one period."
-        )
-
-
-def _skips_many_days(days: list[date]) -> bool:
-    return spacing(days) is Period.DAY and len(days) < 0.6 * ((max(days) - min(days)).days + 1)
 
 
 def _listed_item(name: str, history: Any) -> Item:
@@ -183,6 +113,19 @@ def _keep_namesakes_apart(catalog: Catalog) -> None:
         )
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         catalog.notes.append(f"duplicate names, kept apart as #1, #2, …: {listed(repeated, 'and')}")
-        for item, name in zip(catalog.items, distinct(names), strict=True):
+        for item, name in zip(catalog.items, _distinct(names), strict=True):
             item.notes += [f"duplicate name {item.name!r}"] * (name != item.name)
             item.name = name
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """Items that share a name become "name #1", "name #2", …"""
+    counts, seen, taken = Counter(names), Counter[str](), set(names)
+    result = []
+    for name in names:
+        numbered = name
+        while counts[name] > 1 and numbered in taken:
+            seen[name] += 1
+            numbered = f"{name} #{seen[name]}"
+        result.append(numbered)
+    return result

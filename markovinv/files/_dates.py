@@ -1,4 +1,4 @@
-"""Dates and the names of periods, in their many spellings."""
+"""Dates, in their many spellings."""
 
 import re
 import unicodedata
@@ -31,22 +31,13 @@ _MONTH_OF = {
     for name in names.split()
     for length in range(3, len(name) + 1)
 }
-_WEEKDAY = r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
-_TIME = re.compile(r"(,?\s+|t)\d{1,2}:\d\d.*$")
-_NOISE = re.compile(rf"^{_WEEKDAY}\b\.?,?|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b")
+WEEKDAY = r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
+_TIME_OR_RANGE = re.compile(r"(,?\s+|t)\d{1,2}:\d\d.*$|(?<=\d{4}-\d\d-\d\d)\s*(/|-|to)\s*\d{4}.*$")
+_NOISE = re.compile(rf"^{WEEKDAY}\b\.?,?|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b")
 _WEEK = re.compile(
     r"(\d{4})[-/ ]?(?:w|wk|week|kw)[- ]?(\d\d?)|(?:w|wk|week|kw)[- ]?(\d\d?)[-/ ,]+(\d{4})"
 )
 _QUARTER = re.compile(r"(\d{4})[-/ ]?q([1-4])|q([1-4])[-/ ]+(\d{4}|\d\d)")
-_COUNTED = re.compile(r"([a-z]+)[-_. ]*\d{1,6}")
-_COUNTED_UNITS = {
-    **dict.fromkeys(["d", "day", "tag"], "day"),
-    **dict.fromkeys(["w", "wk", "week", "kw", "woche"], "week"),
-    **dict.fromkeys(["m", "month", "monat"], "month"),
-    **dict.fromkeys(["q", "quarter"], "quarter"),
-    **dict.fromkeys(["y", "fy", "year"], "year"),
-    **dict.fromkeys(["p", "t", "per", "period", "periode", "demand", "sales", "qty"], "period"),
-}
 _POSITIONS = {DateOrder.DMY: (2, 1, 0), DateOrder.MDY: (2, 0, 1), DateOrder.YMD: (0, 1, 2)}
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
@@ -63,7 +54,7 @@ def plain_letters(text: str) -> str:
 
 def date_readings(text: str) -> tuple[Readings, Period]:
     """The date under each order that allows one, and how fine the spelling is."""
-    return _readings(_TIME.sub("", plain_letters(text).removeprefix("'")))
+    return _readings(_TIME_OR_RANGE.sub("", plain_letters(text).removeprefix("'")))
 
 
 @lru_cache(maxsize=100_000)
@@ -122,23 +113,8 @@ def _date(year: int, month: int, day: int) -> date | None:
         return None
 
 
-def kind_of_period(label: str) -> str | None:
-    """A `Period`'s value or "period" if the label names one; "number" if it is a bare number."""
-    text = plain_letters(label)
-    readings, fineness = date_readings(text)
-    if readings:
-        return fineness.value
-    if text.isdigit():
-        return "year" if re.fullmatch(r"(19|20)\d\d", text) else "number"
-    if text.rstrip(".") in _MONTH_OF:
-        return "month"
-    if re.fullmatch(_WEEKDAY, text):
-        return "day"
-    if (counted := _COUNTED.fullmatch(text)) and counted[1] in _COUNTED_UNITS:
-        return _COUNTED_UNITS[counted[1]]
-    # A date after a word, as in "Sales Jan 2024".
-    word, _, rest = text.replace("_", " ").partition(" ")
-    return kind_of_period(rest) if rest and _COUNTED_UNITS.get(word) in ("period", "week") else None
+def month_named(text: str) -> int | None:
+    return _MONTH_OF.get(plain_letters(text).rstrip("."))
 
 
 def read_dates(texts: Iterable[str], given: DateOrder | None, where: str) -> dict[str, date]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from markovinv._numbers.arithmetic import Array
 from markovinv.files._reading import Period
+from markovinv.files._table import Table
 
 
 @dataclass(slots=True)
@@ -28,6 +29,16 @@ class Catalog:
     period: Period | None
     notes: list[str]
     """What was recognised, assumed or left out, for the user to see."""
+
+
+def item_from_cells(
+    table: Table, name: str, values: Array, rows: list[int], columns: list[int]
+) -> Item:
+    """`values` come from one row or one column, and are infinite where a cell is no quantity."""
+    if not len(bad := np.flatnonzero(values == np.inf)):
+        return observed_item(name, values)
+    row, column = rows[bad[0] % len(rows)], columns[bad[0] % len(columns)]
+    return Item(name, error=table.not_a_quantity(row, column))
 
 
 def observed_item(name: str, quantities: Array) -> Item:

@@ -2,8 +2,6 @@
 
 import math
 import re
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from markovinv._errors import InputError
@@ -12,7 +10,13 @@ from markovinv._numbers.parsing import parse_number
 from markovinv.files._cells import is_missing
 from markovinv.files._items import Item
 from markovinv.files._reading import Period
-from markovinv.files._roles import MOMENT_ROLES, PARAMETER_ROLES, TARGET_ROLES, unit_of
+from markovinv.files._roles import (
+    MOMENT_ROLES,
+    PARAMETER_ROLES,
+    TARGET_ROLES,
+    has_unknown_unit,
+    unit_of,
+)
 from markovinv.files._table import Table
 
 _TIMES = ("lead_time", "review_period")
@@ -36,38 +40,66 @@ def parameter_columns(table: Table, with_moments: bool) -> dict[str, int]:
     return {role: table.only(role, columns) for role, columns in found.items()}
 
 
-def common_period(headers: dict[str, str], known: Period | None, where: str) -> Period | None:
-    """The length of a period, from the demand or else from the units in these headers."""
-    units = {
-        role: unit_of(header)
-        for role, header in headers.items()
-        if role in (*_TIMES, *_POWER_OF_TIME)
-    }
-    named = set(filter(None, units.values()))
-    if known or units.get("mean") or not named:
-        return known or units.get("mean")
-    if (
-        len(named) > 1
-        or not units.keys() & set(_TIMES)
-        or not any(units.get(role) for role in _TIMES)
-    ):
+def add_columns(
+    table: Table, items: list[Item], rows: list[int], period: Period | None, with_moments: bool
+) -> Period | None:
+    """Give each item the parameters in its row. Returns the length of a period."""
+    sources = {}
+    for role, column in parameter_columns(table, with_moments).items():
+        header = table.names[column]
+        if role in _TIMES and has_unknown_unit(header) and column not in table.assigned:
+            raise InputError(
+                f"the unit in {header!r} is not known. Use days, weeks or months, or say with "
+                f"--column {role}=HEADER that it counts periods."
+            )
+        sources[role] = header, [(row, column) for row in rows]
+    return add_parameters(table, items, sources, period)
+
+
+def add_parameters(
+    table: Table,
+    items: list[Item],
+    sources: dict[str, tuple[str, list[tuple[int, int]]]],
+    period: Period | None,
+) -> Period | None:
+    """`sources` has, by role, a header and each item's cell. A blank leaves the option in force."""
+    units = {role: unit_of(header) for role, (header, _) in sources.items()}
+    for role in units.keys() & {"sd", "variance"}:
+        units[role] = units[role] or units.get("mean")
+    period = period or _implied_period(table, units)
+    described = []
+    for role, (header, cells) in sources.items():
+        is_converted = units[role] not in (None, period)
+        described.append(f"{role} from {header!r}" + f" (converted to {period}s)" * is_converted)
+        for item, (row, column) in zip(items, cells, strict=True):
+            text = table.numbers.plain(row, column, is_money=role.endswith("_cost"))
+            try:
+                if not is_missing(text):
+                    item.parameters[role] = _in_periods(
+                        item, role, _value(role, text), units[role], period
+                    )
+            except ValueError:
+                place = table.grid.place(row)
+                item.error = (
+                    item.error or f"{place}: {shown(text)} under {header!r} is not a number"
+                )
+    if described:
+        table.notes.append(f"read for each item: {', '.join(described)}")
+    return period
+
+
+def _implied_period(table: Table, units: dict[str, Period | None]) -> Period | None:
+    """Where the demand does not tell. Lead times are given in days whatever the period is."""
+    named = {unit for role, unit in units.items() if unit and role in (*_TIMES, *_POWER_OF_TIME)}
+    if units.get("mean") or not named:
+        return units.get("mean")
+    if len(named) > 1 or Period.DAY in named or not any(units.get(role) for role in _TIMES):
         raise InputError(
-            f"{where} gives figures by the {' and the '.join(sorted(named))}, but the length of a "
-            "period of demand is not known. Give it with --period."
+            f"{table.grid.name} gives figures by the {' and the '.join(sorted(named))}, but the "
+            "length of a period of demand is not known. Give it with --period."
         )
-    return named.pop()
-
-
-def add_parameter(
-    item: Item, role: str, header: str, period: Period | None, text: str, place: Callable[[], str]
-) -> None:
-    """`text` has a decimal point. A blank leaves the option in force."""
-    if is_missing(text):
-        return
-    try:
-        item.parameters[role] = _in_periods(item, role, _value(role, text), unit_of(header), period)
-    except ValueError:
-        item.error = item.error or f"{place()}: {shown(text)} under {header!r} is not a number"
+    table.notes.append(f"a period of demand is taken to be a {min(named)}: if not, give --period")
+    return min(named)
 
 
 def _value(role: str, text: str) -> Any:
@@ -101,24 +133,3 @@ def _in_periods(
             f"{period}s"
         )
     return math.ceil(periods) if periods > 0 else periods
-
-
-def add_columns(
-    table: Table, items: list[Item], rows: list[int], period: Period | None, with_moments: bool
-) -> Period | None:
-    """Give each item the parameters in its row. Returns the length of a period."""
-    columns = parameter_columns(table, with_moments)
-    headers = {role: table.names[column] for role, column in columns.items()}
-    period = common_period(headers, period, table.grid.name)
-    for role, column in columns.items():
-        for item, row in zip(items, rows, strict=True):
-            text = table.numbers.plain(row, column, is_money=role.endswith("_cost"))
-            add_parameter(item, role, headers[role], period, text, partial(table.grid.place, row))
-    if headers:
-        described = (
-            f"{role} from {header!r}"
-            + f" (converted to {period}s)" * (unit_of(header) not in (None, period))
-            for role, header in headers.items()
-        )
-        table.notes.append(f"read for each item: {', '.join(described)}")
-    return period

@@ -21,19 +21,22 @@ PARAMETER_ROLES = (
 )
 MOMENT_ROLES = ("mean", "sd", "variance")
 ROLES = ("item", "date", "quantity", *MOMENT_ROLES, *PARAMETER_ROLES)
-"""Those that a user may assign. The rest are "name", "summary" and "other": none is demand."""
+"""Those that a user may assign. The rest, "code", "name", "summary" and "other", are no demand."""
 
+_SHARES = (*TARGET_ROLES, "target")
 _DEMAND = "(demand|sales|usage|consumption)"
 _ID = "(id|no|nr|num|number|nummer|code|ref|reference|key)"
 _THING = (
-    "(item|sku|part|product|produkt|produit|producto|article|artikel|articulo|material|ingredient)"
+    "(item|sku|part|product|produkt|produit|producto|article|artikel|articulo|material|matl|model"
+    "|ingredient)"
 )
+_YEAR = "((19|20)[0-9]{2}|[qh][1-4])"
 _EVENT = "(invoice|order|sales?|transaction|posting|ship|shipping|delivery|document)"
 _COUNT = "(quantity|qty|menge|anzahl|quantite|cantidad|pieces|pcs)"
+_OF_A_PERIOD = f"{_ID}?|start(ing)?|end(ing)?|fiscal|calendar|iso"
 # Each pattern must match all of a header, once brackets, units and spaces are gone.
 _PATTERNS = {
-    "lead_time": "(mean|avg|average|supplier|replenishment)?(leadtimes?|lt|lieferzeit|deliverytime)"
-    "|l|lead",
+    "lead_time": "(?!min|max)[a-z]*leadtimes?|lt|lieferzeit|deliverytime|l|lead",
     "review_period": "review(period|interval|time|cycle)?r?|r",
     "s": "reorder(point|level)s?|rop|min(imum)?(stock|level)?|(small|lower)s",
     "S": "orderupto(level|point)?s?|basestock(level)?|max(imum)?(stock|level)?|(big|upper)s",
@@ -54,12 +57,13 @@ _PATTERNS = {
     "mean": f"{_DEMAND}?(mean|avg|average|mu|μ|mittelwert){_DEMAND}?|demandrate",
     "sd": f"{_DEMAND}?(sd|std|std?dev(iation)?|standarddev(iation)?|sigma|σ){_DEMAND}?",
     "variance": f"{_DEMAND}?(var|variance){_DEMAND}?",
-    "item": f"{_THING}s?{_ID}*|stock{_ID}+|id|code|ref|ean|upc|gtin|uniqueid",
+    "item": f"{_THING}s?{_ID}*|stock{_ID}+|ean|upc|gtin|plu|uniqueid",
+    "code": "id|code|ref",
     "name": f"{_THING}?(name|description|desc|bezeichnung)",
     "date": f"{_EVENT}?(date|datum|fecha)(time)?|timestamp|time|period|periode|index|ds",
     "quantity": f"{_DEMAND}?{_COUNT}?(sold|shipped|ordered|issued)?|{_DEMAND}?volume",
-    "summary": f"(grand|sub)?(totals?|sum|summe|gesamt|ytd){_DEMAND}?{_COUNT}?[0-9]*"
-    f"|{_DEMAND}(total|sum)|[0-9]+(total|sum)",
+    "summary": f"(grand|sub)?(totals?|sum|summe|gesamt|ytd){_DEMAND}?{_COUNT}?{_YEAR}?"
+    f"|({_DEMAND}|{_YEAR})(total|sum)",
     "other": "(list|sales?|selling|purchase|net|gross|std|standard|line|total|avg|average)?"
     "(price|preis|prix|precio|cost|amount|value|revenue|turnover)s?(eur|usd|gbp|chf)?"
     f"|(invoice|customer|supplier|vendor|order|store|row|line|unnamed){_ID}?[0-9]*"
@@ -68,19 +72,24 @@ _PATTERNS = {
     "|discount|forecast",
 }
 _COMPILED = {role: re.compile(pattern) for role, pattern in _PATTERNS.items()}
-_MAY_BE_SUMMARY = re.compile("total|sum|gesamt|ytd", re.IGNORECASE)
+_MAY_BE_SUMMARY = re.compile("total|sum|gesamt|ytd|average|overall", re.IGNORECASE)
 _UNITS = {
     word: period
     for period, words in {
-        Period.DAY: "day days daily tag tage",
-        Period.WEEK: "week weeks weekly wk wks woche wochen",
-        Period.MONTH: "month months monthly mo mths monat monate",
+        Period.DAY: "day days daily tag tage tagen jours dias",
+        Period.WEEK: "week weeks weekly wk wks woche wochen semaines",
+        Period.MONTH: "month months monthly mo mos mth mths monat monate monaten mois",
         Period.QUARTER: "quarter quarters quarterly",
-        Period.YEAR: "year years yearly annual annum yr jahr",
+        Period.YEAR: "year years yearly annual annum yr yrs jahr",
     }.items()
     for word in words.split()
 }
+_LETTER_UNITS = {"d": Period.DAY, "w": Period.WEEK, "m": Period.MONTH}
 _FILLERS = {"per", "in", "of", "the", "current", "unit", "units", "periods", "pct", "percent"}
+_COUNTS = {*_COUNT.strip("()").split("|"), "units"}
+_MONEY = re.compile(r"[$€£¥]|\b(eur|usd|gbp|chf|value|amount|revenue|price)\b")
+_NOT_THE_SETTING = {"actual", "achieved", "realised", "realized", "std", "sd", "stdev", "variance"}
+_BRACKETS = re.compile(r"\((.*?)\)|\[(.*?)\]")
 
 
 def _words(header: str) -> list[str]:
@@ -90,38 +99,69 @@ def _words(header: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def role_of(header: str) -> str | None:
-    outside = re.sub(r"\(.*?\)|\[.*?\]", " ", header).strip()
-    if outside in ("s", "S"):
-        return outside
-    words = _words(outside)
+    role, words = _role_of_words(_BRACKETS.sub(" ", header).strip()), set(_words(header))
+    is_money = bool(_MONEY.search(" ".join(_words(header))) or _MONEY.search(header))
+    if role in ("quantity", "mean", "sd") and is_money:
+        return "other"
+    if role is None and words & _COUNTS and not any(sign.isdigit() for sign in header):
+        return "other" if is_money or words & {"stock", "hand", "returned"} else "quantity"
+    if role is None:
+        is_currency = header.isascii() and len(words) == 2 and words & {"net", "gross", "sales"}
+        return "other" if is_money and is_currency else None
+    is_reported = words & _NOT_THE_SETTING or ("current" in words and role in _SHARES)
+    is_cover = role in ("s", "S", *LOT_ROLES) and unit_of(header)  # as in "Min (weeks)"
+    is_of_price = role in COST_ROLES and ("%" in header or words & {"pct", "percent"})
+    return "other" if role in PARAMETER_ROLES and (is_reported or is_cover or is_of_price) else role
+
+
+def _role_of_words(header: str) -> str | None:
+    words = _words(header)
     if words in (["s"], ["current", "s"]):
-        return "S" if outside.endswith("S") else "s"
+        return header[-1] if header[-1] in "sS" else "s"
+    if len(words) == 2 and len(words[1]) == 1 and re.fullmatch(_THING, words[0]):
+        return None  # "Part S" is not "parts"
     kept = [word for word in words if word not in _FILLERS and word not in _UNITS]
-    if kept[-1:] == ["period"] and "per" in words:
-        kept.pop()
-    if kept[-1:] == ["order"] and "per" in words:
+    if "per" in words and kept[-1:] == ["order"]:
         return "order_cost" if "cost" in kept else None
-    core = "".join(kept).removeprefix("unit").removeprefix("total") or "".join(kept)
-    if any(word in _UNITS for word in words) and re.fullmatch(
-        f"{_ID}?|start(ing)?|end(ing)?|fiscal|calendar|iso", core
-    ):
-        return "date"
-    if not core:
-        return "quantity" if "units" in words else "other" if words else None
+    if "per" in words and kept[-1:] == ["period"]:
+        kept.pop()
     whole = "".join(kept)
-    for text in (whole, core, "".join(words)):
+    if _UNITS.keys() & words and re.fullmatch(_OF_A_PERIOD, whole):
+        return "date"
+    if not whole:
+        return "quantity" if "units" in words else "other" if words else None
+    for text in (whole, whole.removeprefix("unit") or whole, "".join(words)):
         for role, pattern in _COMPILED.items():
             if pattern.fullmatch(text):
                 return role
-    return None
+    return "summary" if words[-1] in ("total", "subtotal") else None
+
+
+def is_count(header: str) -> bool:
+    """Whether it can only be a number of units."""
+    return bool(_COUNTS.intersection(_words(header)))
 
 
 def is_summary(label: str) -> bool:
     """Whether a row with this label holds totals."""
-    return bool(_MAY_BE_SUMMARY.search(label)) and role_of(label) == "summary"
+    if not _MAY_BE_SUMMARY.search(label):
+        return False
+    return role_of(label) == "summary" or label.lower() in ("average", "overall result")
 
 
 @lru_cache(maxsize=256)
 def unit_of(header: str) -> Period | None:
     """The unit of time that a header names, as in "Lead time (weeks)"."""
-    return next((_UNITS[word] for word in _words(header) if word in _UNITS), None)
+    named = (_UNITS[word] for word in _words(header) if word in _UNITS)
+    return next(named, None) or _LETTER_UNITS.get(_in_brackets(header))
+
+
+def has_unknown_unit(header: str) -> bool:
+    """Of a header for a time."""
+    remark = set(_words(_in_brackets(header))) - {"l", "r", "in", "period", "periods"}
+    return bool(remark) and unit_of(header) is None
+
+
+def _in_brackets(header: str) -> str:
+    found = _BRACKETS.search(header)
+    return (found[1] or found[2] or "").strip().lower() if found else ""

@@ -19,7 +19,7 @@ def read_grid(source: Any, reading: Reading) -> Grid:
     if isinstance(source, str | os.PathLike):
         return _file_grid(Path(source), reading)
     if hasattr(source, "columns") and hasattr(source, "itertuples"):
-        has_labels = source.index.names != [None] or source.index.dtype.kind not in "iu"
+        has_labels = source.index.names != [None] or list(source.index) != [*range(len(source))]
         header = [*(source.index.names if has_labels else []), *source.columns]
         frame = source.reset_index(allow_duplicates=True) if has_labels else source
         return _values_grid("the frame", header, frame.itertuples(index=False, name=None))

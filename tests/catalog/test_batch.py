@@ -128,3 +128,13 @@ def test_dask_gives_the_same_rows_even_if_a_worker_is_killed(command):
         Path("in.csv").write_text(ITEMS)
         remote = command(f"batch in.csv --scheduler {cluster.scheduler_address}")
         assert remote[:2] == command("batch in.csv")[:2]
+
+
+def test_a_search_does_not_depend_on_the_current_policy():
+    items = [
+        {"item": "whole", "mean": 3, "s": 2, "S": 8},
+        {"item": "half", "mean": 3, "s": 2, "S": 1},
+    ]
+    whole, half = mi.batch(items, mi.FixedQuantity, Q=5, fill_rate=0.9)
+    assert (whole["current_S"], whole["Q"], half["Q"], half["error"]) == (8, 5, 5, None)
+    assert "current policy is left out" in half["note"]

@@ -206,3 +206,75 @@ def test_another_code_page(plan):
     data = "гайка,болт\n1,2\n".encode("cp1251")
     assert "--encoding" in plan(data, fit="poisson").notes[0]
     assert plan(data, encoding="cp1251", fit="poisson")[0]["item"] == "гайка"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Date,Item,Sales,Invoiced Qty/2025-01,A,200,2/2025-02,A,400,4", ("A", 3, 2)),
+        ("Date,Item,Order Qty,Sales/2025-01,A,2,200/2025-02,A,4,400", ("A", 3, 2)),
+        ("Item,Qty Jan 25,Qty Feb 25,Sales Jan 25,Sales Feb 25/A,1,2,100,200", ("A", 1.5, 2)),
+        ("Item,Jan Qty,Feb Qty,Mar Qty,Average/A,0,0,30,10", ("A", 10, 3)),
+        ("Month,A/Jan,1/Feb,2/Mar,3/Q1,6/Apr,2/Closing stock,100/,7", ("A", 2, 4)),
+        ("Row Labels,Jan 25,Feb 25/P1001,1,2/Fasteners Total,1,2/Average,1,2", ("P1001", 1.5, 2)),
+        ("Ref Interne,Last receipt,Jan 25,Feb 25/200101,2025-01-03,1,2", ("200101", 1.5, 2)),
+        ("Item,1001/2025-01,1/2025-02,3", ("1001", 2, 2)),
+        ("ID,Date,SKU,Qty/1,2025-01,A,2/2,2025-02,A,4", ("A", 3, 2)),
+        ("ID,SKU,W1,W2/1,SUM-100,2,4", ("SUM-100", 3, 2)),
+        ("Month,Part S,Row total/2025-01,1,1/2025-02,3,3", ("Part S", 2, 2)),
+        ("Item,202511,202512,202513/A,1,2,3", ("A", 2, 3)),
+        ("Year,Month,Item,Qty/2024,12,A,3/2025,1,A,4/2025,Feb,A,5", ("A", 4, 3)),
+        ("Year,Week,Item,Qty/2024,52,A,3/2025,2,A,6", ("A", 3, 3)),
+        ("Month,Item,Qty/Jan,A,3/Feb,A,4/Apr,A,5", ("A", 3, 4)),
+        ("Date,Item,Qty/2025-01-31,A,3/2025-02-28,A,4/2025-03-31,A,5", ("A", 4, 3)),
+        ("Date,Item,Qty/2025-01,A,/2025-02,A,NA/2025-03,A,6/2025-04,A,6", ("A", 6, 2)),
+        ("Item,Lead time,Demand,,/,,Jan,Feb,Mar/A,2,1,2,3", ("A", 2, 3)),
+        ("Item,Demand,SD/A,4,3", ("A", 4, None)),
+    ],
+)
+def test_tables_that_invite_a_misreading(plan, text, expected):
+    assert demands(plan(text.replace("/", "\n"))) == [expected]
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "expected"),
+    [
+        ("Item,LT (d),Jan 25,Feb 25/A,60,1,2", "lead_time", 2),
+        ("Item,Vendor Lead Time (weeks),P1,P2/A,3,1,2", "lead_time", 3),
+        ("Week,Item,Qty,Lead time (days)/202501,A,3,28/202502,A,4,28", "lead_time", 4),
+        ("Month,Year,A/11,2024,1/12,2024,3/Lead time (days),,60", "lead_time", 2),
+        ("Item,Lead time (std dev),Jan,Feb/A,3,1,2", "lead_time", 0),
+        ("Item,Min (weeks),Max (weeks),Fill rate (actual),Jan,Feb/A,2,9,0.2,1,2", "S", 5),
+        ("Item,Holding cost (%),Jan,Feb/A,25,1,2", "cost", None),
+    ],
+)
+def test_parameters_that_invite_a_misreading(plan, text, column, expected):
+    assert plan(text.replace("/", "\n"))[0][column] == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Item,Lead time (days),P1,P2/A,30,1,2", "--period"),
+        ("Item,Lead time (hrs),Jan,Feb/A,30,1,2", "unit in 'Lead time"),
+        ("Item,Jan 25,Feb 25,Jan 25,Feb 25/A,1,2,100,200", "several columns"),
+        ("Date,Item,Net EUR/2025-01,A,200/2025-02,A,400", "--column quantity"),
+        ("Date,Nummer,Description,Qty/2025-01,1,x,2/2025-02,2,x,4", "--column item"),
+        ("Week,Item,Qty/51,A,1/52,A,1/1,A,1/2,A,1", "end of a year"),
+        ("Date,Item,Qty/2025-01,A,-2/2025-02,A,-4", "are negative"),
+    ],
+)
+def test_tables_that_cannot_be_trusted(plan, text, message):
+    with pytest.raises(mi.InputError, match=message):
+        plan(text.replace("/", "\n"))
+
+
+def test_an_sd_has_the_unit_of_its_mean(plan):
+    row = plan("Item,Avg weekly demand,SD\nA,70,14\n", period="day")[0]
+    assert (row["mean"], row["variance"]) == pytest.approx((10, 28))
+
+
+def test_frames_with_codes_or_weeks_as_their_index(plan):
+    assert demands(plan(pd.DataFrame({"Jan": [3], "Feb": [1]}, index=[1001]))) == [("1001", 2, 2)]
+    weeks = pd.period_range("2025-01-06", periods=2, freq="W")
+    assert demands(plan(pd.DataFrame({"A": [3, 1]}, index=weeks))) == [("A", 2, 2)]

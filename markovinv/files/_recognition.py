@@ -1,0 +1,101 @@
+"""Which layout a table has."""
+
+from datetime import date
+from itertools import pairwise
+
+from markovinv._errors import InputError
+from markovinv.files._by_column import dated_share, label_columns
+from markovinv.files._by_row import period_columns
+from markovinv.files._dates import date_readings, spacing
+from markovinv.files._reading import DateOrder, Layout, Period
+from markovinv.files._roles import is_count, unit_of
+from markovinv.files._table import Table
+
+
+def recognise(table: Table) -> Layout:
+    across, labels = period_columns(table), label_columns(table)
+    kinds = [label for _, label in across]
+    is_calendar_across = len(across) > 1 and kinds[0].is_calendar and across[0][0] > 0
+    is_calendar_down = table.roles[0] == "date" or dated_share(table, 0, calendar=True) > 0.5
+    is_named = bool(table.with_role("item", "code", "name"))
+    if is_calendar_across and not is_calendar_down:
+        return Layout.ROWS
+    if is_calendar_across and table.roles[0] in ("item", "code"):
+        return Layout.ROWS
+    if len(across) > 1 and across[0][0] > 0:
+        is_numbered = kinds[0].kind == "number"
+        if is_named and not (is_numbered and is_calendar_down):
+            return Layout.ROWS
+        if not labels and not is_calendar_down and (table.is_text(0) or not is_numbered):
+            return Layout.ROWS
+    if (is_named or not labels) and _has_a_mean(table, bool(labels)):
+        return Layout.PARAMETERS
+    if labels and _is_log(table, labels):
+        return Layout.LOG
+    if labels:
+        _check_not_a_log(table, labels)
+        return Layout.COLUMNS
+    starts_with_text = table.roles[0] is None and table.is_text(0)
+    if is_named or starts_with_text or (len(across) > 1 and not table.names[0]):
+        raise InputError(
+            f"the layout of {table.grid.name} is not clear: neither the header nor the first "
+            "column "
+            "names periods, and no column is a mean. Say what it is with --layout rows (an item in "
+            "each row), columns, log or parameters, and name columns with --column ROLE=HEADER."
+        )
+    return Layout.COLUMNS
+
+
+def _has_a_mean(table: Table, is_dated: bool) -> bool:
+    """Demand is a mean if it has an sd beside it, or is given per week or the like."""
+    demands = table.with_role("quantity")
+    is_named = table.with_role("item", "code", "name")
+    may_be_mean = len(demands) == 1 and is_named and not is_dated and not table.with_role("mean")
+    if may_be_mean and (table.with_role("sd", "variance") or unit_of(table.names[demands[0]])):
+        table.roles[demands[0]] = "mean"
+    return bool(table.with_role("mean"))
+
+
+def _is_log(table: Table, labels: list[int]) -> bool:
+    others = [
+        j for j in table.with_role("code", "name", None) if j not in labels and table.names[j]
+    ]
+    counts = table.with_role("quantity", "Q")
+    if any(column not in labels for column in table.with_role("item")):
+        return True
+    is_counted = any(is_count(table.names[column]) for column in counts)
+    return bool(counts) and any(
+        is_counted or table.roles[j] or table.is_text(j) for j in others[:20]
+    )
+
+
+def _check_not_a_log(table: Table, labels: list[int]) -> None:
+    """A date on several lines, or many days left out with never a 0, are signs of one."""
+    stamps = [tuple(table.grid.rows[row][column] for column in labels) for row in table.rows]
+    days = [found for stamp in stamps if (found := date_readings(stamp[0])[0])]
+    is_narrow, reason = len(table.names) - len(labels) <= 2, None
+    if days:
+        dated = [
+            (*found.values(), *stamp[1:])
+            for stamp in stamps
+            if (found := date_readings(stamp[0])[0])
+        ]
+        is_repeated = len(set(dated)) < len(dated)
+    else:  # week numbers recur each year, but not on the next line
+        is_repeated = is_narrow and any(a == b and a[0].isdigit() for a, b in pairwise(stamps))
+    if is_repeated:
+        reason = "has the same date on several lines"
+    elif days and is_narrow and (counts := table.with_role("quantity")):
+        orders = [order for order in DateOrder if all(order in found for found in days)]
+        readings = ([found[order] for found in days] for order in orders)
+        if orders and all(map(_skips_many_days, readings)) and "0" not in table.cells(counts[0]):
+            reason = "skips many days, and never has a 0"
+    if reason:
+        raise InputError(
+            f"{table.grid.name} {reason}, as a sales log would. Say --layout log to sum its lines, "
+            "or --layout columns if each line is one period."
+        )
+
+
+def _skips_many_days(days: list[date]) -> bool:
+    return spacing(days) is Period.DAY and len(days) < 0.6 * ((max(days) - min(days)).days + 1)
