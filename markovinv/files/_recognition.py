@@ -15,18 +15,20 @@ from markovinv.files._table import Table
 def recognise(table: Table) -> Layout:
     across, labels = period_columns(table), label_columns(table)
     kinds = [label for _, label in across]
-    is_calendar_across = len(across) > 1 and kinds[0].is_calendar and across[0][0] > 0
-    is_calendar_down = table.roles[0] == "date" or dated_share(table, 0, calendar=True) > 0.5
     is_named = bool(table.with_role("item", "code", "name"))
-    if is_calendar_across and not is_calendar_down:
-        return Layout.ROWS
-    if is_calendar_across and table.roles[0] in ("item", "code"):
-        return Layout.ROWS
-    if len(across) > 1 and across[0][0] > 0:
+    is_calendar_down = table.roles[0] == "date" or dated_share(table, 0, calendar=True) > 0.5
+    if len(across) > 1 and kinds[0].is_calendar:
+        # Two items may be called May and June.
+        is_sure = is_named or len(across) > 2 or not kinds[0].text.isalpha() or table.is_text(0)
+        if is_sure and (not is_calendar_down or table.roles[0] in ("item", "code")):
+            return Layout.ROWS
+    if len(across) > 1 and (across[0][0] > 0 or is_named):
         is_numbered = kinds[0].kind == "number"
         if is_named and not (is_numbered and is_calendar_down):
             return Layout.ROWS
-        if not labels and not is_calendar_down and (table.is_text(0) or not is_numbered):
+        # In "Nr,W1,W2" the first column has codes, but in "Bolt,P1,P2" all three may be items.
+        is_coded = not is_numbered and (len(across) > 3 or not table.names[0])
+        if not labels and not is_calendar_down and (table.is_text(0) or is_coded):
             return Layout.ROWS
     if (is_named or not labels) and _has_a_mean(table, bool(labels)):
         return Layout.PARAMETERS
@@ -36,7 +38,15 @@ def recognise(table: Table) -> Layout:
         _check_not_a_log(table, labels)
         return Layout.COLUMNS
     starts_with_text = table.roles[0] is None and table.is_text(0)
-    if is_named or starts_with_text or (len(across) > 1 and not table.names[0]):
+    if (
+        is_named
+        or starts_with_text
+        or (
+            len(across) > 1
+            and across[0][0] == 1
+            and (not table.names[0] or kinds[0].kind not in ("number", "month"))
+        )
+    ):
         raise InputError(
             f"the layout of {table.grid.name} is not clear: neither the header nor the first "
             "column "

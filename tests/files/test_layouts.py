@@ -229,6 +229,7 @@ def test_another_code_page(plan):
         ("Date,Item,Qty/2025-01-31,A,3/2025-02-28,A,4/2025-03-31,A,5", ("A", 4, 3)),
         ("Date,Item,Qty/2025-01,A,/2025-02,A,NA/2025-03,A,6/2025-04,A,6", ("A", 6, 2)),
         ("Item,Lead time,Demand,,/,,Jan,Feb,Mar/A,2,1,2,3", ("A", 2, 3)),
+        ("Jan 25,Feb 25,Item/1,3,A", ("A", 2, 2)),
         ("Item,Demand,SD/A,4,3", ("A", 4, None)),
     ],
 )
