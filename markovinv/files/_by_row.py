@@ -78,6 +78,11 @@ def read_parameters(table: Table) -> tuple[list[Item], Period | None]:
     table.notes.append(f"read {table.grid.name} as a table of parameters, with a row for each item")
     items, period = read_item_parameters(table, table.reading.period, True)
     has_spread = bool(table.with_role("sd", "variance"))
+    unknown = [
+        j for j in table.with_role(None)[:20] if j and table.sample(j) and not table.is_text(j)
+    ]
+    if unknown and not has_spread:  # one of them may be the spread, and then Poisson would be wrong
+        raise table.doubt("sd", unknown)
     for item in items:
         if "mean" not in item.parameters:
             item.error = item.error or "the mean is blank"
@@ -104,10 +109,12 @@ def read_item_parameters(
 
 
 def _item_column(table: Table, periods: list[int]) -> int:
+    if named := table.with_role("item"):
+        return table.most_varied(named)
     first = [0] if table.roles[0] is None and 0 not in periods else []
     texts = [j for j in table.with_role(None) if j not in periods and table.is_text(j)]
     unheaded, headed = ([], first) if table.names[0] else (first, [])
-    in_order = table.with_role("item") + table.with_role("code") + headed + table.with_role("name")
+    in_order = table.with_role("code") + headed + table.with_role("name")
     return table.only("item", (in_order + unheaded + texts)[:1])
 
 

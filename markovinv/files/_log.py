@@ -58,7 +58,8 @@ def _quantity_column(table: Table, dated: list[int]) -> int:
     columns = table.with_role("quantity")
     if not table.assigned.intersection(columns):
         counts = [j for j in columns if is_count(table.names[j])]
-        columns = counts or [j for j in table.with_role("Q") if is_count(table.names[j])] or columns
+        others = [j for j in table.with_role("Q", "summary") if is_count(table.names[j])]
+        columns = counts or others or columns
     if not columns:
         columns = [j for j in table.with_role(None) if j not in dated and not table.is_text(j)]
         if table.has_header and len(table.names) > 3:
@@ -69,7 +70,7 @@ def _quantity_column(table: Table, dated: list[int]) -> int:
 def _item_column(table: Table, taken: list[int]) -> list[int]:
     """A log of one item has none."""
     if named := [j for j in table.with_role("item") if j not in taken]:
-        return named[:1]
+        return [table.most_varied(named)]
     others = [j for j in table.with_role("code", "name", None) if j not in taken and table.names[j]]
     if len(others) > 1 or any(table.roles[j] is None and not table.is_text(j) for j in others):
         raise table.doubt("item", others)

@@ -91,9 +91,10 @@ def add_parameters(
 def _implied_period(table: Table, units: dict[str, Period | None]) -> Period | None:
     """Where the demand does not tell. Lead times are given in days whatever the period is."""
     named = {unit for role, unit in units.items() if unit and role in (*_TIMES, *_POWER_OF_TIME)}
-    if units.get("mean") or not named:
-        return units.get("mean")
-    if len(named) > 1 or Period.DAY in named or not any(units.get(role) for role in _TIMES):
+    by_mean, times = units.get("mean"), {units.get(role) for role in _TIMES} - {None}
+    if not named or (by_mean and times <= {by_mean}):
+        return by_mean
+    if len(named) > 1 or Period.DAY in named or not times:
         raise InputError(
             f"{table.grid.name} gives figures by the {' and the '.join(sorted(named))}, but the "
             "length of a period of demand is not known. Give it with --period."

@@ -95,7 +95,10 @@ def of_commonest_kind(labels: list[Label]) -> list[int]:
     kinds = [label.kind for label in labels]
     if "number" in kinds and kinds.count("year") > 30:  # a count that runs through 1900
         kinds = ["number" if kind == "year" else kind for kind in kinds]
-    commonest = Counter(filter(None, kinds)).most_common(1)
+    counts = Counter(filter(None, kinds))
+    if max(counts[kind] for kind in ("day", "week", "month")) > 1:
+        del counts["year"]
+    commonest = counts.most_common(1)
     return [index for index, kind in enumerate(kinds) if commonest and kind == commonest[0][0]]
 
 

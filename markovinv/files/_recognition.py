@@ -30,7 +30,8 @@ def recognise(table: Table) -> Layout:
         is_coded = not is_numbered and (len(across) > 3 or not table.names[0])
         if not labels and not is_calendar_down and (table.is_text(0) or is_coded):
             return Layout.ROWS
-    if (is_named or not labels) and _has_a_mean(table, bool(labels)):
+    is_dated = bool(labels) and (is_calendar_down or not table.with_role("sd", "variance"))
+    if (is_named or not is_dated) and _has_a_mean(table, is_dated):
         return Layout.PARAMETERS
     if labels and _is_log(table, labels):
         return Layout.LOG

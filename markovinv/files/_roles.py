@@ -40,7 +40,7 @@ _PATTERNS = {
     "review_period": "review(period|interval|time|cycle)?r?|r",
     "s": "reorder(point|level)s?|rop|min(imum)?(stock|level)?|(small|lower)s",
     "S": "orderupto(level|point)?s?|basestock(level)?|max(imum)?(stock|level)?|(big|upper)s",
-    "Q": "q|(re)?order(quantity|qty|size)q?|(batch|lot)(size|quantity|qty)q?|batch|eoq|roq",
+    "Q": "q|(re)?order(quantity|qty|size)q?|(batch|lot)(size|quantity|qty)q?|eoq|roq",
     "span": "span",
     "pack": "(case)?pack(size|quantity|qty)?|casesize|ordermultiple",
     "max_order": "max(imum)?order(quantity|qty|size)?|ordercap",
@@ -54,8 +54,8 @@ _PATTERNS = {
     "period_service_level": "(target)?periodservice(level)?(target)?",
     "ready_rate": "(target)?readyrate(target)?",
     "target": "target|(target)?service(level)?(target)?",
-    "mean": f"{_DEMAND}?(mean|avg|average|mu|μ|mittelwert){_DEMAND}?|demandrate",
-    "sd": f"{_DEMAND}?(sd|std|std?dev(iation)?|standarddev(iation)?|sigma|σ){_DEMAND}?",
+    "mean": f"{_DEMAND}?(mean|avg|average|mu|μ|mittelwert){_DEMAND}?{_COUNT}?|demandrate",
+    "sd": f"{_DEMAND}?(sd|std|(std?|standard)dev(iation|s|p)?|sigma|σ){_DEMAND}?{_COUNT}?",
     "variance": f"{_DEMAND}?(var|variance){_DEMAND}?",
     "item": f"{_THING}s?{_ID}*|stock{_ID}+|ean|upc|gtin|plu|uniqueid",
     "code": "id|code|ref",
@@ -93,7 +93,7 @@ _BRACKETS = re.compile(r"\((.*?)\)|\[(.*?)\]")
 
 
 def _words(header: str) -> list[str]:
-    spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", header)
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])|(?i:(?<=time)(?=(day|week|month)s$))", " ", header)
     return re.findall(r"[^\W_]+", plain_letters(spaced))
 
 
@@ -159,7 +159,8 @@ def unit_of(header: str) -> Period | None:
 def has_unknown_unit(header: str) -> bool:
     """Of a header for a time."""
     remark = set(_words(_in_brackets(header))) - {"l", "r", "in", "period", "periods"}
-    return bool(remark) and unit_of(header) is None
+    is_working_time = bool({"working", "business", "work"}.intersection(_words(header)))
+    return is_working_time or (bool(remark) and unit_of(header) is None)
 
 
 def _in_brackets(header: str) -> str:

@@ -52,6 +52,10 @@ class Table:
     def with_role(self, *roles: str | None) -> list[int]:
         return [column for column, role in enumerate(self.roles) if role in roles]
 
+    def most_varied(self, columns: list[int]) -> int:
+        """Of a product and its SKUs, the SKUs."""
+        return max(columns, key=lambda column: len(set(self.sample(column))))
+
     def only(self, role: str, columns: list[int]) -> int:
         """The one column that can have this role."""
         if len(columns) != 1:

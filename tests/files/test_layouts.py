@@ -230,6 +230,11 @@ def test_another_code_page(plan):
         ("Date,Item,Qty/2025-01,A,/2025-02,A,NA/2025-03,A,6/2025-04,A,6", ("A", 6, 2)),
         ("Item,Lead time,Demand,,/,,Jan,Feb,Mar/A,2,1,2,3", ("A", 2, 3)),
         ("Jan 25,Feb 25,Item/1,3,A", ("A", 2, 2)),
+        (
+            "Product,SKU,2023,2024,2025,Jan 26,Feb 26/Shirt,A,9,9,9,1,3/Shirt,Total,9,9,9,1,3",
+            ("A", 2, 2),
+        ),
+        ("Type,Avg sales qty,StDev.S/P1,4,3", ("P1", 4, None)),
         ("Item,Demand,SD/A,4,3", ("A", 4, None)),
     ],
 )
@@ -261,6 +266,8 @@ def test_parameters_that_invite_a_misreading(plan, text, column, expected):
         ("Item,Jan 25,Feb 25,Jan 25,Feb 25/A,1,2,100,200", "several columns"),
         ("Date,Item,Net EUR/2025-01,A,200/2025-02,A,400", "--column quantity"),
         ("Date,Nummer,Description,Qty/2025-01,1,x,2/2025-02,2,x,4", "--column item"),
+        ("Item,Mean,CV/A,50,0.4", "--column sd"),
+        ("Item,Annual demand,LEADTIMEWEEKS/A,520,2", "--period"),
         ("Week,Item,Qty/51,A,1/52,A,1/1,A,1/2,A,1", "end of a year"),
         ("Date,Item,Qty/2025-01,A,-2/2025-02,A,-4", "are negative"),
     ],
