@@ -24,10 +24,11 @@ class Formula(Law):
         return min(self.support.first, end), end
 
     def _make_head(self, end: int) -> Head:
-        start, end = self._window(end)
+        wanted, (start, end) = end, self._window(end)
         check_table(end + 1 - start, self.exact)
         probabilities = self._probabilities(start, end)
-        if end == self.support.last:
+        # A head that stops short must be complete, or it would not hold up to `wanted`.
+        if end == self.support.last or end < wanted:
             zero = scalar(0, self.exact)
             return trimmed_head(start, probabilities, zero, zero)
         # Subtracting the head from the whole is exact, or loses little while the tail is large.

@@ -76,7 +76,9 @@ class Law(ABC):
         if self.support.last is not None:
             end = min(end, self.support.last)
         if end not in self._heads:
-            self._heads[end] = self._make_head(end)
+            head = self._make_head(end)
+            assert head.end >= end or head.is_complete
+            self._heads[end] = head
         return self._heads[end]
 
     def head_between(self, first: int, end: int) -> Head:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import sympy
+from scipy import stats
 
 import markovinv as mi
 from markovinv.inventory.position import _long_run
@@ -55,6 +56,12 @@ def test_an_unstable_system_is_refused(method):
         mi.InputError, match="max_order is 6, but the mean demand between reviews is 6"
     ):
         getattr(system, method)(mi.BaseStock(20, max_order=6))
+
+
+def test_a_tail_too_heavy_for_a_cap_is_refused():
+    system = mi.PeriodicReview(mi.discretize(stats.lognorm(1.5, scale=5)))
+    with pytest.raises(mi.TooLargeError, match=r"too heavy.*simulate"):
+        system.evaluate(mi.BaseStock(200, max_order=100))
 
 
 def test_demand_that_equals_the_cap_is_stable():

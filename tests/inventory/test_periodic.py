@@ -6,6 +6,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import markovinv as mi
 from markovinv.inventory.position import _renewal
@@ -115,3 +116,28 @@ def test_pickling():
 def test_bad_input(call, message):
     with pytest.raises(mi.InputError, match=message):
         call()
+
+
+DEMANDS = [
+    mi.poisson(150),
+    mi.negative_binomial(150, 300),
+    mi.negative_binomial(3, 9),
+    mi.geometric(3),
+    mi.binomial(9_000, 0.01),
+    mi.from_moments(200, 90),
+    mi.compound_poisson(9, mi.geometric(2)),
+    20 + mi.negative_binomial(50, 200),
+    mi.discretize(stats.gamma(9, scale=4)),
+]
+
+
+@pytest.mark.parametrize("demand", DEMANDS, ids=str)
+@pytest.mark.parametrize("top", [300, 4_700, 30_000])
+def test_stock_adds_up_far_beyond_where_the_probabilities_underflow(demand, top):
+    system, net = mi.PeriodicReview(demand, lead_time=2, review_period=3), top - 4 * demand.mean
+    result = system.evaluate(mi.BaseStock(top))
+    assert result.on_hand - result.backorders == pytest.approx(net, 1e-11, 1e-10)
+    result = system.evaluate(mi.FixedQuantity(0, top))
+    assert result.on_hand - result.backorders == pytest.approx(net - (top - 1) / 2, 1e-11, 1e-10)
+    outlook = system.outlook(mi.BaseStock(top), 1)
+    assert outlook.on_hand[1] - outlook.backorders[1] == pytest.approx(top - demand.mean, 1e-11)

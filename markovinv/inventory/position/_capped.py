@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from markovinv._errors import InputError
+from markovinv._errors import InputError, TooLargeError
+from markovinv._limits import limit
 from markovinv._numbers.arithmetic import publish
 from markovinv.distributions._law import Law
 from markovinv.inventory._policies import Policy
@@ -54,6 +55,13 @@ def deficit_range(demand: Law, policy: Policy) -> int:
         raise InputError(
             "with backorders and a max_order that demand can exceed, the position has no lowest "
             "value, so there is no exact form: leave out exact=True and symbols"
+        )
+    farthest = int(limit("max_table") / 40 + 50 * demand.mean)
+    if demand.support.last is None and demand.head(farthest).tail > CUT_TAIL:
+        raise TooLargeError(
+            f"with max_order and backorders, demand's tail must be negligible by {farthest:,} "
+            "units, and this one is too heavy. Give demand as a finite table, or use the "
+            "simulator, simulate(). That bound grows with markovinv.limits.max_table."
         )
     lowest = max(demand.reach(CUT_TAIL) - policy.max_order, demand.support.lattice)
     depth = -math.log(CUT_TAIL) / decay_rate(demand, policy.max_order)
