@@ -24,11 +24,10 @@ class Formula(Law):
         return min(self.support.first, end), end
 
     def _make_head(self, end: int) -> Head:
-        wanted, (start, end) = end, self._window(end)
+        start, end = self._window(end)
         check_table(end + 1 - start, self.exact)
         probabilities = self._probabilities(start, end)
-        # A head that stops short must be complete, or it would not hold up to `wanted`.
-        if end == self.support.last or end < wanted:
+        if end == self.support.last:
             zero = scalar(0, self.exact)
             return trimmed_head(start, probabilities, zero, zero)
         # Subtracting the head from the whole is exact, or loses little while the tail is large.

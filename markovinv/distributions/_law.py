@@ -77,7 +77,10 @@ class Law(ABC):
             end = min(end, self.support.last)
         if end not in self._heads:
             head = self._make_head(end)
-            assert head.end >= end or head.is_complete
+            if head.end < end and not head.is_complete:
+                # It stopped where its terms underflow. Only a complete head holds past its end.
+                assert head.tail < 1e-280
+                head = Head(head.start, head.probabilities, 0.0, 0.0)
             self._heads[end] = head
         return self._heads[end]
 
