@@ -27,7 +27,7 @@ _ABSOLUTE_TOLERANCE = 1e-290 * _BOUND_SCALE
 
 
 class OutOfRange(Exception):
-    """Floats cannot hold this calculation. `trap` is a state that is all but never left."""
+    """Floats cannot hold this calculation. `trap` is a likely state, best removed last."""
 
     def __init__(self, trap: int | None = None) -> None:
         self.trap = trap
@@ -138,7 +138,7 @@ def back_substitute_stationary(steps: list[Step], size: int, last: int) -> Array
         if top:
             weights = _scaled(weights, exponents - top)
         if not (weights[1] <= _RELATIVE_TOLERANCE * weights[0] + _ABSOLUTE_TOLERANCE).all():
-            raise OutOfRange
+            raise OutOfRange(int(np.nan_to_num(weights[0]).argmax()))
     return np.asarray(weights[0] / weights[0].sum())
 
 

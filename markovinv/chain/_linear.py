@@ -40,16 +40,18 @@ def stationary_vector(matrix: Matrix) -> Array:
 
         solve = stationary_with_symbols if _has_symbols(matrix) else stationary_by_reduction
         return solve(matrix)
-    try:
-        if not is_sparse(matrix) or size <= _SMALL:
-            return _dense_stationary(matrix.toarray() if is_sparse(matrix) else matrix)
-        plan = _plan(matrix, np.zeros(size))
-        if (iterated := _iterate_if_wiser(plan, lambda: _iterated_stationary(matrix))) is not None:
-            return iterated
-        steps, last = plan.steps(keep_last=True)
-        return back_substitute_stationary(steps, size, last)
-    except OutOfRange:
-        return stationary_by_reduction(matrix)
+    tried: list[int | None] = [None]
+    # Weights are found relative to the state that stays, so that had better not be a rare one.
+    while len(tried) <= _REORDERINGS:
+        try:
+            if is_sparse(matrix) and size > _SMALL:
+                return _sparse_stationary(matrix, tried[-1])
+            return _dense_stationary(matrix.toarray() if is_sparse(matrix) else matrix, tried[-1])
+        except OutOfRange as trouble:
+            if trouble.trap in tried:
+                break
+            tried.append(trouble.trap)
+    return stationary_by_reduction(matrix)
 
 
 def totals_until_exit(matrix: Matrix, exits: Array, rewards: Array) -> Array:
@@ -110,25 +112,27 @@ def _has_symbols(*arrays: Array) -> bool:
     return not all(value.is_rational for values in arrays for value in values.flat)
 
 
-def _dense_stationary(matrix: Array) -> Array:
+def _dense_stationary(matrix: Array, last: int | None) -> Array:
     size = len(matrix)
-    order = np.arange(size)
-    for attempt in range(_REORDERINGS):
-        work = np.zeros((size, size + 1))
-        work[:, :size] = block(matrix, order, order) if attempt else matrix
-        try:
-            return back_substitute_stationary(eliminate(work, order, size - 1), size, order[-1])
-        except OutOfRange as trouble:
-            if trouble.trap is None:
-                break
-            order = np.append(others(size, trouble.trap), trouble.trap)
-    raise OutOfRange
+    order = np.arange(size) if last is None else np.append(others(size, last), last)
+    work = np.zeros((size, size + 1))
+    work[:, :size] = matrix if last is None else block(matrix, order, order)
+    return back_substitute_stationary(eliminate(work, order, size - 1), size, order[-1])
 
 
-def _plan(matrix: Matrix, exits: Array) -> "SparsePlan":
+def _sparse_stationary(matrix: Matrix, last: int | None) -> Array:
+    size = matrix.shape[0]
+    plan = _plan(matrix, np.zeros(size), last)
+    if (iterated := _iterate_if_wiser(plan, lambda: _iterated_stationary(matrix))) is not None:
+        return iterated
+    steps, kept = plan.steps(keep_last=True)
+    return back_substitute_stationary(steps, size, kept)
+
+
+def _plan(matrix: Matrix, exits: Array, last: int | None = None) -> "SparsePlan":
     from markovinv.chain._sparse_elimination import SparsePlan
 
-    return SparsePlan(matrix, exits)
+    return SparsePlan(matrix, exits, last)
 
 
 def _iterate_if_wiser(plan: "SparsePlan", iterated: Callable[[], Array]) -> Array | None:

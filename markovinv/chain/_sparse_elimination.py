@@ -22,13 +22,14 @@ _WIDEST_CHUNK = 384
 class SparsePlan:
     """The rounds, already done, and the order and the cost of the sweep that would finish."""
 
-    def __init__(self, matrix: Matrix, exits: Array) -> None:
+    def __init__(self, matrix: Matrix, exits: Array, last: int | None = None) -> None:
+        self._last = last
         self._rounds: list[Step] = []
         self._matrix, self._exits = _without_diagonal(matrix), exits
         self._states = np.arange(len(exits))
         while len(self._states) > _FEW_STATES and self._round():
             pass
-        self._order, fronts = _band_order(self._matrix)
+        self._order, fronts = _band_order(self._matrix, self._states == last)
         self._chunk = int(np.clip(fronts.mean(), _NARROW, _WIDEST_CHUNK))
         self.entries = 2 * float(fronts.sum())
         self.operations = 2 * float(fronts @ fronts)
@@ -37,7 +38,7 @@ class SparsePlan:
         matrix, exits = self._matrix, self._exits
         if min(matrix.data.min(initial=1), exits.min(where=exits > 0, initial=1)) < _LEAST_ENTRY:
             return False
-        chosen = _unconnected_cheap_states(matrix)
+        chosen = _unconnected_cheap_states(matrix) & (self._states != self._last)
         if not _LEAST_SHARE_PER_ROUND <= chosen.mean() < 1:
             return False
         gone, kept = np.flatnonzero(chosen), np.flatnonzero(~chosen)
@@ -103,14 +104,15 @@ def _unconnected_cheap_states(matrix: Matrix) -> Array:
     return chosen
 
 
-def _band_order(matrix: Matrix) -> tuple[Array, Array]:
+def _band_order(matrix: Matrix, is_last: Array) -> tuple[Array, Array]:
     """An order of the states with small fronts, and the size of the front at each."""
     size = matrix.shape[0]
     rows, columns, _ = edges(matrix)
     degree = np.bincount(np.concatenate([rows, columns]), minlength=size)
     # A state linked to very many would ruin any band. Kept for last, it adds one to each front.
     is_hub = degree > 10 * degree.mean() + 50
-    hubs, plain = np.flatnonzero(is_hub), np.flatnonzero(~is_hub)
+    hubs = np.append(np.flatnonzero(is_hub & ~is_last), np.flatnonzero(is_last))
+    plain = np.flatnonzero(~(is_hub | is_last))
     order = np.concatenate([plain, hubs])
     fronts = _front_sizes(order, rows, columns)
     if fronts.mean() <= _NARROW:

@@ -86,3 +86,10 @@ def test_a_start_that_nearly_always_fails(monkeypatch):
     assert iterated == pytest.approx(
         shop(8, 2).mean_time_to_stockout(mi.BaseStock(70), start=0), 1e-10
     )
+
+
+def test_a_shelf_that_is_never_near_empty_is_as_with_backorders(monkeypatch):
+    monkeypatch.setattr(mi.limits, "max_exact_work", 1)  # the slow way, in decimals, is not needed
+    policy = mi.MinMax(600, 2_000)
+    expected = mi.PeriodicReview(mi.poisson(0.05)).evaluate(policy).to_dict()
+    assert shop(0.05, 0).evaluate(policy).to_dict() == pytest.approx(expected, 1e-12)
