@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from markovinv.approx._service import METHODS, Formula
+from markovinv.approx._service import METHODS, ServiceFormula
 from markovinv.distributions._law import Law
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
-from markovinv.inventory._setting import BaseSetting
+from markovinv.inventory._setting import Setting
 
 _SKEWED = 0.5
 _FEW_UNITS = 5  # of standard deviation, below which half a unit matters
@@ -21,7 +21,7 @@ class BrokenAssumption(NamedTuple):
 
 
 def broken_assumptions(
-    setting: BaseSetting, policy: Policy, exact: Performance, normal: Formula, level: float
+    setting: Setting, policy: Policy, exact: Performance, normal: ServiceFormula, level: float
 ) -> list[BrokenAssumption]:
     found = []
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from markovinv.approx._compare import ByMethod, formula_for, level_of
 from markovinv.approx._rules import eoq, power_approximation, safety_factor_for_stockout_cost
-from markovinv.approx._service import METHODS, Estimate, Formula, level_for_targets
+from markovinv.approx._service import METHODS, Estimate, ServiceFormula, level_for_targets
 from markovinv.chain._tables import aligned, number_text
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._policies import BaseStock, MinMax, Policy, policy_fields
-from markovinv.inventory._setting import BaseSetting, Setting
+from markovinv.inventory._setting import PeriodicSetting, Setting
 from markovinv.inventory._system import System, check_system, evaluate_in_floats, setting_of
 from markovinv.search._family import Family, read_family
 from markovinv.search._goal import TARGETS, Goal, check_answerable, read_goal
@@ -105,8 +105,8 @@ def compare_choices(
 
 
 def textbook_choice(
-    setting: BaseSetting, family: Family, goal: Goal, method: str
-) -> tuple[Formula, Policy]:
+    setting: Setting, family: Family, goal: Goal, method: str
+) -> tuple[ServiceFormula, Policy]:
     span, costs = family.span or 1, goal.costs
     if family.span is None and costs:
         spans = family.spans(1)
@@ -125,7 +125,7 @@ def _rounded_up(level: float) -> int:
     return math.ceil(level - 1e-9)
 
 
-def _cost_rules(formula: Formula, costs: Costs) -> list[float]:
+def _cost_rules(formula: ServiceFormula, costs: Costs) -> list[float]:
     """The level that each shortage cost asks for. The lowest safety factor allowed is 0."""
     covered, rate, lot, levels = formula.covered, formula.demand[0], formula.lot, []
     if costs.backorder:
@@ -143,11 +143,11 @@ def _cost_rules(formula: Formula, costs: Costs) -> list[float]:
     return levels
 
 
-def _by_power_approximation(setting: BaseSetting, family: Family, goal: Goal) -> Policy | None:
+def _by_power_approximation(setting: Setting, family: Family, goal: Goal) -> Policy | None:
     """In review periods, which is the unit of time that it assumes."""
     costs, demand = goal.costs, setting.review_demand
     is_plain = family == Family(MinMax, None, 1, None) and not goal.targets
-    if not (is_plain and isinstance(setting, Setting) and costs and demand.variance):
+    if not (is_plain and isinstance(setting, PeriodicSetting) and costs and demand.variance):
         return None
     if not (costs.backorder and costs.order) or costs.shortage or costs.stockout:
         return None

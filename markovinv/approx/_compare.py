@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 from markovinv._errors import InputError
 from markovinv._numbers.checks import shown
 from markovinv.approx._assumptions import BrokenAssumption, broken_assumptions
-from markovinv.approx._service import METHODS, Estimate, Formula
+from markovinv.approx._service import METHODS, Estimate, ServiceFormula
 from markovinv.chain._tables import aligned, number_text
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._policies import BaseStock, FixedQuantity, Policy
-from markovinv.inventory._setting import BaseSetting, Setting
+from markovinv.inventory._setting import PeriodicSetting, Setting
 from markovinv.inventory._system import System, check_system, evaluate_in_floats, setting_of
 from markovinv.search._family import kind_of
 
@@ -79,20 +79,20 @@ class Comparison(ByMethod[Any]):
         return aligned(rows)
 
 
-def formula_for(setting: BaseSetting, kind: type[Policy], span: int, method: str) -> Formula:
+def formula_for(setting: Setting, kind: type[Policy], span: int, method: str) -> ServiceFormula:
     if not 0 < setting.demand_rate < math.inf > setting.demand_variance:
         raise InputError("the formulas need demand with a mean above 0 and a finite variance")
-    step, is_periodic = setting.review_demand, isinstance(setting, Setting)
+    step, is_periodic = setting.review_demand, isinstance(setting, PeriodicSetting)
     if kind is BaseStock and not is_periodic:
         kind = FixedQuantity
     demand = (float(setting.demand_rate), float(setting.demand_variance))
     between = (float(step.mean), float(step.variance))
     lot = between[0] if kind is BaseStock else span
     time, time_variance = map(float, setting.lead_time_moments)
-    return Formula(method, kind, lot, demand, (time, time_variance), between, is_periodic)
+    return ServiceFormula(method, kind, lot, demand, (time, time_variance), between, is_periodic)
 
 
-def level_of(formula: Formula, policy: Policy) -> int:
+def level_of(formula: ServiceFormula, policy: Policy) -> int:
     return policy.S if formula.kind is BaseStock else policy.s
 
 

@@ -42,7 +42,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Formula:
+class ServiceFormula:
     """One method for one item and lot size. A `level` is S for periodic base stock, and else s."""
 
     method: str
@@ -138,7 +138,7 @@ def _formula(
     review_period: float,
     size: tuple[float, float] | None,
     method: str,
-) -> Formula:
+) -> ServiceFormula:
     _check_method(method)
     positive(mean=mean, review_period=review_period)
     not_negative(sd=sd, lead_time=lead_time, lead_time_sd=lead_time_sd)
@@ -153,7 +153,7 @@ def _formula(
     kind = FixedQuantity if Q is not None else MinMax if span is not None else BaseStock
     lot = next(lot for lot in (Q, span, step[0]) if lot is not None)
     positive(**{"Q" if span is None else "span": lot})
-    return Formula(
+    return ServiceFormula(
         method, kind, lot, (mean, sd**2), (lead_time, lead_time_sd**2), step, size is None
     )
 
@@ -209,7 +209,7 @@ def required_level(
     return level_for_targets(formula, {name: x for name, x in targets.items() if x is not None})
 
 
-def level_for_targets(formula: Formula, targets: dict[str, float]) -> float:
+def level_for_targets(formula: ServiceFormula, targets: dict[str, float]) -> float:
     known = {
         "fill_rate": formula.level_for_fill_rate,
         "cycle_service_level": formula.covered.quantile,

@@ -13,7 +13,7 @@ from markovinv._numbers.arithmetic import Array, Number, is_exact
 from markovinv.chain._labels import Labels, State
 from markovinv.chain._matrices import Matrix, edges, from_edges, is_sparse, row_of, to_dense
 from markovinv.chain._pandas import data_frame, series
-from markovinv.chain._tables import Table
+from markovinv.chain._tables import PrintedTable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +58,7 @@ class _Labelled(ABC):
         return self._table().latex()
 
     @abstractmethod
-    def _table(self) -> Table: ...
+    def _table(self) -> PrintedTable: ...
 
     def __repr__(self) -> str:
         return self._table().text()
@@ -95,9 +95,9 @@ class StateVector(_Labelled):
     def to_pandas(self) -> pd.Series[Any]:
         return series(np.array(self), self._rows, self._name)
 
-    def _table(self) -> Table:
+    def _table(self) -> PrintedTable:
         columns = Labels([self._name])
-        return Table(self._rows.noun, self._rows, columns, lambda i, _: self._values[i])
+        return PrintedTable(self._rows.noun, self._rows, columns, lambda i, _: self._values[i])
 
 
 class StateMatrix(_Labelled):
@@ -141,12 +141,12 @@ class StateMatrix(_Labelled):
         rows, columns, values = edges(self._values)
         return from_edges(rows, columns, as_floats(values, "to_sparse"), self._values.shape)
 
-    def _table(self) -> Table:
+    def _table(self) -> PrintedTable:
         corner = self._rows.noun if self._columns.noun == "measure" else "from\\to"
-        return Table(corner, self._rows, self._columns, lambda i, j: self._values[i, j])
+        return PrintedTable(corner, self._rows, self._columns, lambda i, j: self._values[i, j])
 
 
-def printable(result: StateVector | StateMatrix) -> Table:
+def printable(result: StateVector | StateMatrix) -> PrintedTable:
     return result._table()
 
 

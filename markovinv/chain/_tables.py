@@ -66,7 +66,7 @@ def markdown_text(words: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class PrintedTable:
     """Where a table has more than `most` rows or columns, its middle is left out."""
 
     corner: str

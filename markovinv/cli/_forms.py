@@ -8,7 +8,7 @@ from typing import Any
 from markovinv._numbers.arithmetic import is_sympy
 from markovinv.chain._labels import Labels
 from markovinv.chain._results import StateMatrix, StateVector
-from markovinv.chain._tables import Table, label_latex, label_text, markdown_text
+from markovinv.chain._tables import PrintedTable, label_latex, label_text, markdown_text
 from markovinv.cli._command import tell
 from markovinv.report._explanation import Explanation
 
@@ -35,7 +35,7 @@ def for_json(value: Any) -> Any:
 def as_text(title: str, body: Any) -> str:
     if isinstance(body, Explanation):
         return body.to_text()
-    if isinstance(body, Table):
+    if isinstance(body, PrintedTable):
         if len(body.columns) > _MOST_COLUMNS or len(body.rows) > 3 * _MOST_COLUMNS:
             tell("note", f"the middle of '{title}' is left out: --json has it all")
         lines = body.text(_MOST_COLUMNS if len(body.columns) <= _MOST_COLUMNS else 12).splitlines()
@@ -92,11 +92,11 @@ def as_markdown(title: str, body: Any) -> str:
         text = "\n".join(
             f"- {markdown_text(name)}: {markdown_text(words)}" for name, words in body.items()
         )
-    elif isinstance(body, Table):
+    elif isinstance(body, PrintedTable):
         text = body.markdown(10 * _MOST_COLUMNS)
     else:
         names, columns = Labels([row[0] for row in body]), Labels(["value", "meaning"])
-        text = Table("", names, columns, lambda i, j: figure(body[i][1 + j])).markdown()
+        text = PrintedTable("", names, columns, lambda i, j: figure(body[i][1 + j])).markdown()
     return f"**{markdown_text(title)}**\n\n{text}"
 
 
@@ -105,8 +105,8 @@ def as_latex(title: str, body: Any) -> str:
         return body.to_latex()
     if isinstance(body, dict):
         return "\n".join(f"% {line}" for line in [label_text(title), *_wrapped(body)])
-    if not isinstance(body, Table):
+    if not isinstance(body, PrintedTable):
         rows = body
         names = Labels([name for name, _, _ in rows])
-        body = Table("", names, Labels(["value"]), lambda i, _: rows[i][1])
+        body = PrintedTable("", names, Labels(["value"]), lambda i, _: rows[i][1])
     return f"\\[ {label_latex(title)} \\]\n\\[\n{body.latex(10 * _MOST_COLUMNS)}\n\\]"

@@ -8,10 +8,10 @@ from markovinv.cli._analyze import add_costs, add_measures
 from markovinv.cli._demand import DemandOptions
 from markovinv.cli._goal import FamilyOptions, TargetOptions, goal_in_words
 from markovinv.cli._model import CostOptions, LotOptions, Model, SystemOptions
-from markovinv.cli._options import option
+from markovinv.cli._options import option, whole
 from markovinv.cli._output import Answer, NumericOutputOptions
 from markovinv.cli._progress import counting
-from markovinv.files._output import check_destination, write_csv
+from markovinv.files._output import write_table
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._policies import FixedQuantity, policy_fields
 from markovinv.report._words import policy_in_words
@@ -45,13 +45,12 @@ def optimize(
     Example: markovinv optimize --mean 3 -L 2 -Q 6 --fill-rate 95%
     """
     output.check(demand.history)
-    if extras.curve:
-        check_destination(extras.curve, [path for path in (demand.history, output.output) if path])
+    output.check_table(extras.curve, demand.history)
     rates, levels, described = costs.read(False), targets.read(), demand.read(False)
     kind, fixed = family.read(lots, rates)
+    periods = [whole("--review-period", text, 1) for text in system.review_period.split(",")]
     systems = [
-        replace(system, review_period=text).read(described, False)
-        for text in system.review_period.split(",")
+        replace(system, review_period=str(every)).read(described, False) for every in periods
     ]
     with counting("policies tried") as progress:
         found = [
@@ -81,18 +80,17 @@ def optimize(
         add_costs(answer, best.performance, rates)
     _add_neighbours(answer, best, rates, levels)
     if len(found) > 1:
-        rows = [{"review_period": one.system.review_period, **_record(one, rates)} for one in found]  # type: ignore[attr-defined]
-        answer.records(
-            "review_periods",
-            "The best for each review period",
-            rows,
-            ["review_period", *_columns(best, rates, levels)],
-        )
+        rows = [
+            {"review_period": period, **_record(one, rates)}
+            for period, one in zip(periods, found, strict=True)
+        ]
+        columns = ["review_period", *_columns(best, rates, levels)]
+        answer.records("review_periods", "The best for each review period", rows, columns)
     answer.data["model"] = model.as_data()
     if extras.curve:
         with counting("levels") as progress:
             curve = trade_off(best.system, kind, progress=progress, **pins_of(best.policy))
-        write_csv(extras.curve, curve.to_records(rates))
+        write_table(extras.curve, curve.to_records(rates))
     output.write(answer)
 
 
@@ -114,11 +112,8 @@ def _add_neighbours(
     rows = TradeOff({policy: points[policy] for policy in ordered}).to_records(costs)
     goal = read_goal(costs, targets)
     for policy, row in zip(ordered, rows, strict=True):
-        row["note"] = (
-            "best"
-            if policy == best.policy
-            else "misses a target" * (not goal.is_met(points[policy]))
-        )
+        verdict = "" if goal.is_met(points[policy]) else "misses a target"
+        row["note"] = "best" if policy == best.policy else verdict
     answer.records(
         "neighbours", "One unit more or less", rows, [*_columns(best, costs, targets), "note"]
     )

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 from markovinv._errors import InputError
 from markovinv.chain._labels import Labels
 from markovinv.chain._results import StateMatrix, StateVector, printable
-from markovinv.chain._tables import Table
+from markovinv.chain._tables import PrintedTable
 from markovinv.cli._forms import as_latex, as_markdown, as_text, figure, for_json
 from markovinv.cli._options import option
-from markovinv.files._output import check_destination, write_atomically
+from markovinv.files._output import check_destination, check_table_path, write_atomically
 from markovinv.report._explanation import Explanation
 
 _PANEL = "Output"
@@ -46,7 +46,7 @@ class Answer:
     def grid(self, title: str, rows: list[dict[str, Any]], columns: list[str]) -> None:
         first, *rest = columns
         labels = Labels([row[first] for row in rows])
-        table = Table(first, labels, Labels(rest), lambda i, j: figure(rows[i][rest[j]]))
+        table = PrintedTable(first, labels, Labels(rest), lambda i, j: figure(rows[i][rest[j]]))
         self.sections.append((title, table))
 
 
@@ -64,6 +64,12 @@ class NumericOutputOptions:
             raise InputError("--json, --latex and --markdown cannot be combined: give one of them")
         if self.output:
             check_destination(self.output, [path for path in inputs if path])
+
+    def check_table(self, path: Path | None, source: Path | None) -> None:
+        """Of a table that is written beside the answer."""
+        if path:
+            check_destination(path, [other for other in (source, self.output) if other])
+            check_table_path(path)
 
     def write(self, answer: Answer) -> None:
         chosen = {".json": self.as_json, ".tex": self.latex, ".md": self.markdown}

@@ -16,7 +16,7 @@ from markovinv.cli._options import option, parameter, whole
 from markovinv.cli._output import Answer, NumericOutputOptions
 from markovinv.distributions._distribution import Distribution
 from markovinv.distributions._families import compound_poisson, geometric, poisson
-from markovinv.files._output import check_destination, write_csv
+from markovinv.files._output import write_table
 from markovinv.inventory._run_out import CRITERIA, RunOutRisk, as_days
 
 _MORE = "More demand each day"
@@ -80,8 +80,7 @@ def runout(demand: DemandOptions, options: RunOutOptions, output: NumericOutputO
     Example: markovinv runout --base 20 --mean 5 -L 28 --delay-rate 0.5 --stock 800 --risk 1%
     """
     output.check(demand.history)
-    if options.curve:
-        check_destination(options.curve, [path for path in (demand.history, output.output) if path])
+    output.check_table(options.curve, demand.history)
     if options.stock is None and (options.day or not (options.risk or options.curve)):
         raise InputError("give a --stock to assess, or a --risk to keep within, as in --risk 1%")
     described = demand.read(False)
@@ -123,7 +122,7 @@ def runout(demand: DemandOptions, options: RunOutOptions, output: NumericOutputO
         )
     if options.curve:
         curve = risk.curve()
-        write_csv(
+        write_table(
             options.curve, [{"stock": stock, **curve[stock].to_dict()} for stock in curve.states]
         )
     output.write(answer)

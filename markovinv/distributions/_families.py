@@ -22,7 +22,7 @@ from markovinv.distributions._distribution import (
     implies_exact,
     law_of,
 )
-from markovinv.distributions._law import Law, Table, constant, mix
+from markovinv.distributions._law import Law, Tabulated, constant, mix
 from markovinv.distributions._sources import binomial_law, is_listing, poisson_law, table_law
 
 _FEW_TRIALS = 60
@@ -213,7 +213,7 @@ def _two_point_law(mean: Number, variance: Number, exact: bool) -> Law:
     """The two whole numbers around the mean, which have the least variance."""
     below = math.floor(mean)
     share = scalar(mean, exact) - below
-    return Table(array([1 - share, share], exact), below)
+    return Tabulated(array([1 - share, share], exact), below)
 
 
 def _binomial_mixture_law(mean: Number, variance: Number, exact: bool) -> Law:
@@ -232,7 +232,7 @@ def _binomial_mixture_law(mean: Number, variance: Number, exact: bool) -> Law:
     law = mix(list(weights), [Binomial(n, p, q), Binomial(n + 1, p, q)])
     if not exact:
         if n <= _FEW_TRIALS:  # the totals of a table are quicker
-            law = Table(law.head(n + 1).between(0, n + 1))
+            law = Tabulated(law.head(n + 1).between(0, n + 1))
         vars(law).update(mean=float(mean), variance=float(variance))  # free of its sums' rounding
     return law
 

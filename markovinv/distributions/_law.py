@@ -122,7 +122,7 @@ class Law(ABC):
         return Sum(self.over(periods // 2), self.over(periods // 2))
 
 
-class Table(Law):
+class Tabulated(Law):
     """Finitely many probabilities, of the values from `start` on."""
 
     def __init__(self, probabilities: Array, start: int = 0) -> None:
@@ -151,19 +151,19 @@ class Table(Law):
         # A short total is quicker to write out whole than head by head.
         left, right = (self.over(part).head(0) for part in (periods // 2, periods - periods // 2))
         terms = np.convolve(left.probabilities, right.probabilities)
-        return Table(terms, left.start + right.start)
+        return Tabulated(terms, left.start + right.start)
 
 
 def table_of(values: Array, weights: Array) -> Law:
     """The law with these weights, scaled to sum to 1. Values may repeat."""
     lowest = int(values.min())
     table = sum_by_index(values - lowest, weights, int(values.max()) + 1 - lowest)
-    return Table(table / table.sum(), lowest)
+    return Tabulated(table / table.sum(), lowest)
 
 
 @lru_cache(maxsize=256)
 def constant(value: int, exact: bool) -> Law:
-    return Table(unit_vector(1, 0, exact), value)
+    return Tabulated(unit_vector(1, 0, exact), value)
 
 
 class Sum(Law):

@@ -13,7 +13,7 @@ from markovinv._numbers.arithmetic import Array, is_sympy, scalar, zeros
 from markovinv._numbers.checks import probability_vector, shown, whole_number
 from markovinv.distributions import _scipy
 from markovinv.distributions._counting import Binomial, NegativeBinomial, Poisson
-from markovinv.distributions._law import Law, Table, add, check_table, constant
+from markovinv.distributions._law import Law, Tabulated, add, check_table, constant
 
 
 def read_source(
@@ -78,7 +78,7 @@ def table_law(name: str, values: Array, weights: Array, normalize: bool, exact: 
     check_table(size, exact)
     table = zeros(size, exact)
     np.add.at(table, values - start, probabilities)
-    return Table(table, start)
+    return Tabulated(table, start)
 
 
 def poisson_law(mean: Any, exact: bool) -> Law:

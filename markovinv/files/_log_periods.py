@@ -84,8 +84,7 @@ def _counted(table: Table, texts: list[str], column: int) -> tuple[dict[str, int
     year = {Period.WEEK: 52, Period.MONTH: 12}.get(unit or Period.DAY)
     if has_years or (year and 1 in seen and 0 <= max(seen) - year <= 1 and 2 * len(seen) < year):
         raise InputError(
-            f"{where} may run over the end of a year: give it dates, or leave the year's column to "
-            "be recognised"
+            f"{where} may run over the end of a year: give it dates, or a column headed Year"
         )
     return numbers, unit or given
 

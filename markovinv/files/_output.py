@@ -48,10 +48,6 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
-def write_csv(path: Path, rows: Rows) -> None:
-    write_atomically(path, csv_text(rows))
-
-
 def check_table_path(path: Path) -> None:
     if path.suffix.lower() not in _WRITERS:
         raise InputError(f"cannot write {path}: its name must end in .csv, .tsv, .xlsx or .jsonl")

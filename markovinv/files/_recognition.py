@@ -50,9 +50,9 @@ def recognise(table: Table) -> Layout:
     ):
         raise InputError(
             f"the layout of {table.grid.name} is not clear: neither the header nor the first "
-            "column "
-            "names periods, and no column is a mean. Say what it is with --layout rows (an item in "
-            "each row), columns, log or parameters, and name columns with --column ROLE=HEADER."
+            "column names periods, and no column is a mean. Say what it is with --layout rows (an "
+            "item in each row), columns, log or parameters, and name columns with --column "
+            "ROLE=HEADER."
         )
     return Layout.COLUMNS
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from markovinv._numbers.arithmetic import Scalar, publish, scalar
 from markovinv.distributions._distribution import from_law
-from markovinv.distributions._law import Law, Table, add, mix
+from markovinv.distributions._law import Law, Tabulated, add, mix
 from markovinv.inventory._net_stock import NetStock
 from markovinv.inventory._performance import Performance
-from markovinv.inventory._setting import BaseSetting, Setting
+from markovinv.inventory._setting import PeriodicSetting, Setting
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Flows(NamedTuple):
     covered: tuple[Scalar, Scalar] | None
 
 
-def performance_of(setting: Setting, top: int, long_run: LongRun) -> Performance:
+def performance_of(setting: PeriodicSetting, top: int, long_run: LongRun) -> Performance:
     """The measures of periodic review, for a policy whose S is `top`.
 
     Orders arrive only in delivery slots, R periods apart. So all that happens to the stock follows
@@ -88,7 +88,7 @@ def performance_of(setting: Setting, top: int, long_run: LongRun) -> Performance
 
 
 def assemble(
-    setting: BaseSetting,
+    setting: Setting,
     top: int,
     long_run: LongRun,
     flows: Flows,
@@ -136,7 +136,7 @@ def assemble(
     )
 
 
-def _closing_deficit(setting: Setting, top: int, opening_deficit: Law) -> Law:
+def _closing_deficit(setting: PeriodicSetting, top: int, opening_deficit: Law) -> Law:
     demand, periods = setting.demand, setting.review_period
     each = [add(opening_deficit, demand.over(elapsed)) for elapsed in range(1, periods + 1)]
     deficit = mix([scalar(1, demand.exact) / periods] * periods, each)
@@ -144,4 +144,4 @@ def _closing_deficit(setting: Setting, top: int, opening_deficit: Law) -> Law:
         return deficit
     head = deficit.head(top)
     start, last = min(head.start, top), min(head.end, top)
-    return Table(np.append(head.between(start, last - 1), head.sf(last - 1)), start)
+    return Tabulated(np.append(head.between(start, last - 1), head.sf(last - 1)), start)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-class Period(NamedTuple):
+class PeriodFigures(NamedTuple):
     on_hand: Scalar
     backorders: Scalar
     shortage: Scalar
@@ -25,11 +25,11 @@ class Period(NamedTuple):
 
 def period_of(
     demand: Head, mean: Scalar, stock: Array, weights: Array, in_debt: Scalar, debt: Scalar
-) -> Period:
+) -> PeriodFigures:
     """From the stock that meets the demand, and the chance and the mean of backorders before it."""
     shortage = weights @ demand.loss(stock) + in_debt * mean
     chance = weights @ demand.sf(stock) + in_debt * demand.sf(0)
-    return Period(weights @ demand.leftover(stock), shortage + debt, shortage, chance)
+    return PeriodFigures(weights @ demand.leftover(stock), shortage + debt, shortage, chance)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -47,7 +47,7 @@ class Outlook:
 
     def to_dict(self) -> dict[str, list[Number]]:
         """A list for each attribute, period 1 first."""
-        return {name: list(getattr(self, name)) for name in Period._fields}
+        return {name: list(getattr(self, name)) for name in PeriodFigures._fields}
 
     def to_pandas(self) -> pd.DataFrame:
         return outlook_table(self).to_pandas()
@@ -64,13 +64,15 @@ def by_period(values: list[Scalar], name: str) -> StateVector:
     return StateVector(publish_array(np.array(values)), labels, name)
 
 
-def outlook_of(periods: list[Period], lost_sales: bool) -> Outlook:
+def outlook_of(periods: list[PeriodFigures], lost_sales: bool) -> Outlook:
     if lost_sales:
         periods = [period._replace(backorders=0 * period.backorders) for period in periods]
-    columns = zip(Period._fields, zip(*periods, strict=True), strict=True)
+    columns = zip(PeriodFigures._fields, zip(*periods, strict=True), strict=True)
     return Outlook(**{name: by_period(list(values), name) for name, values in columns})
 
 
 def outlook_table(outlook: Outlook) -> StateMatrix:
-    values = np.column_stack([getattr(outlook, name) for name in Period._fields])
-    return StateMatrix(values, outlook.on_hand._rows, Labels(Period._fields, "measure"), "value")
+    values = np.column_stack([getattr(outlook, name) for name in PeriodFigures._fields])
+    return StateMatrix(
+        values, outlook.on_hand._rows, Labels(PeriodFigures._fields, "measure"), "value"
+    )

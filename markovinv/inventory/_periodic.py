@@ -30,7 +30,7 @@ from markovinv.inventory._measures import performance_of
 from markovinv.inventory._outlook import Outlook, by_period, outlook_of
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._policies import Policy
-from markovinv.inventory._setting import CUT_LEAD_TIME, Setting
+from markovinv.inventory._setting import CUT_LEAD_TIME, PeriodicSetting
 from markovinv.inventory._simulation import simulate_periodic
 from markovinv.inventory._system import System
 from markovinv.inventory.pipeline._choice import with_chain
@@ -203,14 +203,16 @@ class PeriodicReview(System):
         start = whole_number("start", policy.S if start is None else start, least=0)
         return Shelf(setting, max(policy.S, start), Paths.WITHOUT_STOCKOUT), start
 
-    def _evaluate(self, setting: Setting, policy: Policy, progress: Progress | None) -> Performance:
+    def _evaluate(
+        self, setting: PeriodicSetting, policy: Policy, progress: Progress | None
+    ) -> Performance:
         solve = long_run_with_lost_sales if self._lost_sales else long_run_with_backorders
         return performance_of(setting, policy.S, solve(setting, policy, progress))
 
-    def _make_setting(self, exact: bool) -> Setting:
+    def _make_setting(self, exact: bool) -> PeriodicSetting:
         time = self._lead_time
         lead_time = constant(time, exact) if isinstance(time, int) else law_of(time, exact)
-        return Setting(
+        return PeriodicSetting(
             law_of(self._demand, exact), lead_time, self._review_period, self._lost_sales
         )
 

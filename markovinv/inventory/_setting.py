@@ -12,7 +12,7 @@ from markovinv.distributions._law import Law, mix
 CUT_LEAD_TIME = 1e-20
 
 
-class BaseSetting(ABC):
+class Setting(ABC):
     """All that backorders depend on, under either kind of review."""
 
     lost_sales: bool
@@ -72,7 +72,7 @@ class BaseSetting(ABC):
 
 
 @dataclass(frozen=True)
-class Setting(BaseSetting):
+class PeriodicSetting(Setting):
     """With periodic review."""
 
     demand: Law

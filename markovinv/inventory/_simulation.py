@@ -9,7 +9,7 @@ from markovinv._numbers.arithmetic import Array
 from markovinv.distributions._law import NEGLIGIBLE, Law
 from markovinv.inventory._estimates import SamplePath, Simulation, Tallies
 from markovinv.inventory._policies import Policy
-from markovinv.inventory._setting import Setting
+from markovinv.inventory._setting import PeriodicSetting
 
 _SPELL = 10  # lead times and review periods for which a random lead time is held
 
@@ -44,7 +44,7 @@ def lead_time_spells(
 
 
 def simulate_periodic(
-    setting: Setting, policy: Policy, periods: int, rng: np.random.Generator
+    setting: PeriodicSetting, policy: Policy, periods: int, rng: np.random.Generator
 ) -> Simulation:
     every, lost_sales = setting.review_period, setting.lost_sales
     demand, options = draw(setting.demand, periods, rng), setting.lead_times

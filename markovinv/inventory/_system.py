@@ -12,7 +12,7 @@ from markovinv.chain._settling import Progress
 from markovinv.inventory._estimates import Simulation
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._policies import Policy, check_policy
-from markovinv.inventory._setting import BaseSetting
+from markovinv.inventory._setting import Setting
 
 
 class System(ABC):
@@ -76,9 +76,9 @@ def check_system(system: object) -> None:
         )
 
 
-def setting_of(system: System) -> BaseSetting:
+def setting_of(system: System) -> Setting:
     """In floating point."""
-    setting: BaseSetting = system._in_floats
+    setting: Setting = system._in_floats
     return setting
 
 

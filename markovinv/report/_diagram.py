@@ -116,13 +116,9 @@ def _width(chance: Any) -> float:
 def _label(chance: Any) -> str:
     if not isinstance(chance, float):
         return plain(chance)
-    return (
-        f"{chance:.2f}"
-        if 0.005 <= chance < 0.995
-        else f"{chance:.0e}"
-        if chance < 0.005
-        else f"{chance:.4g}"
-    )
+    if chance < 0.005:
+        return f"{chance:.0e}"
+    return f"{chance:.2f}" if chance < 0.995 else f"{chance:.4g}"
 
 
 def _arc(start: Array, end: Array) -> Array:

@@ -8,34 +8,26 @@ import numpy as np
 
 from markovinv._errors import MarkovInvError
 from markovinv.approx._compare import compare
-from markovinv.chain._markov_chain import MarkovChain
-from markovinv.chain._results import StateMatrix
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._policies import MinMax, Policy
-from markovinv.inventory._setting import Setting
+from markovinv.inventory._setting import PeriodicSetting
 from markovinv.inventory._system import System, check_system, evaluate_in_floats, setting_of
-from markovinv.inventory.pipeline._layout import count_states
-from markovinv.inventory.pipeline._shelf import Shelf
-from markovinv.inventory.position._capped import deficit_range
-from markovinv.report import _chain_plots, _stock_plots
+from markovinv.report import _stock_plots
 from markovinv.report._axes import require_matplotlib
-from markovinv.report._diagram import transition_diagram
-from markovinv.report._lesson import default_passage, worked_steps
 from markovinv.report._page import definitions, figure, gallery, heading, page, paragraph, table
+from markovinv.report._report_chain import chain_section, state_count
 from markovinv.report._words import (
     METHODS_IN_WORDS,
     meanings,
     policy_in_words,
-    state_in_words,
     system_in_words,
 )
 from markovinv.search._family import kind_of, pins_of
 from markovinv.search._goal import TARGETS
 from markovinv.search._levels import spread
 
-_WRITTEN_OUT = 16
-_DRAWN = 400
+_FEW_STATES = 400
 _QUICK_STATES = 100_000
 _QUICK_SPAN = 2_000
 
@@ -66,7 +58,7 @@ def report_page(
         heading("The textbook formulas"),
         *_cross_check(system, policy),
         heading("The Markov chain"),
-        *_chain(system, policy),
+        *chain_section(system, policy),
     ]
     return page(title or f"The policy {policy}", parts)
 
@@ -80,13 +72,9 @@ def _percent(share: float) -> str:
 def _amount(name: str, value: float | None) -> str:
     if value is None:
         return "none"
-    return (
-        _percent(value)
-        if name in TARGETS
-        else f"{value:,.0f}"
-        if abs(value) >= 1e4
-        else f"{value:.4g}"
-    )
+    if name in TARGETS:
+        return _percent(value)
+    return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
 
 
 def _summary(result: Performance, costs: Costs | None) -> str:
@@ -120,24 +108,14 @@ def _measures(system: System, result: Performance, costs: Costs | None) -> Itera
         )
 
 
-def _states(system: System, policy: Policy) -> float:
-    """About how many the chain has."""
-    setting = setting_of(system)
-    if not setting.lost_sales:
-        return deficit_range(setting.review_demand, policy) + setting.review_demand.reach(1e-16)
-    return (
-        count_states(Shelf(setting, policy.S), policy, policy.S)
-        if isinstance(setting, Setting)
-        else 0
-    )
-
-
 def _pictures(
     system: System, policy: Policy, result: Performance, costs: Costs | None
 ) -> Iterator[str]:
-    setting, states = setting_of(system), _states(system, policy) * system.lost_sales
+    setting, states = setting_of(system), state_count(system, policy) if system.lost_sales else 0
     cycle = 1 / result.order_frequency if result.order_frequency else 3
-    periods = int(min(max(8 * cycle, 24), 400)) if isinstance(setting, Setting) else 10 * cycle
+    periods = (
+        int(min(max(8 * cycle, 24), 400)) if isinstance(setting, PeriodicSetting) else 10 * cycle
+    )
 
     def path(ax: Any) -> Any:
         return _stock_plots.sample_path(
@@ -155,7 +133,7 @@ def _pictures(
         )
         drawings["What a higher or lower level would give, and what the formulas say."] = curve
     is_plain = type(policy) is MinMax and policy.pack == 1 and not policy.max_order
-    if costs is not None and is_plain and states <= _DRAWN and policy.span <= _QUICK_SPAN:
+    if costs is not None and is_plain and states <= _FEW_STATES and policy.span <= _QUICK_SPAN:
         around = max(round(policy.span / 20), 1) * np.arange(-6, 7)
         surface = partial(
             _stock_plots.cost_surface, system, costs, s=policy.s + around, S=policy.S + around
@@ -191,67 +169,3 @@ def _cross_check(system: System, policy: Policy) -> Iterator[str]:
         yield definitions(
             {name: explanation for name, _, explanation in comparison.broken_assumptions}
         )
-
-
-def _chain(system: System, policy: Policy) -> Iterator[str]:
-    try:
-        if (states := _states(system, policy)) > _DRAWN:
-            yield paragraph(f"It has about {states:,.0f} states, which is too many to show.")
-            return
-        chain, after_order = system.chain(policy), False
-    except MarkovInvError as error:
-        yield paragraph(f"It is not shown: {error}")
-        return
-    if (
-        len(chain.states) > _WRITTEN_OUT
-        and not system.lost_sales
-        and 1 < policy.span <= _WRITTEN_OUT
-        and not policy.max_order
-    ):
-        chain, after_order = system.chain(policy, after_order=True), True
-    count, (source, target) = len(chain.states), default_passage(chain, policy)
-    yield paragraph(
-        f"It has {count:,} states. A state is {state_in_words(system, policy, chain, after_order)}"
-    )
-    figures = [
-        figure(
-            partial(_chain_plots.steady_state, chain, start=source),
-            "The long-run share of reviews in each state.",
-        ),
-        figure(
-            partial(_chain_plots.convergence, chain, source), "How quickly the start is forgotten."
-        ),
-        figure(partial(_chain_plots.heat_map, chain), "The chance of each step.", (5, 4.2)),
-        figure(
-            partial(_chain_plots.first_passage, chain, source, target),
-            "How long it takes from the highest state to a low one.",
-            (5, 4.2),
-        ),
-    ]
-    yield gallery(figures)
-    if count <= 8:
-        yield figure(
-            partial(transition_diagram, chain),
-            "Each arrow has the colour of the state that it leaves.",
-            (6, 6),
-            "diagram",
-        )
-    if count <= _WRITTEN_OUT:
-        yield from _matrices(chain)
-        yield heading("Worked steps")
-        yield from (
-            steps.to_html()
-            for steps in worked_steps(chain, source, {target}, 3, (system, policy, after_order))
-        )
-
-
-def _matrices(chain: MarkovChain) -> Iterator[str]:
-    def written(title: str, matrix: StateMatrix) -> Iterator[str]:
-        rows = [
-            [str(state), *(f"{value:.4g}" for value in matrix[state])] for state in matrix.states
-        ]
-        yield heading(title, 3)
-        yield table(["from \\ to", *map(str, matrix.columns)], rows, "matrix")
-
-    yield from written("Transition matrix", chain.matrix)
-    yield from written("Mean first-passage times, in steps", chain.mean_first_passage_matrix())

@@ -7,7 +7,7 @@ from markovinv._numbers.budget import metered
 from markovinv.chain._labels import State
 from markovinv.distributions._law import Law
 from markovinv.inventory._policies import Policy
-from markovinv.inventory._setting import BaseSetting, Setting
+from markovinv.inventory._setting import PeriodicSetting, Setting
 from markovinv.inventory._system import System, check_system
 from markovinv.inventory.pipeline._shelf import Shelf
 from markovinv.report._chain_steps import MOST_TERMS
@@ -44,7 +44,7 @@ def transition(
     setting = system._setting(policy, exact)
     source, target = (chain._labels[chain._labels.index(state)] for state in (source, target))
     chance, lowest = chain.matrix[source, target], chain.states[0]
-    if isinstance(setting, Setting) and setting.lost_sales and setting.lead_time.mean:
+    if isinstance(setting, PeriodicSetting) and setting.lost_sales and setting.lead_time.mean:
         lines = _with_pipeline(setting, policy, source, target, after_order, chance)
     elif after_order:
         lines = _after_ordering(setting, policy, source, target, chance)
@@ -77,15 +77,15 @@ def _chance(law: Law, demand: _Demand) -> Any:
     return publish(head.sf(units - 1) if demand[1] else head.pmf(units))
 
 
-def _during(setting: BaseSetting) -> str:
-    if not isinstance(setting, Setting):
+def _during(setting: Setting) -> str:
+    if not isinstance(setting, PeriodicSetting):
         return " from the next customer"
     return f" in the {setting.review_period} periods to the next review" * (
         setting.review_period > 1
     )
 
 
-def _ending(setting: BaseSetting, units: int, is_open: bool, target: int, chance: Any) -> _Lines:
+def _ending(setting: Setting, units: int, is_open: bool, target: int, chance: Any) -> _Lines:
     if units < 0:
         return [f"Demand cannot raise it to {target}, so the probability is 0."]
     lower = " or lower" * (is_open and not setting.lost_sales)
@@ -95,7 +95,7 @@ def _ending(setting: BaseSetting, units: int, is_open: bool, target: int, chance
 
 
 def _after_ordering(
-    setting: BaseSetting, policy: Policy, source: int, target: int, chance: Any
+    setting: Setting, policy: Policy, source: int, target: int, chance: Any
 ) -> _Lines:
     """Follow each demand until all larger ones end alike, or enough have been listed."""
     law, demands = setting.review_demand, list[_Demand]()
@@ -139,7 +139,12 @@ def _after_ordering(
 
 
 def _with_pipeline(
-    setting: Setting, policy: Policy, source: State, target: State, after_order: bool, chance: Any
+    setting: PeriodicSetting,
+    policy: Policy,
+    source: State,
+    target: State,
+    after_order: bool,
+    chance: Any,
 ) -> _Lines:
     shelf = Shelf(setting, policy.S)
     (stock, *due), (goal, *goal_due) = (

@@ -11,9 +11,9 @@ from markovinv._limits import limit
 from markovinv._numbers.arithmetic import Array
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._policies import FixedQuantity
-from markovinv.inventory._setting import BaseSetting
+from markovinv.inventory._setting import Setting
 from markovinv.search._bounds import Bounds
-from markovinv.search._curves import Choice, Curves
+from markovinv.search._curves import Candidate, Curves
 from markovinv.search._family import Family
 from markovinv.search._goal import Found, Goal
 from markovinv.search._levels import Levels, mean_closing_demand, spread
@@ -22,7 +22,7 @@ _SLACK = 1e-8
 _SAMPLED_SPANS = 32
 
 
-def search_bounded(setting: BaseSetting, family: Family, goal: Goal) -> Found:
+def search_bounded(setting: Setting, family: Family, goal: Goal) -> Found:
     curves = Curves(setting, family, goal)
     if family.span is not None or goal.costs is None:
         best = _best_level(curves, goal.costs, family.span or 1)
@@ -30,7 +30,7 @@ def search_bounded(setting: BaseSetting, family: Family, goal: Goal) -> Found:
     return _SpanSearch(curves, Bounds(setting, goal, goal.costs)).run()
 
 
-def _best_level(curves: Curves, costs: Costs | None, span: int) -> Choice:
+def _best_level(curves: Curves, costs: Costs | None, span: int) -> Candidate:
     """Widen the levels until the best is met, and holding alone rules out all above them."""
     setting, shape = curves.setting, curves.shape(span)
     deficit, margin = _mean_deficit(shape[0]), 4 * spread(setting.exposure) + 3

@@ -7,7 +7,7 @@ import numpy as np
 
 from markovinv._numbers.arithmetic import Array
 from markovinv.inventory._costs import Costs
-from markovinv.inventory._setting import BaseSetting
+from markovinv.inventory._setting import Setting
 from markovinv.inventory.position._renewal import levels_met
 from markovinv.search._goal import Goal
 from markovinv.search._levels import Levels, mean_closing_demand
@@ -15,7 +15,7 @@ from markovinv.search._levels import Levels, mean_closing_demand
 
 @dataclass(frozen=True)
 class Bounds:
-    setting: BaseSetting
+    setting: Setting
     goal: Goal
     costs: Costs
 

@@ -13,14 +13,14 @@ from markovinv._limits import check_size
 from markovinv._numbers.arithmetic import Array
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._policies import FixedQuantity
-from markovinv.inventory._setting import BaseSetting
+from markovinv.inventory._setting import Setting
 from markovinv.inventory.position._renewal import levels_met
 from markovinv.search._family import Family
 from markovinv.search._goal import Found, Goal
 from markovinv.search._levels import Levels, mean_closing_demand, spread
 
 
-def is_classical(setting: BaseSetting, family: Family, goal: Goal) -> bool:
+def is_classical(setting: Setting, family: Family, goal: Goal) -> bool:
     costs = goal.costs
     if costs is None or goal.targets or costs.shortage or costs.stockout or not family.is_open:
         return False
@@ -29,7 +29,7 @@ def is_classical(setting: BaseSetting, family: Family, goal: Goal) -> bool:
     return family.pack == 1
 
 
-def search_classical(setting: BaseSetting, family: Family, costs: Costs) -> Found:
+def search_classical(setting: Setting, family: Family, costs: Costs) -> Found:
     """The best policy uses only levels that cost less than it does. Widen until they are all in."""
     h, b, centre = costs.holding, costs.backorder, mean_closing_demand(setting)
     cycle = 2 * costs.order * setting.demand_rate * h * b / (h + b)
@@ -49,9 +49,7 @@ def search_classical(setting: BaseSetting, family: Family, costs: Costs) -> Foun
         guess *= 2
 
 
-def _zheng_federgruen(
-    setting: BaseSetting, by_level: Array, order: float
-) -> tuple[int, int, float]:
+def _zheng_federgruen(setting: Setting, by_level: Array, order: float) -> tuple[int, int, float]:
     """The span, the index of S, and the cost."""
     size = len(by_level)
     check_size("max_operations", 10 * size**2, "the search takes {} operations")
@@ -80,9 +78,7 @@ def _zheng_federgruen(
     return best - s, best, least
 
 
-def _federgruen_zheng(
-    setting: BaseSetting, by_level: Array, order: float
-) -> tuple[int, int, float]:
+def _federgruen_zheng(setting: Setting, by_level: Array, order: float) -> tuple[int, int, float]:
     """A batch of Q covers the Q cheapest levels. One order may hold several batches."""
     sizes, cheapest = np.arange(1, len(by_level) + 1), np.argsort(by_level, kind="stable")
     orders = setting.review_demand.head(len(sizes)).capped_mean(sizes)

@@ -9,7 +9,7 @@ import numpy as np
 from markovinv._numbers.arithmetic import Array
 from markovinv._numbers.convolution import convolve
 from markovinv.inventory._policies import FixedQuantity
-from markovinv.inventory._setting import BaseSetting
+from markovinv.inventory._setting import Setting
 from markovinv.inventory.position._long_run import lot_of
 from markovinv.inventory.position._renewal import levels_met
 from markovinv.search._family import Family
@@ -19,22 +19,22 @@ from markovinv.search._levels import Levels
 _CYCLE = "cycle_service_level"
 
 
-class Choice(NamedTuple):
+class Candidate(NamedTuple):
     value: float
     span: int
     level: int
 
-    def beats(self, other: "Choice") -> bool:
+    def beats(self, other: "Candidate") -> bool:
         """In a tie, the shorter span wins."""
         margin = TIE * abs(self.value) * (-1 if self.span < other.span else 1)
         return self.value + margin < other.value
 
 
-_NOTHING = Choice(math.inf, 0, 0)
+_NOTHING = Candidate(math.inf, 0, 0)
 
 
 class Curves:
-    def __init__(self, setting: BaseSetting, family: Family, goal: Goal) -> None:
+    def __init__(self, setting: Setting, family: Family, goal: Goal) -> None:
         self.setting, self.family = setting, family
         self._costs, self._allowed = goal.costs, goal.allowed_misses
         self._needs_late = _CYCLE in self._allowed or bool(self._costs and self._costs.stockout)
@@ -60,7 +60,7 @@ class Curves:
 
     def by_convolution(
         self, span: int, shape: tuple[Array, Array], levels: Levels, lowest: int
-    ) -> Choice:
+    ) -> Candidate:
         after, entries = shape
 
         def mean(weights: Array, table: Array) -> Array:
@@ -73,7 +73,7 @@ class Curves:
             means[_CYCLE] += mean(entries, levels.late_from_start)
         return self._choose(span, lowest, means, 1.0, float(entries.sum()))
 
-    def span_by_span(self, levels: Levels, lowest: int) -> Iterator[Choice]:
+    def span_by_span(self, levels: Levels, lowest: int) -> Iterator[Candidate]:
         """Without packs, and for batches, a longer span just adds one deficit to the sums."""
         longest, demand = lowest + 1 - levels.lowest, self.setting.review_demand
         orders = demand.head(longest).sf(np.arange(longest))
@@ -97,7 +97,7 @@ class Curves:
 
     def _choose(
         self, span: int, lowest: int, sums: dict[str, Array], total: float, placed: float
-    ) -> Choice:
+    ) -> Candidate:
         """`sums` and `placed` are over `total` reviews. Service never falls as the level rises."""
         first = 0
         for name, most in self._allowed.items():
@@ -106,10 +106,10 @@ class Curves:
                 return _NOTHING
             first = max(first, int(is_met.argmax()))
         if self._costs is None:
-            return Choice(lowest + first, span, lowest + first)
+            return Candidate(lowest + first, span, lowest + first)
         costs, rate = sums["cost"][first:], self.setting.review_rate
         if self._costs.stockout:
             costs = costs + self._costs.stockout * rate * sums[_CYCLE][first:]
         index = int(costs.argmin())
         value = (costs[index] + self._costs.order * rate * placed) / total
-        return Choice(float(value), span, lowest + first + index)
+        return Candidate(float(value), span, lowest + first + index)

@@ -11,7 +11,7 @@ import numpy as np
 from markovinv._errors import InputError
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._policies import Policy
-from markovinv.inventory._setting import BaseSetting
+from markovinv.inventory._setting import Setting
 from markovinv.search._bounded import search_bounded
 from markovinv.search._family import Family
 from markovinv.search._goal import TIE, Found, Goal
@@ -28,7 +28,7 @@ class Descent:
 
     def __init__(
         self,
-        setting: BaseSetting,
+        setting: Setting,
         family: Family,
         goal: Goal,
         evaluate: Callable[[Policy], Performance],

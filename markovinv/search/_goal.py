@@ -8,7 +8,7 @@ from markovinv._numbers.checks import finite_number, shown
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._policies import Policy
-from markovinv.inventory._setting import BaseSetting
+from markovinv.inventory._setting import Setting
 from markovinv.search._family import Family, check_pinned
 
 TARGETS = ("fill_rate", "cycle_service_level", "period_service_level", "ready_rate")
@@ -71,7 +71,7 @@ def read_goal(costs: Any, targets: dict[str, Any]) -> Goal:
     return Goal(rates, levels)
 
 
-def check_answerable(setting: BaseSetting, family: Family, goal: Goal) -> None:
+def check_answerable(setting: Setting, family: Family, goal: Goal) -> None:
     if goal.costs is None:
         check_pinned(family, "a target alone", ", or give costs")
     elif setting.lost_sales and goal.costs.backorder:

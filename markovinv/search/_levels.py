@@ -14,14 +14,14 @@ from markovinv._limits import check_size
 from markovinv._numbers.arithmetic import Array
 from markovinv.distributions._law import Law
 from markovinv.inventory._costs import Costs
-from markovinv.inventory._setting import BaseSetting
+from markovinv.inventory._setting import Setting
 
 
 @dataclass
 class Levels:
     """Tables over the positions `lowest` … `highest`."""
 
-    setting: BaseSetting
+    setting: Setting
     lowest: int
     highest: int
 
@@ -87,7 +87,7 @@ def spread(law: Law) -> float:
     return min(math.sqrt(law.variance), 10 * float(law.mean) + 10)
 
 
-def mean_closing_demand(setting: BaseSetting) -> float:
+def mean_closing_demand(setting: Setting) -> float:
     """Stock on hand is at least the position less this, and backorders at least the opposite."""
     laws = setting.closing_demands
     return float(laws[0].mean + laws[-1].mean) / 2

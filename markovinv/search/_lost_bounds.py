@@ -5,14 +5,14 @@ import numpy as np
 from markovinv._numbers.arithmetic import Array
 from markovinv.distributions._law import Law
 from markovinv.inventory._policies import MinMax
-from markovinv.inventory._setting import Setting
+from markovinv.inventory._setting import PeriodicSetting
 from markovinv.inventory.position._renewal import levels_met
 from markovinv.search._family import Family
 from markovinv.search._goal import Goal
 from markovinv.search._levels import Levels
 
 
-def needed_fill_rate(setting: Setting, goal: Goal) -> float:
+def needed_fill_rate(setting: PeriodicSetting, goal: Goal) -> float:
     """Sales are lost only in the periods that miss a target, and at worst those are the busiest."""
 
     def served(demand: Law, misses: float) -> float:
@@ -27,7 +27,7 @@ def needed_fill_rate(setting: Setting, goal: Goal) -> float:
 
 
 def least_values(
-    setting: Setting, family: Family, goal: Goal, spans: Array, levels: Array
+    setting: PeriodicSetting, family: Family, goal: Goal, spans: Array, levels: Array
 ) -> Array:
     """A lower bound on the goal's value for each policy with s ≥ 0. inf if it misses a target."""
     rate, top, s = setting.demand.mean, int(levels.max(initial=0)), levels - spans
@@ -70,7 +70,7 @@ def least_values(
     return np.where(is_hopeless, np.inf, np.minimum.reduce([cost(fill) for fill in fills]))
 
 
-def _cycles(setting: Setting, longest: int) -> tuple[Array, Array]:
+def _cycles(setting: PeriodicSetting, longest: int) -> tuple[Array, Array]:
     """By span, for (s,S): the least mean position above s + 1, and the most reviews an order.
 
     The position falls no faster than with backorders, and just as fast once all has arrived.
@@ -81,7 +81,7 @@ def _cycles(setting: Setting, longest: int) -> tuple[Array, Array]:
     return (reviews.cumsum() - reviews) / most, most
 
 
-def longest_span(setting: Setting, family: Family, goal: Goal, cost: float) -> float:
+def longest_span(setting: PeriodicSetting, family: Family, goal: Goal, cost: float) -> float:
     """Past it, `least_values` is above `cost`, or above the cost of never ordering."""
     if goal.costs is None:
         return np.inf

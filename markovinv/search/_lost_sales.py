@@ -8,7 +8,7 @@ import numpy as np
 from markovinv._errors import MarkovInvError
 from markovinv._limits import limit
 from markovinv._numbers.arithmetic import Array
-from markovinv.inventory._setting import Setting
+from markovinv.inventory._setting import PeriodicSetting
 from markovinv.inventory.pipeline._layout import count_states
 from markovinv.inventory.pipeline._shelf import Shelf
 from markovinv.search._descent import Descent, Point
@@ -21,7 +21,7 @@ _NEARBY = 12
 
 
 class LostSalesSearch(Descent):
-    _setting: Setting
+    _setting: PeriodicSetting
 
     def run(self) -> Found:
         self._check_cap()

@@ -7,7 +7,7 @@ import numpy as np
 from markovinv._errors import InputError
 from markovinv._numbers.arithmetic import Array, Scalar, scalar, zeros
 from markovinv.chain._settling import Progress
-from markovinv.distributions._law import Law, Table, check_table, constant
+from markovinv.distributions._law import Law, Tabulated, check_table, constant
 from markovinv.inventory._measures import Flows, LongRun, Orders, assemble
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._policies import Policy
@@ -70,7 +70,7 @@ def _long_run_with_lost_sales(setting: ContinuousSetting, policy: Policy) -> Lon
     weights = weights / weights.sum()
     in_time = None if late is None else 1 - late
     orders = Orders(weights[1:].sum() / batch, constant(0, setting.exact), in_time, late, before)
-    return LongRun(Table(weights[::-1], policy.S - policy.s - batch), orders, setting.error)
+    return LongRun(Tabulated(weights[::-1], policy.S - policy.s - batch), orders, setting.error)
 
 
 def _one_at_a_time(setting: ContinuousSetting, s: int, batch: int) -> tuple[Array, Scalar, Scalar]:

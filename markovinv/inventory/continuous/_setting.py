@@ -6,12 +6,12 @@ from functools import cached_property
 from markovinv._numbers.arithmetic import Scalar
 from markovinv.distributions._compound import compound_poisson_law
 from markovinv.distributions._law import Law, add, mix
-from markovinv.inventory._setting import BaseSetting
+from markovinv.inventory._setting import Setting
 from markovinv.inventory.continuous._lead_time import LeadTimes
 
 
 @dataclass(frozen=True)
-class ContinuousSetting(BaseSetting):
+class ContinuousSetting(Setting):
     rate: Scalar
     size: Law
     lead_times: LeadTimes

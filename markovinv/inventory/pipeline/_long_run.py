@@ -13,7 +13,7 @@ from markovinv.chain._settling import Progress, Settled, polish, settle
 from markovinv.distributions._law import table_of
 from markovinv.inventory._measures import LongRun, Orders
 from markovinv.inventory._policies import Policy
-from markovinv.inventory._setting import Setting
+from markovinv.inventory._setting import PeriodicSetting
 from markovinv.inventory.pipeline._choice import PipelineChain, with_chain
 from markovinv.inventory.pipeline._implicit import ImplicitChain
 from markovinv.inventory.pipeline._listed import ListedChain
@@ -24,7 +24,7 @@ _OFTEN_SOLD_OUT = 0.15  # the chance of leftovers below which the chain is nearl
 
 
 def long_run_with_lost_sales(
-    setting: Setting, policy: Policy, progress: Progress | None
+    setting: PeriodicSetting, policy: Policy, progress: Progress | None
 ) -> LongRun:
     start = 0 if policy.s < 0 and setting.demand.mean else policy.S  # with no orders, all is sold
     shelf = Shelf(setting, start)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markovinv._numbers.arithmetic import Array, Scalar, sum_by_index, zeros
-from markovinv.inventory._setting import Setting
+from markovinv.inventory._setting import PeriodicSetting
 from markovinv.inventory.pipeline._stretch import Paths, Stretch
 
 
@@ -33,7 +33,7 @@ class Reviews:
 class Shelf:
     """The dynamics of a stock that never exceeds `top`, along the given `paths`."""
 
-    def __init__(self, setting: Setting, top: int, paths: Paths = Paths.ALL) -> None:
+    def __init__(self, setting: PeriodicSetting, top: int, paths: Paths = Paths.ALL) -> None:
         lead_time, period = setting.lead_time.support.first, setting.review_period
         self.setting, self.top, self.paths, self.exact = setting, top, paths, setting.exact
         self.slots = max(-(-lead_time // period), 1)

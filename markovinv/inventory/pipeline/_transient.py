@@ -13,18 +13,20 @@ from markovinv.chain._linear import stationary_vector
 from markovinv.chain._matrices import assemble, edges
 from markovinv.chain._settling import Progress, polish, settle
 from markovinv.chain._steps import check_run
-from markovinv.inventory._outlook import Period, period_of
+from markovinv.inventory._outlook import PeriodFigures, period_of
 from markovinv.inventory.pipeline._choice import PipelineChain
 from markovinv.inventory.pipeline._listed import ListedChain
 from markovinv.inventory.pipeline._stretch import Stretch
 
 
-def first_periods(chain: PipelineChain, count: int, progress: Progress | None) -> list[Period]:
+def first_periods(
+    chain: PipelineChain, count: int, progress: Progress | None
+) -> list[PeriodFigures]:
     demand, zero = chain.shelf.setting.demand, scalar(0, chain.shelf.exact)
     head, weights = demand.head(chain.shelf.top), chain.initial()
     reviews = -(-count // chain.shelf.setting.review_period)
     check_run(reviews, len(weights) * 10)
-    found: list[Period] = []
+    found: list[PeriodFigures] = []
     for review in range(reviews):
         weights = chain.step(weights) if review else weights
         stocks = islice(_stocks_facing_demand(chain, weights), count - len(found))

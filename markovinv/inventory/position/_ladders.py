@@ -11,7 +11,7 @@ from scipy import fft
 from markovinv._numbers.arithmetic import Array, sum_by_index, unit_vector
 from markovinv._numbers.convolution import fourier_convolver
 from markovinv.chain._settling import Progress, settle
-from markovinv.distributions._law import Law, Table, check_table
+from markovinv.distributions._law import Law, Tabulated, check_table
 from markovinv.inventory._policies import MinMax, Policy, order_sizes
 from markovinv.inventory.position._capped import CUT_TAIL, decay_rate
 from markovinv.inventory.position._renewal import renewal_density
@@ -57,7 +57,7 @@ def deficit_by_ladders(
     weights[::unit][binding - cap :][: len(during)] += during
     # The transform's noise is no probability, and far out it would weigh on the mean.
     weights[weights < 1e-17 * weights.max()] = 0
-    deficit = Table(weights / weights.sum())
+    deficit = Tabulated(weights / weights.sum())
     return deficit, (settled.error + 1e-13) * (policy.span + deficit.mean)
 
 

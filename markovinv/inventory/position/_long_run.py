@@ -9,10 +9,10 @@ from markovinv._limits import check_size
 from markovinv.chain._graph import Graph
 from markovinv.chain._long_run import long_run_from
 from markovinv.chain._settling import Progress
-from markovinv.distributions._law import Excess, Law, Table, add
+from markovinv.distributions._law import Excess, Law, Tabulated, add
 from markovinv.inventory._measures import LongRun, Orders
 from markovinv.inventory._policies import Policy
-from markovinv.inventory._setting import BaseSetting
+from markovinv.inventory._setting import Setting
 from markovinv.inventory.position._capped import (
     CUT_TAIL,
     chance_of_binding,
@@ -43,7 +43,7 @@ class Lot:
 
 
 def long_run_with_backorders(
-    setting: BaseSetting, policy: Policy, progress: Progress | None
+    setting: Setting, policy: Policy, progress: Progress | None
 ) -> LongRun:
     """All that is ordered by a review has arrived a lead time later, and nothing else has."""
     lot = lot_of(setting, policy, progress)
@@ -51,7 +51,7 @@ def long_run_with_backorders(
     return LongRun(add(lot.deficit, setting.lead_demand), orders, lot.error + setting.error)
 
 
-def lot_of(setting: BaseSetting, policy: Policy, progress: Progress | None) -> Lot:
+def lot_of(setting: Setting, policy: Policy, progress: Progress | None) -> Lot:
     key = policy.span, policy.pack, policy.max_order
     lot: Lot | None = setting.last_lot.get(key)
     if lot is None:
@@ -87,10 +87,10 @@ def _capped_deficit(
             return deficit_by_ladders(demand, policy, cap, progress)
     matrix = chain_after_ordering(demand, policy, False, "Count demand in larger units.")[0]
     cut = 0.0 if is_always_covered(demand, policy) else CUT_TAIL * size**2
-    return Table(long_run_from(matrix, Graph(matrix), size - 1)[::-1]), cut
+    return Tabulated(long_run_from(matrix, Graph(matrix), size - 1)[::-1]), cut
 
 
-def _orders(setting: BaseSetting, policy: Policy, undershoot: Excess) -> Orders:
+def _orders(setting: Setting, policy: Policy, undershoot: Excess) -> Orders:
     """Just before an order arrives, net stock is s less the undershoot and the lead-time demand."""
     head = undershoot.head(policy.s)
     values, weights = head.up_to(policy.s)

@@ -17,7 +17,7 @@ from markovinv.chain._graph import Graph
 from markovinv.chain._input import check_exact_states
 from markovinv.chain._long_run import long_run_from
 from markovinv.chain._settling import settle
-from markovinv.distributions._law import Law, Table, check_table, constant
+from markovinv.distributions._law import Law, Tabulated, check_table, constant
 from markovinv.inventory._policies import Policy
 
 _LARGEST_DIRECT_PACK = 1_500
@@ -46,7 +46,7 @@ def deficit_after_ordering(demand: Law, policy: Policy) -> tuple[Law, float]:
             )
             visits = convolve(entries, visits, span)
         weights[::unit] = visits
-    return Table(weights / weights.sum()), error
+    return Tabulated(weights / weights.sum()), error
 
 
 def levels_met(demand: Law, size: int) -> Array:

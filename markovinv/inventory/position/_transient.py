@@ -5,14 +5,16 @@ from collections.abc import Iterator
 from markovinv._errors import InputError
 from markovinv.chain._steps import check_run
 from markovinv.distributions._law import Law, Sum, add, constant, table_of
-from markovinv.inventory._outlook import Period, period_of
+from markovinv.inventory._outlook import PeriodFigures, period_of
 from markovinv.inventory._policies import Policy, order_sizes
-from markovinv.inventory._setting import Setting
+from markovinv.inventory._setting import PeriodicSetting
 from markovinv.inventory.position._capped import CUT_TAIL
 from markovinv.inventory.position._chains import lumped
 
 
-def backorder_periods(setting: Setting, policy: Policy, start: int, horizon: int) -> list[Period]:
+def backorder_periods(
+    setting: PeriodicSetting, policy: Policy, start: int, horizon: int
+) -> list[PeriodFigures]:
     """Net stock is the position after the last review whose order has come, less demand since."""
     demand, every, top = setting.demand, setting.review_period, max(policy.S, start)
     check_run(horizon * len(setting.lead_times), 10 * (top - min(policy.s, start)))
@@ -29,7 +31,7 @@ def backorder_periods(setting: Setting, policy: Policy, start: int, horizon: int
             debts = opening.sf(top), opening.loss(top)
             period = period_of(head, demand.mean, top - values, weights, *debts)
             by_lead_time.append([measure * chance for measure in period])
-        periods.append(Period(*map(sum, zip(*by_lead_time, strict=True))))
+        periods.append(PeriodFigures(*map(sum, zip(*by_lead_time, strict=True))))
     return periods
 
 

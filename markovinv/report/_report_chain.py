@@ -1,0 +1,100 @@
+"""The part of the report that shows the Markov chain."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from markovinv._errors import MarkovInvError
+from markovinv.chain._markov_chain import MarkovChain
+from markovinv.chain._results import StateMatrix
+from markovinv.inventory._policies import Policy
+from markovinv.inventory._setting import PeriodicSetting
+from markovinv.inventory._system import System, setting_of
+from markovinv.inventory.pipeline._layout import count_states
+from markovinv.inventory.pipeline._shelf import Shelf
+from markovinv.inventory.position._capped import deficit_range
+from markovinv.report import _chain_plots
+from markovinv.report._diagram import transition_diagram
+from markovinv.report._lesson import default_passage, worked_steps
+from markovinv.report._page import figure, gallery, heading, paragraph, table
+from markovinv.report._words import (
+    state_in_words,
+)
+
+_WRITTEN_OUT = 16
+_DRAWN = 400
+
+
+def state_count(system: System, policy: Policy) -> float:
+    """About how many the chain has."""
+    setting = setting_of(system)
+    if not setting.lost_sales:
+        return deficit_range(setting.review_demand, policy) + setting.review_demand.reach(1e-16)
+    return (
+        count_states(Shelf(setting, policy.S), policy, policy.S)
+        if isinstance(setting, PeriodicSetting)
+        else 0
+    )
+
+
+def chain_section(system: System, policy: Policy) -> Iterator[str]:
+    try:
+        if (states := state_count(system, policy)) > _DRAWN:
+            yield paragraph(f"It has about {states:,.0f} states, which is too many to show.")
+            return
+        chain, after_order = system.chain(policy), False
+    except MarkovInvError as error:
+        yield paragraph(f"It is not shown: {error}")
+        return
+    if (
+        len(chain.states) > _WRITTEN_OUT
+        and not system.lost_sales
+        and 1 < policy.span <= _WRITTEN_OUT
+        and not policy.max_order
+    ):
+        chain, after_order = system.chain(policy, after_order=True), True
+    count, (source, target) = len(chain.states), default_passage(chain, policy)
+    yield paragraph(
+        f"It has {count:,} states. A state is {state_in_words(system, policy, chain, after_order)}"
+    )
+    figures = [
+        figure(
+            partial(_chain_plots.steady_state, chain, start=source),
+            "The long-run share of reviews in each state.",
+        ),
+        figure(
+            partial(_chain_plots.convergence, chain, source), "How quickly the start is forgotten."
+        ),
+        figure(partial(_chain_plots.heat_map, chain), "The chance of each step.", (5, 4.2)),
+        figure(
+            partial(_chain_plots.first_passage, chain, source, target),
+            "How long it takes from the highest state to a low one.",
+            (5, 4.2),
+        ),
+    ]
+    yield gallery(figures)
+    if count <= 8:
+        yield figure(
+            partial(transition_diagram, chain),
+            "Each arrow has the colour of the state that it leaves.",
+            (6, 6),
+            "diagram",
+        )
+    if count <= _WRITTEN_OUT:
+        yield from _matrices(chain)
+        yield heading("Worked steps")
+        yield from (
+            steps.to_html()
+            for steps in worked_steps(chain, source, {target}, 3, (system, policy, after_order))
+        )
+
+
+def _matrices(chain: MarkovChain) -> Iterator[str]:
+    def written(title: str, matrix: StateMatrix) -> Iterator[str]:
+        rows = [
+            [str(state), *(f"{value:.4g}" for value in matrix[state])] for state in matrix.states
+        ]
+        yield heading(title, 3)
+        yield table(["from \\ to", *map(str, matrix.columns)], rows, "matrix")
+
+    yield from written("Transition matrix", chain.matrix)
+    yield from written("Mean first-passage times, in steps", chain.mean_first_passage_matrix())
