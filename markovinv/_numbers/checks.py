@@ -110,7 +110,7 @@ def check_total(total: Any, normalize: bool | None, subject: str) -> None:
     if is_symbolic(total):
         if (total - 1).simplify() == 0:
             return
-        described = f"{total}, not 1"
+        described = f"{total}, not 1. Write one of them as 1 less the others"
     else:
         gap = float(total) - 1
         if abs(gap) <= SUM_TOLERANCE:

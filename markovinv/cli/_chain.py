@@ -1,7 +1,7 @@
 """`markovinv chain`: a Markov chain's matrix, steady state and passage times."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +11,7 @@ from markovinv.chain._labels import State
 from markovinv.chain._markov_chain import MarkovChain
 from markovinv.cli._command import tell
 from markovinv.cli._demand import DemandOptions
+from markovinv.cli._files import FileOptions
 from markovinv.cli._model import LotOptions, Model, PolicyOptions, SystemOptions
 from markovinv.cli._options import is_used, option, whole
 from markovinv.cli._output import Answer, OutputOptions
@@ -81,13 +82,17 @@ def chain(
     else:
         if options.after_order or any(
             (
-                is_used(demand, "normalize", "decimal", "sheet", "encoding"),
+                is_used(demand, "normalize", *(field.name for field in fields(FileOptions))),
                 is_used(system),
                 is_used(policy),
                 is_used(lots),
             )
         ):
             raise InputError("--matrix is the whole chain: leave out the demand, system and policy")
+        if demand.layout or demand.period or demand.columns or demand.ignore or demand.date_order:
+            raise InputError(
+                "--matrix is read with --sheet, --header-row, --decimal and --encoding only"
+            )
         read = read_matrix_file(options.matrix, exact=output.exact, reading=demand.reading())
         for note in read.notes:
             tell("note", note)

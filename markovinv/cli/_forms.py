@@ -2,7 +2,10 @@
 
 import math
 import textwrap
+from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from markovinv._numbers.arithmetic import is_sympy
@@ -14,6 +17,7 @@ from markovinv.report._explanation import Explanation
 
 _WIDTH = 100
 _MOST_COLUMNS = 30
+_PAGE_COLUMNS = 5
 _LONG_FORMULA = 24
 
 
@@ -109,4 +113,19 @@ def as_latex(title: str, body: Any) -> str:
         rows = body
         names = Labels([name for name, _, _ in rows])
         body = PrintedTable("", names, Labels(["value"]), lambda i, _: rows[i][1])
-    return f"\\[ {label_latex(title)} \\]\n\\[\n{body.latex(10 * _MOST_COLUMNS)}\n\\]"
+    parts = _in_columns(body) if len(body.columns) <= _MOST_COLUMNS else [body]
+    arrays = (f"\\[\n{part.latex(10 * _MOST_COLUMNS)}\n\\]" for part in parts)
+    return "\n".join([f"\\[ {label_latex(title)} \\]", *arrays])
+
+
+def _in_columns(table: PrintedTable) -> Iterator[PrintedTable]:
+    """Parts that fit the width of a page."""
+    count = len(table.columns)
+    width = -(-count // -(-count // _PAGE_COLUMNS)) if count else 1
+    for first in range(0, count, width):
+        names = Labels(table.columns.all[first : first + width])
+        yield replace(table, columns=names, value=partial(_shifted, table, first))
+
+
+def _shifted(table: PrintedTable, first: int, row: int, column: int) -> Any:
+    return table.value(row, first + column)

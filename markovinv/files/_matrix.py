@@ -1,7 +1,7 @@
 """A transition matrix from a table, with or without labels."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +22,8 @@ class MatrixFile:
 
 def read_matrix_file(path: Path, *, exact: bool, reading: Reading) -> MatrixFile:
     """Cells hold decimals, fractions, percentages or formulas in symbols. A blank is 0."""
-    grid = read_grid(path, reading)
-    top = _titles(grid)
-    has_header, has_row_labels = _find_labels(grid, top)
+    grid = _split_at_spaces(read_grid(path, reading))
+    top, has_header, has_row_labels = _find_labels(grid, reading.header_row)
     first = top + has_header
     rows, columns = range(first, len(grid.rows)), list(range(has_row_labels, len(grid.rows[0])))
     names = [grid.rows[row][0] for row in rows] if has_row_labels else None
@@ -42,7 +41,22 @@ def read_matrix_file(path: Path, *, exact: bool, reading: Reading) -> MatrixFile
     values = [[entry(row, column) for column in columns] for row in rows]
     if not exact and all(hasattr(value, "limit_denominator") for row in values for value in row):
         values = [[float(min(max(value, -1e300), 1e300)) for value in row] for row in values]
-    return MatrixFile(values, names and _as_states(names), grid.notes)
+    places = " and the first ".join(["row"] * has_header + ["column"] * has_row_labels)
+    notes = [f"the first {places} of {grid.name} named the states"] * bool(places)
+    return MatrixFile(values, names and _as_states(names), grid.notes + notes)
+
+
+def _split_at_spaces(grid: Grid) -> Grid:
+    """As a book prints a matrix."""
+    rows = [row[0].strip("[]()|").split() for row in grid.rows]
+    if len(grid.rows[0]) > 1 or len(rows) < 2 or len(rows[-1]) < 2:
+        return grid
+    width = len(rows[-1])
+    if len(rows[0]) == width - 1:  # names, with nothing in the corner
+        rows[0].insert(0, "")
+    if any(len(row) != width for row in rows):
+        raise InputError(f"the rows of {grid.name} differ in length: separate its cells by commas")
+    return replace(grid, rows=rows)
 
 
 def _titles(grid: Grid) -> int:
@@ -55,25 +69,34 @@ def _titles(grid: Grid) -> int:
     return count
 
 
-def _find_labels(grid: Grid, top: int) -> tuple[bool, bool]:
-    """Whether the first row, and the first column, name the states. The shape tells most."""
-    head, side = grid.rows[top], [row[0] for row in grid.rows[top:]]
-    if len(side) == len(head) + 1 and _could_be_names(head):
-        return True, False
-    if len(head) == len(side) + 1 and _could_be_names(side):
-        return False, True
+def _find_labels(grid: Grid, header_line: int | None) -> tuple[int, bool, bool]:
+    """The first row, and whether it and the first column name the states. The shape tells most."""
+    if header_line and header_line not in grid.lines:
+        raise InputError(f"line {header_line} of {grid.name} is empty, and cannot be the header")
+    top = grid.lines.index(header_line) if header_line else _titles(grid)
+    rows = grid.rows[top:]
+    head, side, is_told = rows[0], [row[0] for row in rows], header_line is not None
+    if len(side) == len(head) + 1 and (header_line or (not is_told and _could_be_names(head))):
+        return top, True, False
+    if len(head) == len(side) + 1 and not header_line and _could_be_names(side):
+        return top, False, True
     if len(head) != len(side):
         raise InputError(
             f"{grid.name} has {len(side)} rows and {len(head)} columns, but a transition matrix is "
             "square, apart from a first row and a first column of names"
         )
-    corner = head[0]
-    if not corner:
-        is_labelled = _could_be_names(head[1:]) and _could_be_names(side[1:]) and len(head) > 2
-        is_labelled |= len(head) == 2 and head[1] == side[1] and bool(grid.rows[-1][-1])
-    else:
-        is_labelled = not is_number(corner) and not _sums_to_one(head) and _could_be_names(head[1:])
-    return is_labelled, is_labelled
+    is_labelled = bool(header_line) if is_told else _has_names_on_both_sides(rows)
+    return top, is_labelled, is_labelled
+
+
+def _has_names_on_both_sides(rows: list[list[str]]) -> bool:
+    corner, across, down = rows[0][0], rows[0][1:], [row[0] for row in rows[1:]]
+    if not across or is_number(corner) or all(map(_sums_to_one, rows)):
+        return False
+    if corner and _total([corner]) is not None:  # a symbol, which may be an entry or a heading
+        return all(_sums_to_one(row[1:]) for row in rows[1:])
+    is_alike = sorted(across) == sorted(down) and len(set(across)) == len(across)
+    return is_alike or (_could_be_names(across) and _could_be_names(down))
 
 
 def _could_be_names(cells: list[str]) -> bool:
@@ -81,12 +104,19 @@ def _could_be_names(cells: list[str]) -> bool:
     return all(cells) and all(number is None or number.denominator == 1 for number in numbers)
 
 
-def _sums_to_one(cells: list[str]) -> bool:
+def _total(cells: list[str]) -> Any:
+    """None if a cell is neither a number nor a formula."""
     try:
-        total: Any = sum(parse_parameter("", cell or "0", any_word=False) for cell in cells)
+        return sum(parse_parameter("", cell.replace(",", ".") or "0", False) for cell in cells)
     except InputError:
-        return False
-    return not getattr(total.expand() if hasattr(total, "expand") else total, "free_symbols", None)
+        return None
+
+
+def _sums_to_one(cells: list[str]) -> bool:
+    """As nearly as a rounded row does."""
+    total = _total(cells)
+    total = total.simplify() if hasattr(total, "simplify") else total
+    return total is not None and not getattr(total, "free_symbols", None) and abs(total - 1) < 0.05
 
 
 def _match(grid: Grid, names: list[str], header: list[str]) -> list[int]:

@@ -50,7 +50,7 @@ def bars(
         ax.set_ylim(bottom=0, auto=True)
 
 
-def heat_map(chain: MarkovChain, *, steps: int = 1, ax: Axes = None) -> Axes:
+def heat_map(chain: MarkovChain, steps: int = 1, *, ax: Axes = None) -> Axes:
     """The transition matrix, or that of so many `steps`, in shades."""
     check_chain(chain)
     if (count := len(chain._labels)) > _MOST_CELLS:
@@ -76,7 +76,7 @@ def heat_map(chain: MarkovChain, *, steps: int = 1, ax: Axes = None) -> Axes:
     return finish(ax, title, "to state", "from state", whole_x=False)
 
 
-def steady_state(chain: MarkovChain, *, start: State = None, ax: Axes = None) -> Axes:
+def steady_state(chain: MarkovChain, start: State = None, *, ax: Axes = None) -> Axes:
     """The long-run share of steps in each state. `start` is as in `MarkovChain.stationary`."""
     check_chain(chain)
     shares, ax = _floats(chain.stationary(start)), axes(ax)
@@ -105,7 +105,7 @@ def convergence(chain: MarkovChain, start: State, steps: int = 15, *, ax: Axes =
         ax.axhline(shares[index], color=colour, linestyle=":", linewidth=0.8)
     ax.set_ylim(bottom=0)
     return finish(
-        ax, f"From state {plain(start)} to the steady state (dotted)", "steps", "probability", 4
+        ax, f"From state {plain(start)}, with long-run shares dotted", "steps", "probability", 4
     )
 
 
@@ -128,5 +128,7 @@ def first_passage(
             " ",
             label=f"mean: {mean:.4g} steps" if math.isfinite(mean) else "the mean is infinite",
         )
+    ax.set_ylim(0, None if chances.any() else 1)
+    ax.yaxis.set_major_formatter("{x:g}")  # a common factor would hide under the legend
     title = f"First passage from {plain(source)} to {plain(named_targets(chain, target)[1])}"
     return finish(ax, title, "steps", "probability", 2)

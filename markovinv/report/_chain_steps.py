@@ -48,11 +48,14 @@ def _sum(
     return total([*first, *(term(state, p) for state, p in kept)], len(links) - len(kept))
 
 
-def _some(states: list[State], first: State = None) -> tuple[list[State], list[str]]:
-    """The states to write out, and a remark if that is not all."""
+def _some(chain: MarkovChain, states: list[State], start: State) -> tuple[list[State], list[str]]:
+    """The states to write out, and a remark if that is not all: then `start` and the likeliest."""
     if len(states) <= _MOST_EQUATIONS:
         return states, []
-    kept = list(dict.fromkeys([*[first] * (first is not None), *states[:_EQUATIONS_IF_CUT]]))
+    shares = chain.stationary(start).to_dict()
+    ranked = sorted(states, key=lambda x: -shares[x] if isinstance(shares[x], float) else 0)
+    chosen = {start, *ranked[:_EQUATIONS_IF_CUT]}
+    kept = [state for state in states if state in chosen]
     return kept, [f"… and so on, for {len(states) - len(kept):,} more states."]
 
 
@@ -61,10 +64,12 @@ def named_targets(chain: MarkovChain, target: Target) -> tuple[set[State], str]:
     return set(members), " or ".join(map(str, members[:6])) + " or …" * (len(members) > 6)
 
 
-def balance(chain: MarkovChain) -> Explanation:
-    """The balance equations π = πP, and their solution."""
+def balance(chain: MarkovChain, start: State = None) -> Explanation:
+    """The balance equations π = πP, and their solution: that from `start`, if there are several."""
     check_chain(chain)
-    states, rest = _some(list(chain.states))
+    classes = chain.recurrent_classes()
+    start = classes[0][-1] if start is None else chain._labels[chain._labels.index(start)]
+    states, rest = _some(chain, list(chain.states), start)
     lines: list[str | Math] = [
         "In the steady state, the chance of a state is that of being anywhere one step earlier, "
         "times the chance of the step from there."
@@ -77,15 +82,14 @@ def balance(chain: MarkovChain) -> Explanation:
         "Any one of these follows from the others. In its place, the chances sum to 1:",
     ]
     lines.append(total((indexed("π", state) for state in states), len(rest)) + " = 1")
-    classes = chain.recurrent_classes()
     if len(classes) == 1:
         lines.append("The solution is:")
     else:
         lines.append(
             f"With {len(classes):,} recurrent classes there are many solutions. That for a start "
-            f"in {classes[0][0]} is:"
+            f"in {start} is:"
         )
-    steady = chain.stationary(classes[0][0])
+    steady = chain.stationary(start)
     lines += [indexed("π", state) + " = " + number(steady[state]) for state in states]
     return Explanation("The balance equations", [*lines, *rest])
 
@@ -141,7 +145,7 @@ def mean_first_passage(chain: MarkovChain, source: State, target: Target) -> Exp
     first = [chain._labels.index(state) for state, _ in _links(chain, source)]
     on_the_way = chain._graph.reachable(np.array(first), stop) & ~stop
     on_the_way[chain._labels.index(source)] = True
-    states, rest = _some(chain._labels.pick(np.flatnonzero(on_the_way)), source)
+    states, rest = _some(chain, chain._labels.pick(np.flatnonzero(on_the_way)), source)
     lines = [
         f"Let m be the mean number of steps from a given state to {name}. The chain takes one "
         "step, and unless that gets it there, goes on from where it lands:"
@@ -173,6 +177,10 @@ def recurrence_time(chain: MarkovChain, state: State) -> Explanation:
     share = chain.stationary(state)[state]
     divisor = number(share) if isinstance(share, float) else signs("(") + number(share) + ")"
     words = "A state that is visited every m steps on average takes a share 1/m of the time. So:"
+    if len(chain._graph.recurrent_classes) > 1:
+        words = (
+            f"Let π now be the steady state for a start in {state}, within its own class. {words}"
+        )
     return Explanation(
         title,
         [

@@ -17,11 +17,11 @@ _FONT = 8.5
 _ALONG = np.linspace(0.24, 0.76, 45)
 
 
-def transition_diagram(chain: MarkovChain, *, least: float = 0, ax: Axes = None) -> Axes:
+def transition_diagram(chain: MarkovChain, least: float | None = None, *, ax: Axes = None) -> Axes:
     """States and steps, leaving out those with a probability below `least`.
 
-    An arrow and its label have the colour of the state that they leave. With more than 12 states
-    there are no labels, and a label that finds no free place is left out.
+    An arrow and its label have the colour of the state that they leave. A label that finds no free
+    place is left out. With more than 12 states there are none, and `least` is 0.05 by default.
     """
     import networkx as nx
 
@@ -40,7 +40,13 @@ def transition_diagram(chain: MarkovChain, *, least: float = 0, ax: Axes = None)
     }
     ax.set(xlim=(-1, 1), ylim=(-1, 1), aspect="equal", autoscale_on=False)
     ax.set_axis_off()
-    ax.set_title("Transition probabilities", loc="left", fontsize=11, fontweight="bold")
+    least = (0.05 if count > _MOST_LABELLED else 0) if least is None else least
+    ax.set_title(
+        "Transition probabilities" + f" of {least:g} or more" * bool(least),
+        loc="left",
+        fontsize=11,
+        fontweight="bold",
+    )
     ax.figure.draw_without_rendering()  # settles the size of the axes
     half_width = ax.get_window_extent().width / ax.figure.dpi * 72 / 2
     names = {state: plain(state) for state in chain.states}

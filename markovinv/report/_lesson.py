@@ -47,7 +47,7 @@ def worked_steps(
         )
         if (start, end) != (source, target):
             yield transition(system, policy, start, end, **explain)
-    yield _chain_steps.balance(chain)
+    yield _chain_steps.balance(chain, source)
     yield _chain_steps.first_passage(chain, source, targets, steps)
     yield _chain_steps.mean_first_passage(chain, source, targets)
     yield _chain_steps.recurrence_time(chain, target)

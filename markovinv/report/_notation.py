@@ -13,7 +13,7 @@ _LATEX_SIGNS = str.maketrans(
     {"π": r"\pi ", "·": r"\cdot ", "−": "-", "≥": r"\ge ", "≤": r"\le ", "…": r"\dots "}
 )
 _BREAK = "\n"  # in LaTeX, where a long sum may go on in the next line
-_TERMS_A_LINE = 4
+_LINE = 52  # characters of a sum that fit a page beside its other side
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,12 @@ def indexed(letter: str, state: Any, step: int | str | None = None) -> Math:
 def total(terms: Iterable[Math], left_out: int = 0) -> Math:
     """A sum, which is 0 if it has no terms."""
     first, *rest = [*terms, *[signs("…")] * bool(left_out)] or [signs("0")]
-    for place, term in enumerate(rest, 1):
-        first += Math(" + ", _BREAK * (place % _TERMS_A_LINE == 0) + " + ", " + ") + term
+    width = len(first.text)
+    for term in rest:
+        width += len(term.text) + 3
+        is_full = width > _LINE
+        first += Math(" + ", _BREAK * is_full + " + ", " + ") + term
+        width = len(term.text) if is_full else width
     return first
 
 

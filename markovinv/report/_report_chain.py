@@ -62,7 +62,8 @@ def chain_section(system: System, policy: Policy) -> Iterator[str]:
             "The long-run share of reviews in each state.",
         ),
         figure(
-            partial(_chain_plots.convergence, chain, source), "How quickly the start is forgotten."
+            partial(_chain_plots.convergence, chain, source),
+            "The chance of each state, step by step.",
         ),
         figure(partial(_chain_plots.heat_map, chain), "The chance of each step.", (5, 4.2)),
         figure(

@@ -21,7 +21,7 @@ _REACH = 7  # cells on each side of the best policy
 
 
 def sample_path(
-    simulation: Simulation, policy: Policy | None = None, *, periods: float = 40, ax: Axes = None
+    simulation: Simulation, policy: Policy | None = None, periods: float = 40, *, ax: Axes = None
 ) -> Axes:
     """Net stock, position, orders and stock-outs in the first `periods`, with `policy`'s levels."""
     if not isinstance(simulation, Simulation):

@@ -36,6 +36,10 @@ def test_states_that_are_negative_or_tuples(command):
         ("dry,wet\n90%,10%\n.5,.5\n", ["dry", "wet"]),
         ("dry,0.9,0.1\nwet,0.5,0.5\n", ["dry", "wet"]),
         ("Weather\n\nfrom;wet;dry\ndry;0,1;0,9\nwet;0,5;0,5\n", ["dry", "wet"]),
+        ("0.9 0.1\n0.5  0.5\n", [0, 1]),
+        ("  a b\na 0.9 0.1\nb 0.5 0.5\n", ["a", "b"]),
+        (",0%,25%\n0%,.9,.1\n25%,.5,.5\n", ["0%", "25%"]),
+        ("P,a,b\na,.9,.1\nb,.5,.5\n", ["a", "b"]),
         (",1,2\n1,0.9,0.1\n2,0.5,0.5\n", [1, 2]),
     ],
 )
@@ -48,6 +52,18 @@ def test_matrix_files(command, text, states):
 def test_a_matrix_with_symbols(command):
     Path("p.csv").write_text("1-a,a\nb,1-b\n")
     assert r"\frac{b}{a + b}" in command("chain --matrix p.csv --latex")[1]
+
+
+def test_symbols_are_not_taken_for_names(command):
+    Path("p.csv").write_text("p,q\nq,p\n")
+    assert "sum to p + q, not 1. Write one of them as 1 less" in command("chain --matrix p.csv")[2]
+    assert json.loads(command("chain --matrix p.csv --normalize --json")[1])["states"] == [0, 1]
+
+
+def test_the_header_of_a_matrix_can_be_named(command):
+    Path("p.csv").write_text("9,0.5,1.5\n0.5,1,0\n1.5,1,0\n")
+    found = json.loads(command("chain --matrix p.csv --header-row 1 --json")[1])
+    assert found["states"] == ["0.5", "1.5"]
 
 
 def test_a_rounded_matrix_names_the_row(command):

@@ -89,6 +89,11 @@ def test_symbols_and_users_text_in_every_form():
     assert "<sub>&lt;i&gt;</sub>" in steps.to_html()
 
 
+def test_of_many_states_the_likeliest_are_worked_out():
+    steps = explain.balance(mi.PeriodicReview(mi.poisson(3)).chain(POLICY))
+    assert [line[:4] for line in equations(steps)[-6:]] == [f"π({x})" for x in (0, 1, 2, 3, 4, 6)]
+
+
 def test_a_large_chain_is_cut_short():
     chain = mi.MarkovChain(walk(5_000, 0.5))
     for steps in (

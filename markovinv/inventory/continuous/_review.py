@@ -87,8 +87,8 @@ class ContinuousReview(System):
         size = self._setting(policy, exact).size
         if self._lost_sales:
             raise InputError(
-                "with lost sales and continuous review there is no finite chain, since the ages of "
-                "the orders matter. Use periodic review with short periods."
+                "continuous review has a chain with backorders only: with lost sales and a lead "
+                "time there is no finite chain. Use periodic review with short periods."
             )
         check_stable(size, policy)
         if flag("after_order", after_order):

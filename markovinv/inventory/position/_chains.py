@@ -21,9 +21,14 @@ def chain_before_ordering(demand: Law, policy: Policy) -> tuple[Matrix, Labels]:
     largest = demand.support.last
     if largest is None:
         if demand.exact:
+            advice = "Use after_order=True, whose chain is finite."
+            if policy.pack > 1 or policy.max_order:
+                advice = (
+                    "Leave out exact=True." if policy.max_order else "evaluate(exact=True) has one."
+                )
             raise InputError(
                 "with backorders and unbounded demand the position has no lowest value, so this "
-                "chain has no exact form: use after_order=True, whose chain is finite"
+                f"chain has no exact form. {advice}"
             )
         largest = demand.reach(LISTED_TAIL) + demand.support.lattice
     states = range(policy.S + 1 - deficit_range(demand, policy) - largest, policy.S + 1)
