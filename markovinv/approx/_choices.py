@@ -126,7 +126,7 @@ def _rounded_up(level: float) -> int:
 
 
 def _cost_rules(formula: ServiceFormula, costs: Costs) -> list[float]:
-    """The level that each shortage cost asks for. The lowest safety factor allowed is 0."""
+    """The level that each shortage cost asks for. Where a rule has no answer, k is 0."""
     covered, rate, lot, levels = formula.covered, formula.demand[0], formula.lot, []
     if costs.backorder:
         levels.append(

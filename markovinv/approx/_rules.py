@@ -88,12 +88,17 @@ def safety_factor_for_stockout_cost(
 
 
 def safety_factor_for_shortage_cost(
-    shortage: float, *, holding: float, demand_rate: float, Q: float, lowest: float = 0
+    shortage: float, *, holding: float, demand_rate: float, Q: float, lowest: float | None = None
 ) -> float:
-    """Φ⁻¹(1 − z) with z = Qh / (dc), for a cost c per unit short. It is `lowest` if z ≥ 1."""
+    """Φ⁻¹(1 − z) with z = Qh / (dc), for a cost c per unit short, and at least `lowest`.
+
+    Without a `lowest` it may be negative, and is 0 where z ≥ 1 leaves it undefined.
+    """
     positive(shortage=shortage, holding=holding, demand_rate=demand_rate, Q=Q)
     z = Q * holding / (demand_rate * shortage)
-    return -normal_quantile(z) if z < 1 else lowest
+    if z >= 1:
+        return lowest or 0.0
+    return max(-normal_quantile(z), -math.inf if lowest is None else lowest)
 
 
 def cycle_stock(Q: float) -> float:

@@ -3,7 +3,7 @@
 This is the only place where floating-point and exact arithmetic part ways.
 """
 
-import contextlib
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -25,6 +25,8 @@ from markovinv.chain._reduction import solve_by_reduction, stationary_by_reducti
 if TYPE_CHECKING:
     from markovinv.chain._sparse_elimination import SparsePlan
 
+_Iterated = tuple[Array, bool]
+"""A solution, and whether even its smallest entries can be vouched for."""
 _SMALL = 200
 _QUICK_OPERATIONS = 2e11
 _REORDERINGS = 4
@@ -62,8 +64,9 @@ def totals_until_exit(matrix: Matrix, exits: Array, rewards: Array) -> Array:
     """
     columns = rewards.reshape(len(rewards), rewards.shape[1] if rewards.ndim == 2 else 1)
 
-    def iterated() -> Array:
-        return np.column_stack([_settling.accumulate(matrix.dot, column) for column in columns.T])
+    def iterated() -> _Iterated:
+        solved = [_settling.accumulate(matrix.dot, column) for column in columns.T]
+        return np.column_stack([x for x, _ in solved]), all(is_sure for _, is_sure in solved)
 
     return _solve(matrix, exits, columns, iterated, lambda solved: solved).reshape(rewards.shape)
 
@@ -71,8 +74,8 @@ def totals_until_exit(matrix: Matrix, exits: Array, rewards: Array) -> Array:
 def totals_from(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> Array:
     """`start @ totals_until_exit(…)` for columns of rewards ≥ 0. It holds for rarer exits."""
 
-    def iterated() -> Array:
-        return _by_restarts(start, matrix, exits, rewards)
+    def iterated() -> _Iterated:
+        return _by_restarts(start, matrix, exits, rewards), True
 
     def weighted(solved: Array) -> Array:
         used = np.flatnonzero(start)  # 0 · inf must not make a NaN
@@ -85,7 +88,7 @@ def _solve(
     matrix: Matrix,
     exits: Array,
     rewards: Array,
-    iterated: Callable[[], Array],
+    iterated: Callable[[], _Iterated],
     finish: Callable[[Array], Array],
 ) -> Array:
     size = len(exits)
@@ -135,26 +138,33 @@ def _plan(matrix: Matrix, exits: Array, last: int | None = None) -> "SparsePlan"
     return SparsePlan(matrix, exits, last)
 
 
-def _iterate_if_wiser(plan: "SparsePlan", iterated: Callable[[], Array]) -> Array | None:
+def _iterate_if_wiser(plan: "SparsePlan", iterated: Callable[[], _Iterated]) -> Array | None:
     """Iterate where elimination would be slow. None means: eliminate."""
-    if plan.entries <= limit("max_entries"):
-        if plan.operations > _QUICK_OPERATIONS:
-            with contextlib.suppress(ConvergenceError):
-                return iterated()
+    can_eliminate = plan.entries <= limit("max_entries")
+    if can_eliminate and plan.operations <= _QUICK_OPERATIONS:
         return None
+    remedy = (
+        f"Elimination would solve it, in {plan.entries:,.0f} entries of memory: "
+        "raise markovinv.limits.max_entries to allow that."
+    )
     try:
-        return iterated()
+        solution, is_resolved = iterated()
     except ConvergenceError as error:
-        raise ConvergenceError(
-            f"{error}. Elimination would solve it, in {plan.entries:,.0f} entries of memory: "
-            "raise markovinv.limits.max_entries to allow that."
-        ) from None
+        if can_eliminate:
+            return None
+        raise ConvergenceError(f"{error}. {remedy}") from None
+    if not is_resolved:
+        if can_eliminate:
+            return None
+        doubt = "iteration has not resolved the smallest entries, which may be far off"
+        warnings.warn(f"{doubt}. {remedy}", RuntimeWarning, stacklevel=2)
+    return solution
 
 
-def _iterated_stationary(matrix: Matrix) -> Array:
+def _iterated_stationary(matrix: Matrix) -> _Iterated:
     step, size = matrix.T.tocsr().dot, matrix.shape[0]
     settled = _settling.settle(step, np.full(size, 1 / size))
-    return _settling.polish(step, settled)[0]
+    return _settling.polish(step, settled)
 
 
 def _by_restarts(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> Array:

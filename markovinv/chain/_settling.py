@@ -120,16 +120,27 @@ def polish(step: Operator, settled: Settled, rates: Operator | None = None) -> t
     return x, bool(settled.error <= _TOLERANCE * seen.min())
 
 
-def accumulate(step: Operator, rewards: Array) -> Array:
-    """Solve x = step(x) + `rewards`, where `step` multiplies by a substochastic matrix."""
+def accumulate(step: Operator, rewards: Array) -> tuple[Array, bool]:
+    """Solve x = step(x) + `rewards`, where `step` multiplies by a substochastic matrix.
+
+    The flag says whether even the smallest entries can be vouched for.
+    """
     iteration = Iteration(step)
     ones = np.ones(len(rewards))
     times, residual = iteration.solve(ones.copy(), ones, lambda x: _TARGET * norm(x))
     # Each time is off by at most this share, and any other solution by its residual times that.
     require_small(float(np.abs(residual).max() + _ROUNDING * np.abs(times).max()))
     if (rewards == 1).all():
-        return times
+        return times, True
     x, residual = iteration.solve(rewards.copy(), rewards, lambda x: _TARGET * norm(x))
-    if residual.any():
-        require_small(float(np.abs(residual).max() * times.max() / np.abs(x).max()))
-    return np.maximum(x, 0) if (rewards >= 0).all() else x
+    error = float(np.abs(residual).max() * times.max())
+    if error:
+        require_small(error / np.abs(x).max())
+    if (rewards < 0).any() or error < _TOLERANCE * x.min():
+        return x, True
+    x = np.maximum(x, 0)
+    for _ in range(_MOST_POLISHING_STEPS):
+        previous, x = x, step(x) + rewards
+        if (np.abs(x - previous) <= 1e-13 * x + 1e-300).all():
+            return x, True
+    return x, False

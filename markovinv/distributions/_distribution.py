@@ -109,10 +109,10 @@ class Distribution:
                 raise InputError(f"{self} has no largest value: ask for a q below 1")
             return law.support.last
         # Rounding must not push a tie, such as 0.1 + 0.7 against 0.8, to the next value.
-        slack = min(4e-16, (1 - q) / 4)
+        slack = tie_slack(q)
         head = self._numeric_law("a quantile").head_past((1 - q) / 2)
         values = np.arange(head.start, head.end + 1)
-        reached = head.sf(values) <= 1 - q + slack if q > 0.5 else head.cdf(values) >= q - slack * q
+        reached = head.sf(values) <= 1 - q + slack if q > 0.5 else head.cdf(values) >= q - slack
         return int(values[np.argmax(reached)])
 
     def _numeric_law(self, purpose: str) -> Law:
@@ -183,6 +183,11 @@ def law_of(distribution: Distribution, exact: bool) -> Law:
 def implies_exact(distribution: Distribution) -> bool:
     """Whether the distribution was given in SymPy terms."""
     return distribution._law.exact
+
+
+def tie_slack(q: float) -> float:
+    """How far rounding can have moved q, or the probability that it is held against."""
+    return 6e-17 * (q > 0.5) + 1e-15 * min(q, 1 - q)
 
 
 def is_bounded(distribution: Distribution) -> bool:

@@ -56,6 +56,11 @@ class Formula(Law):
             if last == self.support.last or self._has_died_out(last, probabilities, tail):
                 return tail, loss
             done, length = last, 2 * length
+        rest = self._far_tail(done, end)
+        return rest and (tail + rest[0], loss + rest[1])
+
+    def _far_tail(self, done: int, end: int) -> tuple[float, float] | None:
+        """What the values above `done` add to those two sums, where a law can tell."""
         return None
 
     def _has_died_out(self, last: int, stretch: Array, tail: float) -> bool:

@@ -12,6 +12,7 @@ from markovinv._numbers.arithmetic import Array
 from markovinv.distributions._formula import Formula
 from markovinv.distributions._law import NEGLIGIBLE, Support, check_table
 
+_FARTHEST = 2**52
 _TINY = 1e-300
 _LONGEST_SUM = 1 << 18
 
@@ -74,6 +75,22 @@ class Unbounded(Formula):
 
     def _probabilities(self, first: int, last: int) -> Array:
         return np.asarray(self._distribution.pmf(np.arange(first, last + 1)), dtype=float)
+
+    def _far_tail(self, done: int, end: int) -> tuple[float, float]:
+        """So far out the sums are midpoint rules for integrals, which end in a power law."""
+        nodes, weights = np.polynomial.legendre.leggauss(24)
+        edges = np.geomspace(done + 0.5, _FARTHEST, 120)
+        halves = np.diff(edges)[:, None] / 2
+        points = (edges[:-1, None] + halves * (1 + nodes)).ravel()
+        below, pmf = np.floor(points), self._distribution.pmf
+        heights = pmf(below) * (below + 1 - points) + pmf(below + 1) * (points - below)
+        masses = heights * (halves * weights).ravel()
+        tail, loss = float(masses.sum()), float(masses @ (points - end))
+        middle, last = pmf([_FARTHEST // 2, _FARTHEST])
+        if last > _TINY and (power := math.log2(middle / last)) > 2:
+            tail += last * _FARTHEST / (power - 1)
+            loss += last * _FARTHEST * (_FARTHEST / (power - 2) - end / (power - 1))
+        return tail, loss
 
 
 class Rounded(Formula):

@@ -10,7 +10,7 @@ from markovinv._errors import InputError
 from markovinv._numbers.arithmetic import Number, publish
 from markovinv._numbers.budget import metered
 from markovinv._numbers.checks import non_negative
-from markovinv.distributions._distribution import Distribution, as_points, from_law
+from markovinv.distributions._distribution import Distribution, as_points, from_law, tie_slack
 from markovinv.distributions._law import Law
 
 
@@ -59,7 +59,11 @@ class NetStock:
             raise InputError("backorders have no bound, so there is no lowest level: use q above 0")
         if q in (0, 1):
             return self._top - self._deficit.quantile(1 - q)
-        return self._top - law.reach(q * (1 - 4e-16))
+        if q <= 0.5:
+            return self._top - law.reach(q - tie_slack(q))
+        head = law.head_past(0.25)
+        deficits = np.arange(head.start, head.end + 1)
+        return self._top - int(deficits[np.argmax(head.cdf(deficits) > 1 - q + tie_slack(q))])
 
     def to_dict(self) -> dict[int, Number]:
         """Levels, ascending, with their probabilities. Backorders go on until 1e-16 is left."""

@@ -51,6 +51,7 @@ def test_costs_too_low_for_a_safety_stock_give_the_lowest_factor():
     given = {"holding": 1, "demand_rate": 1, "Q": 10, "lowest": 0.5}
     assert approx.safety_factor_for_stockout_cost(1, sd=3, **given) == 0.5
     assert approx.safety_factor_for_shortage_cost(1, **given) == 0.5
+    assert approx.safety_factor_for_shortage_cost(11, **given) == 0.5
 
 
 def test_computer_store():

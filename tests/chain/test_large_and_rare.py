@@ -106,3 +106,28 @@ def test_iteration_refuses_parts_that_hardly_mix(monkeypatch):
     weights[0, 3_000] = 1e-14
     with pytest.raises(mi.ConvergenceError, match="mixes too slowly"):
         reversible(weights.tocsr())[0].stationary()
+
+
+def test_small_entries_that_iteration_cannot_resolve_are_never_passed_off(monkeypatch):
+    halving = 0.5 ** np.arange(70)
+    tail = sparse.diags_array([20 * halving, halving[1:]], offsets=[0, 1])
+    weights = sparse.block_diag([expander(1_500, np.random.default_rng(5)), tail], format="lil")
+    weights[0, 1_500] = 1
+    monkeypatch.setattr("markovinv.chain._linear._QUICK_OPERATIONS", 0)
+    chain, expected = reversible(weights.tocsr())
+    assert np.asarray(chain.stationary()) == pytest.approx(expected, 1e-12, 0)
+    monkeypatch.setattr(mi.limits, "max_entries", 100_000)
+    with pytest.warns(RuntimeWarning, match="smallest entries"):
+        reversible(weights.tocsr())[0].stationary()
+
+
+def test_rare_absorption_by_iteration(monkeypatch):
+    size, weights = 1_500, sparse.lil_array((1_562, 1_562))
+    weights[:size, :size], weights[:size, 1_560] = expander(size, np.random.default_rng(6)), 1
+    weights[0, size] = weights[1_560, 1_560] = weights[1_561, 1_561] = 1
+    for state in range(size, 1_560):
+        weights[state, state - 1], weights[state, state + 1 + (state == 1_559)] = 2, 1
+    expected = mi.MarkovChain(weights, normalize=True).absorption_probabilities()
+    monkeypatch.setattr(mi.limits, "max_entries", 100_000)
+    found = mi.MarkovChain(weights, normalize=True).absorption_probabilities()
+    assert np.asarray(found) == pytest.approx(np.asarray(expected), 1e-9, 0)

@@ -176,3 +176,11 @@ def test_bad_input(call, message):
 def test_a_vast_table_is_refused_before_it_is_made():
     with pytest.raises(mi.TooLargeError, match="max_table"):
         mi.Distribution({0: 0.5, 10**12: 0.5})
+
+
+@pytest.mark.parametrize("power", [2.5, 4])
+def test_a_power_law_keeps_its_tail(power):
+    law, k = mi.Distribution(stats.zipf(power)), 100_000
+    tail, weighted = (mp.zeta(power - moment, k + 1) / mp.zeta(power) for moment in (0, 1))
+    expected = float(tail), float(weighted - k * tail)
+    assert (law.sf(k), law.loss(k)) == pytest.approx(expected, 1e-11, 0)

@@ -46,6 +46,12 @@ def test_erlangs_loss_formula(load, servers):
     assert result.on_order == pytest.approx(load * (1 - blocked), 1e-12)
 
 
+def test_erlang_needs_only_the_mean_lead_time():
+    expected = lost(2_000, math.exp(0.5)).evaluate(mi.BaseStock(3_400)).shortage
+    found = lost(2_000, stats.lognorm(1)).evaluate(mi.BaseStock(3_400)).shortage
+    assert found == pytest.approx(expected, 1e-11)
+
+
 def test_one_order_at_a_time_has_hadley_and_whitins_formulas():
     short, result = mi.poisson(3).loss(2), lost().evaluate(mi.FixedQuantity(2, 5))
     assert result.fill_rate == pytest.approx(5 / (5 + short), 1e-14)

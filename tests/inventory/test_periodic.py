@@ -81,6 +81,8 @@ def test_net_stock_answers_like_a_distribution():
         (demand.pmf(5), demand.sf(4), demand.cdf(3))
     )
     assert net.quantile(0.05) == 4 - demand.quantile(0.95)
+    net = mi.PeriodicReview(mi.poisson(200)).evaluate(mi.BaseStock(220)).net_stock
+    assert list(net.quantile([0.7, 1 - 1e-15])) == list(220 - stats.poisson(200).ppf([0.3, 1e-15]))
 
 
 def test_whole_numbers_of_any_type_are_levels():

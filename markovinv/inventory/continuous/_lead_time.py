@@ -79,13 +79,15 @@ def _quadrature(distribution: Any, rate: float) -> LeadTimes:
     upper = getattr(distribution, "isf", None) or distribution.iccdf
     mean = float(distribution.mean())
     counts = np.floor(rate * quantile(np.array([0.001, 0.05, 0.3, 0.5, 0.7, 0.95, 0.999])))
-    step, previous = 0.25, np.inf
+    step, previous = 0.25 if rate else 2.0**-4, np.inf
     while True:
         nodes = np.arange(-3.5, 3.5 + step / 2, step)
         tails = expit(-np.pi * np.sinh(np.abs(nodes)))
         times = np.where(nodes < 0, quantile(tails), upper(tails))
         chances = np.cosh(nodes) * tails * (1 - tails)
         chances /= chances.sum()
+        if not rate:
+            times *= mean / (times @ chances)
         probes = pdtr(counts[:, None], rate * times) @ chances
         error = float(max(np.abs(probes - previous).max(), abs(times @ chances / mean - 1)))
         if error < 1e-11 or (step <= _FINEST_STEP and error < 1e-8):

@@ -112,7 +112,8 @@ class ContinuousReview(System):
     def _make_setting(self, exact: bool) -> ContinuousSetting:
         try:
             rate = scalar(self._rate, exact)
-            lead_times = lead_times_of(self._lead_time, rate, exact)
+            # With lost sales only the mean lead time counts, whatever the rate.
+            lead_times = lead_times_of(self._lead_time, 0 if self._lost_sales else rate, exact)
         except TypeError:
             raise InputError(f"this needs numbers, but {self} has symbols") from None
         return ContinuousSetting(rate, law_of(self._size, exact), lead_times, self._lost_sales)
