@@ -1,3 +1,4 @@
+import mpmath as mp
 import numpy as np
 import pytest
 import sympy
@@ -24,7 +25,32 @@ def test_one_batch_at_99_percent_utilisation():
     assert result.error < 1e-10
 
 
-@pytest.mark.parametrize("demand", [mi.poisson(20), mi.compound_poisson(10, 2), {0: 0.3, 33: 0.7}])
+@pytest.mark.parametrize(("mean", "cap"), [(9.9, 10), (99, 100), (900, 1_000)])
+def test_a_busy_system_is_within_its_stated_error(mean, cap):
+    """With geometric demand the deficit before ordering is geometric too, with a known ratio."""
+    with mp.workdps(40):
+        q = mp.mpf(mean) / (1 + mp.mpf(mean))
+        ratio = mp.findroot(
+            lambda z: ((1 - q) * z**cap / (1 - q / z) - 1) / (1 - z),
+            (q + (1 - q) / 1_000, 1 - mp.mpf(1e-9)),
+            solver="anderson",
+            maxsteps=200,
+        )
+        expected = float(ratio / (1 - ratio))
+    result = mi.PeriodicReview(mi.geometric(mean)).evaluate(mi.BaseStock(0, max_order=cap))
+    assert abs(result.backorders - expected) <= result.error < 2e-13 * expected
+
+
+@pytest.mark.parametrize(
+    "demand",
+    [
+        mi.poisson(20),
+        mi.compound_poisson(10, 2),
+        {0: 0.3, 33: 0.7},
+        {0: 0.72, 84: 0.28},
+        {3: 0.8, 98: 0.2},
+    ],
+)
 @pytest.mark.parametrize(
     "policy",
     [

@@ -5,6 +5,8 @@ each such spell in closed form, however long it lasts. That leaves the chain of 
 the cap does not bind, which is short and mixes well.
 """
 
+import math
+
 import numpy as np
 from scipy import fft
 
@@ -24,12 +26,14 @@ def deficit_by_ladders(
 ) -> tuple[Law, float]:
     """The long-run law of S less the position after ordering, and the error of its mean."""
     # Count in the unit that all levels share, or noise would pass for levels that are met.
-    unit = int(np.gcd.reduce([demand.support.lattice, cap, policy.pack * (policy.pack > 1)]))
+    unit = math.gcd(demand.support.lattice, cap)
+    pack = policy.pack if unit % policy.pack and policy.span < cap else unit  # else it never rounds
+    unit = math.gcd(unit, pack)
     largest, rate = demand.reach(CUT_TAIL), decay_rate(demand, cap) * unit
     chances = demand.head(largest).between(0, largest)[::unit]
-    span, cap = -(-policy.span // unit), cap // unit
-    rule = MinMax(-span, 0, max(policy.pack // unit, 1))
-    falls, rises = _ladder_heights(chances, cap, rate)
+    span, cap, drift = -(-policy.span // unit), cap // unit, (cap - demand.mean) / unit
+    rule = MinMax(-span, 0, pack // unit)
+    falls, rises = _ladder_heights(chances, cap, drift, rate)
 
     binding = max(span, cap)  # the least deficit before ordering that gets a full cap
     height = max(span + len(chances) - binding, 1)
@@ -55,27 +59,45 @@ def deficit_by_ladders(
     weights = np.zeros(unit * (binding + len(during)))
     weights[: span * unit : unit] = settled.distribution
     weights[::unit][binding - cap :][: len(during)] += during
-    # The transform's noise is no probability, and far out it would weigh on the mean.
-    weights[weights < 1e-17 * weights.max()] = 0
+    # The transform's noise shows in what is negative. Far out it would weigh on the mean.
+    weights[weights <= max(-during.min(), 0)] = 0
     deficit = Tabulated(weights / weights.sum())
     return deficit, (settled.error + 1e-13) * (policy.span + deficit.mean)
 
 
-def _ladder_heights(chances: Array, cap: int, rate: float) -> tuple[Array, Array]:
+def _ladder_heights(chances: Array, cap: int, drift: float, rate: float) -> tuple[Array, Array]:
     """The law of the walk's first fall below its start, and its visits to each height before that.
 
-    The factors of 1 − E z^step come from splitting its logarithm, on a circle where it has no zero.
+    `drift` is its mean fall in a step, and `rate` that at which the visits decay.
+    """
+    stride = int(np.gcd.reduce(np.flatnonzero(chances) - cap))
+    factors = _factors(
+        chances[cap % stride :: stride], cap // stride, drift / stride, rate * stride
+    )
+    falls, rises = (np.kron(factor, unit_vector(stride, 0, False)) for factor in factors)
+    return falls, rises
+
+
+def _factors(chances: Array, cap: int, drift: float, rate: float) -> tuple[Array, Array]:
+    """The same for steps with no common divisor, by splitting the logarithm of 1 − E z^step.
+
+    That is done on a circle where it has no zero. The zero at z = 1 is divided out first, and the
+    quotient there is set to `drift`: a busy system magnifies any rounding in that.
     """
     log_radius = min(rate / 2, 1 / cap, 1 / len(chances))
     check_table(int(_DECAY / log_radius), False)
     half = fft.next_fast_len(int(_DECAY / log_radius), real=True)
-    steps = np.arange(len(chances)) - cap
+    chances = np.pad(chances, (0, max(cap + 1 - len(chances), 0)))
+    below, above = chances[:cap].cumsum(), chances[:cap:-1].cumsum()[::-1]
+    quotient = np.append(below * ((above.sum() + drift) / below.sum()), -above)
+    powers = np.arange(1, len(chances)) - cap
     tilted = np.zeros(2 * half)
-    tilted[steps] = chances * np.exp(log_radius * steps)
-    logarithm = fft.irfft(np.log(1 - fft.rfft(tilted)))
+    tilted[powers] = quotient * np.exp(log_radius * powers)
+    logarithm = fft.irfft(np.log(fft.rfft(tilted)))
     upward = np.pad(logarithm[:half], (0, half))
-    falls = -fft.irfft(np.exp(fft.rfft(logarithm - upward)))[: -cap - 1 : -1]
-    falls = np.append(0, falls * np.exp(log_radius * np.arange(1, cap + 1)))
+    depths = np.arange(cap)
+    deeper = fft.irfft(np.exp(fft.rfft(logarithm - upward)))[-depths] * np.exp(log_radius * depths)
+    falls = np.append(0, -np.diff(deeper, append=0))
     length = min(half, len(chances) + int(_DECAY / rate))
     rises = fft.irfft(np.exp(-fft.rfft(upward)))[:length] * np.exp(-log_radius * np.arange(length))
     return falls / falls.sum(), rises
