@@ -111,10 +111,13 @@ def polish(step: Operator, settled: Settled, rates: Operator | None = None) -> t
     if settled.error <= 1e-10 * seen.min():
         return x, True
     for _ in range(0, _MOST_POLISHING_STEPS, _ROUND + 1):
+        unreached = x == 0
         for _ in range(_ROUND + 1):
             x = step(x)
         x /= x.sum()
         previous, seen = seen, watch(x)
+        if not seen.all() and x[unreached].any():
+            continue  # a rate of 0 may only mean that the steps have not got there yet
         if (np.abs(seen - previous) <= 1e-12 * seen + 1e-300).all():
             return x, True
     return x, bool(settled.error <= _TOLERANCE * seen.min())

@@ -93,3 +93,17 @@ def test_a_shelf_that_is_never_near_empty_is_as_with_backorders(monkeypatch):
     policy = mi.MinMax(600, 2_000)
     expected = mi.PeriodicReview(mi.poisson(0.05)).evaluate(policy).to_dict()
     assert shop(0.05, 0).evaluate(policy).to_dict() == pytest.approx(expected, 1e-12)
+
+
+@pytest.mark.parametrize("demand", [{0: 0.999, 6: 0.001}, {0: 0.999, 1: 0.0005, 5: 0.0005}])
+def test_a_stockout_many_steps_away_is_not_taken_for_impossible(demand, monkeypatch):
+    def rare():
+        system = mi.PeriodicReview(demand, lead_time=3, lost_sales=True)
+        policy = mi.BaseStock(70, max_order=4)
+        return system.mean_time_to_stockout(policy), system.evaluate(policy).shortage
+
+    expected = rare()
+    monkeypatch.setattr(_choice, "_FEW_STATES", 0)
+    monkeypatch.setattr(_choice, "_QUICKLY_LISTED", 0)
+    assert 0 < expected[1] < 1e-50
+    assert rare() == pytest.approx(expected, 1e-10, 0)
