@@ -136,3 +136,11 @@ def test_exact_first_periods():
     assert list(system.first_stockout(mi.BaseStock(1), 3, exact=True)) == [0, half**2, half**3]
     assert system.outlook(mi.BaseStock(1), 2, start=-1, exact=True).backorders[1] == 3 * half
     assert system.mean_time_to_stockout(mi.BaseStock(2), exact=True) == sympy.oo
+
+
+def test_a_cap_counts_however_rare_demand_is():
+    rare, usual = (
+        mi.PeriodicReview({0: 1 - chance, 2: chance}).evaluate(mi.MinMax(3, 7, max_order=3))
+        for chance in (1e-30, 0.1)
+    )
+    assert rare.order_size == pytest.approx(3) == usual.order_size

@@ -38,13 +38,16 @@ def is_always_covered(demand: Law, policy: Policy) -> bool:
 
 
 def chance_of_binding(demand: Law, policy: Policy) -> float:
-    """A bound on the chance that a review meets the cap, if the one before it did not."""
+    """A bound on the chance that a review after some demand is the first to meet the cap."""
     if policy.max_order is None:
         return 0.0
     harmless, last = policy.max_order + policy.pack - policy.span, demand.support.last
     if last is not None and last <= harmless:
         return 0.0
-    return 1.0 if demand.exact else float(demand.head(harmless).sf(harmless))
+    if demand.exact or harmless < 1:
+        return 1.0
+    head = demand.head(harmless)
+    return float(head.sf(harmless) / head.sf(0))
 
 
 def deficit_range(demand: Law, policy: Policy) -> int:
