@@ -103,6 +103,12 @@ def sum_by_index(index: Array, weights: Array, size: int) -> Array:
     return totals
 
 
+def grouped_by(keys: Array, members: Array) -> list[Array]:
+    """The members that share each key, in their order. The lowest key is first."""
+    order = np.argsort(keys, kind="stable")
+    return np.split(members[order], np.flatnonzero(np.diff(keys[order])) + 1)
+
+
 def publish(value: Scalar) -> Number:
     """A value as the user gets it: a Python float, or a tidy SymPy expression."""
     if isinstance(value, float):

@@ -69,6 +69,23 @@ def non_negative(name: str, value: Any, most: float = math.inf) -> None:
         raise InputError(f"{name} must be at most {most:g}, not {shown(value)}")
 
 
+def positive(**values: Any) -> None:
+    for name, value in values.items():
+        if not finite_number(name, value) > 0:
+            raise InputError(f"{name} must be above 0, not {value}")
+
+
+def not_negative(**values: Any) -> None:
+    for name, value in values.items():
+        non_negative(name, finite_number(name, value))
+
+
+def proper_share(name: str, value: Any) -> float:
+    if not 0 < finite_number(name, value) < 1:
+        raise InputError(f"{name} must lie between 0 and 1, as 0.95 does, not {value}")
+    return float(value)
+
+
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_) and not (type(value) is int and value in (0, 1)):
         raise InputError(f"{name} must be True or False, not {shown(value)}")

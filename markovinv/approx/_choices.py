@@ -11,12 +11,12 @@ from markovinv.approx._rules import eoq, power_approximation, safety_factor_for_
 from markovinv.approx._service import METHODS, Estimate, ServiceFormula, level_for_targets
 from markovinv.chain._tables import aligned, number_text
 from markovinv.inventory._costs import Costs
-from markovinv.inventory._performance import Performance
+from markovinv.inventory._performance import TARGETS, Performance
 from markovinv.inventory._policies import BaseStock, MinMax, Policy, policy_fields
 from markovinv.inventory._setting import PeriodicSetting, Setting
 from markovinv.inventory._system import System, check_system, evaluate_in_floats, setting_of
 from markovinv.search._family import Family, read_family
-from markovinv.search._goal import TARGETS, Goal, check_answerable, read_goal
+from markovinv.search._goal import Goal, check_answerable, read_goal
 from markovinv.search._optimize import best_policy
 
 

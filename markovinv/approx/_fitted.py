@@ -2,10 +2,10 @@
 
 import math
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from markovinv._errors import InputError
-from markovinv._numbers.checks import finite_number, non_negative
+from markovinv._numbers.checks import finite_number, positive
 
 _ROOT_OF_TWO_PI = math.sqrt(2 * math.pi)
 normal_quantile = NormalDist().inv_cdf
@@ -14,23 +14,6 @@ normal_quantile = NormalDist().inv_cdf
 class Moments(NamedTuple):
     mean: float
     sd: float
-
-
-def positive(**values: Any) -> None:
-    for name, value in values.items():
-        if not finite_number(name, value) > 0:
-            raise InputError(f"{name} must be above 0, not {value}")
-
-
-def not_negative(**values: Any) -> None:
-    for name, value in values.items():
-        non_negative(name, finite_number(name, value))
-
-
-def proper_share(name: str, value: Any) -> float:
-    if not 0 < finite_number(name, value) < 1:
-        raise InputError(f"{name} must lie between 0 and 1, as 0.95 does, not {value}")
-    return float(value)
 
 
 def _normal_tail(k: float) -> float:

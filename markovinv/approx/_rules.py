@@ -9,14 +9,12 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from markovinv._numbers.checks import not_negative, positive, proper_share
 from markovinv.approx._fitted import (
     Moments,
     inverse_normal_loss,
     normal_loss,
     normal_quantile,
-    not_negative,
-    positive,
-    proper_share,
 )
 
 

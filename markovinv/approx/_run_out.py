@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from markovinv._errors import InputError
-from markovinv._numbers.checks import shown, whole_number
-from markovinv.approx._fitted import not_negative, positive
+from markovinv._numbers.checks import not_negative, positive, shown, whole_number
 from markovinv.approx._rules import least_that
 from markovinv.distributions._distribution import law_of
 from markovinv.inventory._run_out import as_days, checked_risk

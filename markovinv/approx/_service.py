@@ -6,14 +6,11 @@ from functools import cached_property
 from typing import Any
 
 from markovinv._errors import InputError
-from markovinv._numbers.checks import finite_number, shown
+from markovinv._numbers.checks import finite_number, not_negative, positive, proper_share, shown
 from markovinv.approx._fitted import (
     Fitted,
     Moments,
     inverse_normal_loss,
-    not_negative,
-    positive,
-    proper_share,
 )
 from markovinv.approx._rules import least_that
 from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy

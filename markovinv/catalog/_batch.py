@@ -21,11 +21,12 @@ from markovinv.files._catalog import read_catalog
 from markovinv.files._items import Catalog
 from markovinv.files._output import check_destination, write_table
 from markovinv.files._reading import DateOrder, DecimalSign, Layout, Period, Reading
-from markovinv.files._roles import MOMENT_ROLES
-from markovinv.inventory._costs import Costs
+from markovinv.files._roles import LOT_ROLES, MOMENT_ROLES
+from markovinv.inventory._costs import Costs, check_costs
+from markovinv.inventory._performance import TARGETS
 from markovinv.inventory._policies import Policy
 from markovinv.search._family import read_family
-from markovinv.search._goal import TARGETS, read_goal
+from markovinv.search._goal import read_goal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,7 +105,7 @@ def batch(
     >>> plan[0]["S"], plan[0]["normal_S"]
     (16, 14)
     """
-    known = (*TARGETS, "s", "S", "Q", "span", "pack", "max_order")
+    known = (*TARGETS, "s", "S", *LOT_ROLES)
     for name in defaults.keys() - set(known):
         raise InputError(
             f"batch has no argument {name}. Targets and levels are {', '.join(known)}."
@@ -155,8 +156,8 @@ def options_of(
     continuous: bool,
 ) -> Options:
     """Checked now, so that a mistake is one error and not one for each item."""
-    if not isinstance(costs, Costs | None):
-        raise InputError(f"costs must be Costs(holding=…, …), not {shown(costs)}")
+    if costs is not None:
+        check_costs(costs)
     if targets := {name: given[name] for name in TARGETS if name in given}:
         read_goal(None, targets)
     if family is not None:

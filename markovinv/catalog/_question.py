@@ -8,12 +8,13 @@ from markovinv.distributions._distribution import Distribution
 from markovinv.distributions._fit import Fit
 from markovinv.files._roles import COST_ROLES, LOT_ROLES
 from markovinv.inventory._costs import Costs
+from markovinv.inventory._performance import TARGETS
 from markovinv.inventory._periodic import PeriodicReview
 from markovinv.inventory._policies import FixedQuantity, MinMax, Policy, policy_from
 from markovinv.inventory._system import System
 from markovinv.inventory.continuous._review import ContinuousReview
 from markovinv.search._family import PINNABLE, Family, check_pinned, implied_family, read_family
-from markovinv.search._goal import TARGETS, Goal, read_goal
+from markovinv.search._goal import Goal, read_goal
 
 
 @dataclass(frozen=True)

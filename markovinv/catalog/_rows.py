@@ -9,10 +9,9 @@ from markovinv.catalog._fitting import fit_item
 from markovinv.catalog._question import Options, Question, question_of
 from markovinv.files._items import Item
 from markovinv.inventory._costs import Costs
-from markovinv.inventory._performance import MEANINGS, Performance
+from markovinv.inventory._performance import MEANINGS, TARGETS, Performance
 from markovinv.inventory._policies import Policy, policy_fields
 from markovinv.inventory._system import System, evaluate_in_floats, setting_of
-from markovinv.search._goal import TARGETS
 from markovinv.search._optimize import best_policy
 
 Row = dict[str, Any]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from markovinv._numbers.arithmetic import Array
+from markovinv._numbers.arithmetic import Array, grouped_by
 from markovinv.chain._matrices import Matrix, edges, from_edges, is_sparse, mask_of
 
 
@@ -55,9 +55,7 @@ class Graph:
         return self._grouped(np.arange(self.size))
 
     def _grouped(self, states: Array) -> list[Array]:
-        labels = self._class_labels[states]
-        order = np.argsort(labels, kind="stable")
-        return np.split(states[order], np.flatnonzero(np.diff(labels[order])) + 1)
+        return grouped_by(self._class_labels[states], states)
 
     @cached_property
     def transient(self) -> Array:

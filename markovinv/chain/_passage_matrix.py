@@ -9,7 +9,15 @@ import numpy as np
 from markovinv._numbers.arithmetic import Array, is_exact, zeros
 from markovinv.chain._graph import Graph
 from markovinv.chain._long_run import totals_within
-from markovinv.chain._matrices import Matrix, block, check_dense, mask_of, others, to_dense
+from markovinv.chain._matrices import (
+    Matrix,
+    block,
+    check_dense,
+    flow_into,
+    mask_of,
+    others,
+    to_dense,
+)
 
 _LONGEST_SAFE_TIME = 1e140  # below this, underflow on the way cannot show
 _LEAF = 8
@@ -78,7 +86,7 @@ def _among_transient(matrix: Array, transient: Array, certain: Array) -> Array:
     if not is_exact(matrix):
         closed = np.full((count + 1, count + 1), 1 / count)
         closed[:-1, :-1] = block(matrix, transient, transient)
-        closed[:-1, -1] = block(matrix, transient, others(len(matrix), transient)).sum(axis=1)
+        closed[:-1, -1] = flow_into(matrix, transient, others(len(matrix), transient))
         with np.errstate(all="ignore"):
             times = _hitting_times(closed[None], np.ones((1, count + 1, 1)))[0]
         unsafe &= ~(times.max(axis=0)[:-1] <= _LONGEST_SAFE_TIME)

@@ -10,9 +10,9 @@ from markovinv._numbers.parsing import parse_number
 from markovinv.cli._model import LotOptions
 from markovinv.cli._options import option, whole
 from markovinv.inventory._costs import Costs
+from markovinv.inventory._performance import TARGETS
 from markovinv.inventory._policies import BaseStock, FixedQuantity, MinMax, Policy
 from markovinv.search._family import implied_family
-from markovinv.search._goal import TARGETS
 
 _SEARCH = "What to search"
 _TARGETS = "Targets, as 0.95 or 95%"

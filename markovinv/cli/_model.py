@@ -8,7 +8,7 @@ from markovinv.cli._demand import DescribedDemand
 from markovinv.cli._options import option, parameter, probabilities, whole
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._periodic import PeriodicReview
-from markovinv.inventory._policies import MinMax, Policy, policy_from
+from markovinv.inventory._policies import MinMax, Policy, policy_fields, policy_from
 from markovinv.inventory._system import System
 from markovinv.inventory.continuous._review import ContinuousReview
 from markovinv.report._words import listed_lead_time, policy_in_words, system_in_words
@@ -166,9 +166,7 @@ class Model:
             "lost_sales": system.lost_sales,
             "policy": {
                 "kind": type(policy).__name__,
-                "s": policy.s,
-                "S": policy.S,
-                "Q": getattr(policy, "Q", None),
+                **policy_fields(policy),
                 "pack": policy.pack,
                 "max_order": policy.max_order,
             },

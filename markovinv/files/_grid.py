@@ -31,6 +31,12 @@ class Grid:
     def place(self, row: int) -> str:
         return f"{self.name}, line {self.lines[row]}"
 
+    def header_on(self, line: int) -> int:
+        """The row of a header whose line the user gave."""
+        if line not in self.lines:
+            raise InputError(f"line {line} of {self.name} is empty, and cannot be the header")
+        return self.lines.index(line)
+
 
 def grid_of(
     name: str, numbered_rows: Iterable[tuple[int, list[str]]], has_header: bool = False

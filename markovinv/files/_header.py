@@ -26,9 +26,7 @@ def find_header(grid: Grid, reading: Reading) -> Header:
     if line == 0:
         return Header(None, 0)
     if line is not None:
-        if line not in grid.lines:
-            raise InputError(f"line {line} of {grid.name} is empty, and cannot be the header")
-        return _with_second_row(grid.rows, grid.lines.index(line))
+        return _with_second_row(grid.rows, grid.header_on(line))
     if grid.has_header:
         return Header(grid.rows[0], 1)
     row = _first_wide_row(grid.rows)

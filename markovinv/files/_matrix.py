@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from markovinv._errors import InputError
+from markovinv._numbers.arithmetic import is_symbolic
 from markovinv._numbers.parsing import parse_number, parse_parameter
 from markovinv.files._cells import Numbers, is_number
 from markovinv.files._grid import Grid
@@ -71,9 +72,7 @@ def _titles(grid: Grid) -> int:
 
 def _find_labels(grid: Grid, header_line: int | None) -> tuple[int, bool, bool]:
     """The first row, and whether it and the first column name the states. The shape tells most."""
-    if header_line and header_line not in grid.lines:
-        raise InputError(f"line {header_line} of {grid.name} is empty, and cannot be the header")
-    top = grid.lines.index(header_line) if header_line else _titles(grid)
+    top = grid.header_on(header_line) if header_line else _titles(grid)
     rows = grid.rows[top:]
     head, side, is_told = rows[0], [row[0] for row in rows], header_line is not None
     if len(side) == len(head) + 1 and (header_line or (not is_told and _could_be_names(head))):
@@ -116,7 +115,7 @@ def _sums_to_one(cells: list[str]) -> bool:
     """As nearly as a rounded row does."""
     total = _total(cells)
     total = total.simplify() if hasattr(total, "simplify") else total
-    return total is not None and not getattr(total, "free_symbols", None) and abs(total - 1) < 0.05
+    return total is not None and not is_symbolic(total) and abs(total - 1) < 0.05
 
 
 def _match(grid: Grid, names: list[str], header: list[str]) -> list[int]:

@@ -13,7 +13,7 @@ from markovinv.files._reading import Period
 from markovinv.files._roles import (
     MOMENT_ROLES,
     PARAMETER_ROLES,
-    TARGET_ROLES,
+    SHARE_ROLES,
     has_unknown_unit,
     unit_of,
 )
@@ -107,7 +107,7 @@ def _value(role: str, text: str) -> Any:
     if role == "lead_time" and ":" in text:
         pairs = [part.split(":") for part in re.split("[,;]", text)]
         return {_value("time", time): _value("target", chance) for time, chance in pairs}
-    is_share = role in (*TARGET_ROLES, "target")
+    is_share = role in SHARE_ROLES
     number = None if "/" in text or ("%" in text and not is_share) else parse_number(text)
     if number is None or abs(number) > 10**300:
         raise ValueError

@@ -5,8 +5,9 @@ from functools import lru_cache
 
 from markovinv.files._dates import plain_letters
 from markovinv.files._reading import Period
+from markovinv.inventory._performance import TARGETS
 
-TARGET_ROLES = ("fill_rate", "cycle_service_level", "period_service_level", "ready_rate")
+SHARE_ROLES = (*TARGETS, "target")
 COST_ROLES = ("holding_cost", "backorder_cost", "shortage_cost", "stockout_cost", "order_cost")
 LOT_ROLES = ("Q", "span", "pack", "max_order")
 PARAMETER_ROLES = (
@@ -16,14 +17,12 @@ PARAMETER_ROLES = (
     "S",
     *LOT_ROLES,
     *COST_ROLES,
-    *TARGET_ROLES,
-    "target",
+    *SHARE_ROLES,
 )
 MOMENT_ROLES = ("mean", "sd", "variance")
 ROLES = ("item", "date", "quantity", *MOMENT_ROLES, *PARAMETER_ROLES)
 """Those that a user may assign. The rest, "code", "name", "summary" and "other", are no demand."""
 
-_SHARES = (*TARGET_ROLES, "target")
 _DEMAND = "(demand|sales|usage|consumption)"
 _ID = "(id|no|nr|num|number|nummer|code|ref|reference|key)"
 _THING = (
@@ -108,7 +107,7 @@ def role_of(header: str) -> str | None:
     if role is None:
         is_currency = header.isascii() and len(words) == 2 and words & {"net", "gross", "sales"}
         return "other" if is_money and is_currency else None
-    is_reported = words & _NOT_THE_SETTING or ("current" in words and role in _SHARES)
+    is_reported = words & _NOT_THE_SETTING or ("current" in words and role in SHARE_ROLES)
     is_cover = role in ("s", "S", *LOT_ROLES) and unit_of(header)  # as in "Min (weeks)"
     is_of_price = role in COST_ROLES and ("%" in header or words & {"pct", "percent"})
     return "other" if role in PARAMETER_ROLES and (is_reported or is_cover or is_of_price) else role

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, fields
 
+from markovinv._errors import InputError
 from markovinv._numbers.arithmetic import Number
-from markovinv._numbers.checks import non_negative
+from markovinv._numbers.checks import non_negative, shown
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,3 +25,8 @@ class Costs:
     def __post_init__(self) -> None:
         for rate in fields(self):
             non_negative(f"the {rate.name} cost", getattr(self, rate.name))
+
+
+def check_costs(costs: object) -> None:
+    if not isinstance(costs, Costs):
+        raise InputError(f"costs must be Costs(holding=…, …), not {shown(costs)}")

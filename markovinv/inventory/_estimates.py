@@ -10,8 +10,9 @@ import numpy as np
 
 from markovinv._errors import InputError
 from markovinv._numbers.arithmetic import Array
-from markovinv._numbers.checks import finite_number, shown
+from markovinv._numbers.checks import proper_share, shown
 from markovinv.chain._pandas import data_frame
+from markovinv.inventory._performance import TARGETS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,7 +23,6 @@ Tallies: TypeAlias = dict[str, tuple[Array, Array]]
 _BATCHES = 30
 _WARM_UP = 0.05
 _LEAST_EVENTS = 2 * _BATCHES
-_SHARES = {"fill_rate", "cycle_service_level", "period_service_level", "ready_rate"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +95,9 @@ class Simulation:
             raise InputError(
                 f"measure must be one of {', '.join(self._batches)}, not {shown(measure)}"
             )
-        if not 0 < finite_number("confidence", confidence) < 1:
-            raise InputError(f"confidence must lie between 0 and 1, as 0.95 does, not {confidence}")
+        proper_share("confidence", confidence)
         least = -math.inf if measure == "safety_stock" else 0.0
-        most = 1.0 if measure in _SHARES else math.inf
+        most = 1.0 if measure in TARGETS else math.inf
         amount, base, events = self._batches[measure]
         if events < _LEAST_EVENTS:
             return least, most

@@ -4,13 +4,15 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from markovinv._errors import InputError
-from markovinv._numbers.arithmetic import Number, Scalar, is_sympy, publish, scalar
+from markovinv._numbers.arithmetic import Number, Scalar, is_symbolic, is_sympy, publish, scalar
 from markovinv._numbers.budget import metered
-from markovinv._numbers.checks import shown
 from markovinv.chain._tables import number_text
 from markovinv.distributions._distribution import Distribution
-from markovinv.inventory._costs import Costs
+from markovinv.inventory._costs import Costs, check_costs
 from markovinv.inventory._net_stock import NetStock
+
+TARGETS = ("fill_rate", "cycle_service_level", "period_service_level", "ready_rate")
+"""The service levels: shares, for which a target can be set."""
 
 
 def _measure(meaning: str) -> Any:
@@ -57,11 +59,10 @@ class Performance:
         return {name: publish(part) for name, part in self._cost_parts(costs).items()}
 
     def _cost_parts(self, costs: Costs) -> dict[str, Scalar]:
-        if not isinstance(costs, Costs):
-            raise InputError(f"costs must be Costs(holding=…, …), not {shown(costs)}")
+        check_costs(costs)
         rates = {name: getattr(costs, name) for name in self._cost_drivers}
         exact = is_sympy(self.on_hand)
-        if not exact and any(getattr(rate, "free_symbols", None) for rate in rates.values()):
+        if not exact and any(map(is_symbolic, rates.values())):
             raise InputError("costs has symbols: evaluate the policy with exact=True")
         drivers = dict(self._cost_drivers)
         if drivers["stockout"] is None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from markovinv._errors import InputError
-from markovinv._numbers.arithmetic import Array
+from markovinv._numbers.arithmetic import Array, is_symbolic
 from markovinv.chain._markov_chain import MarkovChain
 from markovinv.report._axes import BLUE, COLOURS, Axes, axes, plain
 from markovinv.report._chain_steps import check_chain
@@ -112,7 +112,7 @@ def transition_diagram(chain: MarkovChain, least: float | None = None, *, ax: Ax
 
 
 def _size(chance: Any) -> float:
-    return 0.3 if getattr(chance, "free_symbols", None) else float(chance)
+    return 0.3 if is_symbolic(chance) else float(chance)
 
 
 def _width(chance: Any) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from markovinv._errors import MarkovInvError
 from markovinv.approx._compare import compare
 from markovinv.inventory._costs import Costs
-from markovinv.inventory._performance import Performance
+from markovinv.inventory._performance import TARGETS, Performance
 from markovinv.inventory._policies import MinMax, Policy
 from markovinv.inventory._setting import PeriodicSetting
 from markovinv.inventory._system import System, check_system, evaluate_in_floats, setting_of
@@ -24,7 +24,6 @@ from markovinv.report._words import (
     system_in_words,
 )
 from markovinv.search._family import kind_of, pins_of
-from markovinv.search._goal import TARGETS
 from markovinv.search._levels import spread
 
 _FEW_STATES = 400

@@ -6,6 +6,7 @@ from functools import partial
 from markovinv._errors import MarkovInvError
 from markovinv.chain._markov_chain import MarkovChain
 from markovinv.chain._results import StateMatrix
+from markovinv.distributions._distribution import LISTED_TAIL
 from markovinv.inventory._policies import Policy
 from markovinv.inventory._setting import PeriodicSetting
 from markovinv.inventory._system import System, setting_of
@@ -28,7 +29,9 @@ def state_count(system: System, policy: Policy) -> float:
     """About how many the chain has."""
     setting = setting_of(system)
     if not setting.lost_sales:
-        return deficit_range(setting.review_demand, policy) + setting.review_demand.reach(1e-16)
+        return deficit_range(setting.review_demand, policy) + setting.review_demand.reach(
+            LISTED_TAIL
+        )
     return (
         count_states(Shelf(setting, policy.S), policy, policy.S)
         if isinstance(setting, PeriodicSetting)

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from markovinv._errors import InputError
-from markovinv._numbers.checks import finite_number, shown
-from markovinv.inventory._costs import Costs
+from markovinv._numbers.checks import finite_number
+from markovinv.inventory._costs import Costs, check_costs
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._policies import Policy
 from markovinv.inventory._setting import Setting
 from markovinv.search._family import Family, check_pinned
 
-TARGETS = ("fill_rate", "cycle_service_level", "period_service_level", "ready_rate")
 TIE = 1e-12
 """The relative difference that is taken for rounding."""
 
@@ -58,8 +57,7 @@ def read_goal(costs: Any, targets: dict[str, Any]) -> Goal:
                 "there is nothing to aim for: give costs, a target such as fill_rate, or both"
             )
         return Goal(None, levels)
-    if not isinstance(costs, Costs):
-        raise InputError(f"costs must be Costs(holding=…, …), not {shown(costs)}")
+    check_costs(costs)
     rates = Costs(**{name: finite_number(f"the {name} cost", x) for name, x in vars(costs).items()})
     if not rates.holding:
         raise InputError("with no holding cost, more stock is never worse: give a holding cost")

@@ -8,7 +8,7 @@ from markovinv._errors import InputError, MarkovInvError
 from markovinv._numbers.checks import shown, whole_number
 from markovinv.chain._tables import number_text
 from markovinv.inventory._costs import Costs
-from markovinv.inventory._performance import Performance
+from markovinv.inventory._performance import TARGETS, Performance
 from markovinv.inventory._periodic import PeriodicReview
 from markovinv.inventory._policies import FixedQuantity, Policy
 from markovinv.inventory._system import System, check_system, evaluate_in_floats, setting_of
@@ -16,7 +16,7 @@ from markovinv.search._bounded import search_bounded
 from markovinv.search._continuous_lost_sales import ContinuousLostSalesSearch
 from markovinv.search._convex import is_classical, search_classical
 from markovinv.search._family import Family, read_family
-from markovinv.search._goal import TARGETS, Found, Goal, check_answerable, read_goal
+from markovinv.search._goal import Found, Goal, check_answerable, read_goal
 from markovinv.search._lost_sales import LostSalesSearch
 
 

@@ -9,9 +9,9 @@ from markovinv._numbers.arithmetic import Number, is_sympy, scalar
 from markovinv._numbers.budget import metered
 from markovinv._numbers.checks import (
     LARGEST_WHOLE,
-    finite_number,
     flag,
     non_negative,
+    positive,
     random_generator,
 )
 from markovinv.chain._markov_chain import MarkovChain, trusted_chain
@@ -98,11 +98,10 @@ class ContinuousReview(System):
     def simulate(self, policy: Policy, periods: float, *, rng: Any = None) -> Simulation:
         """Play out so many units of time from a stock of S. `rng` is a seed or a generator."""
         self._check(policy)
-        if not (duration := finite_number("periods", periods)) > 0:
-            raise InputError(f"periods must be above 0, not {periods}")
+        positive(periods=periods)
         if not self._lost_sales:
             check_stable(self._in_floats.size, policy)
-        return simulate_continuous(self._in_floats, policy, duration, random_generator(rng))
+        return simulate_continuous(self._in_floats, policy, float(periods), random_generator(rng))
 
     def _evaluate(
         self, setting: ContinuousSetting, policy: Policy, progress: Progress | None

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from markovinv._numbers.arithmetic import Array, Scalar, sum_by_index, zeros
+from markovinv._numbers.arithmetic import Array, Scalar, grouped_by, sum_by_index, zeros
 from markovinv.inventory._setting import PeriodicSetting
 from markovinv.inventory.pipeline._stretch import Paths, Stretch
 
@@ -84,8 +84,8 @@ class Shelf:
     ) -> Array:
         if not self.periods_before:
             return of(stock + arriving)
-        means, order = zeros(len(stock), self.exact), np.argsort(arriving)
-        for members in np.split(order, np.flatnonzero(np.diff(arriving[order])) + 1):
+        means = zeros(len(stock), self.exact)
+        for members in grouped_by(arriving, np.arange(len(stock))):
             by_level = of(arriving[members[0]] + np.arange(stock[members].max() + 1))
             means[members] = self.before.mean_of_what_is_left(by_level, stock[members])
         return means
@@ -120,7 +120,5 @@ def groups(stock: Array, arriving: Array) -> Iterator[tuple[Array, bool]]:
     if len(ordered):
         arrivals, totals = arriving[ordered], totals[ordered]
         by_arrival = len(np.unique(arrivals)) <= len(np.unique(totals))
-        keys = arrivals if by_arrival else totals
-        order = np.argsort(keys, kind="stable")
-        for members in np.split(ordered[order], np.flatnonzero(np.diff(keys[order])) + 1):
+        for members in grouped_by(arrivals if by_arrival else totals, ordered):
             yield members, by_arrival

@@ -10,7 +10,7 @@ import numpy as np
 
 from markovinv._errors import InputError, TooLargeError
 from markovinv._limits import limit
-from markovinv._numbers.arithmetic import publish
+from markovinv._numbers.arithmetic import is_symbolic, publish
 from markovinv.distributions._law import Law
 from markovinv.inventory._policies import Policy
 
@@ -23,7 +23,7 @@ def check_stable(demand: Law, policy: Policy) -> None:
     if policy.max_order is None or is_always_covered(demand, policy):
         return
     mean = publish(demand.mean)
-    if not getattr(mean, "free_symbols", None) and mean >= policy.max_order * (1 - 1e-13):
+    if not is_symbolic(mean) and mean >= policy.max_order * (1 - 1e-13):
         raise InputError(
             f"the system is unstable: max_order is {policy.max_order}, but the mean demand between "
             f"reviews is {float(mean):.12g}, so backorders grow without bound. Raise max_order "
