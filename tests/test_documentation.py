@@ -51,11 +51,9 @@ def test_page(page, command):
         for example in re.split(r"^\$ ", block.replace("\\\n    ", ""), flags=re.M)[1:]:
             line, _, expected = example.partition("\n")
             program, *arguments = shlex.split(line)
-            if program == "cat":
-                printed = Path(*arguments).read_text(encoding="utf-8-sig")
-            else:
-                _, output, errors = command("", *arguments)
-                printed = errors + output
+            assert program == "markovinv"
+            _, output, errors = command("", *arguments)
+            printed = errors + output
             assert doctest.OutputChecker().check_output(expected, printed, FLAGS), printed
 
 

@@ -8,6 +8,7 @@ from markovinv.approx._compare import formula_for, level_of
 from markovinv.catalog._fitting import fit_item
 from markovinv.catalog._question import Options, Question, question_of
 from markovinv.files._items import Item
+from markovinv.files._roles import MOMENT_ROLES
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._performance import MEANINGS, TARGETS, Performance
 from markovinv.inventory._policies import Policy, policy_fields
@@ -16,6 +17,7 @@ from markovinv.search._optimize import best_policy
 
 Row = dict[str, Any]
 
+_OF_THE_SYSTEM = ("lead_time", *MOMENT_ROLES)
 _RESULT = ("s", "S", "Q", *MEANINGS, "cost")
 _NORMAL = ("s", "S", "Q", *TARGETS[:3], "on_hand", "cost")
 CURRENT_COLUMNS = tuple(f"current_{name}" for name in _RESULT)
@@ -64,9 +66,7 @@ def _plan_item(item: Item, options: Options, questions: dict[str, Question]) -> 
             time if isinstance(time, int | float) else setting_of(system).lead_time_moments[0]
         )
         row["review_period"] = getattr(system, "review_period", None)
-        key = repr(
-            [pair for pair in item.parameters.items() if pair[0] not in ("lead_time", "mean", "sd")]
-        )
+        key = repr([pair for pair in item.parameters.items() if pair[0] not in _OF_THE_SYSTEM])
         if key not in questions:
             questions[key] = question_of(options, item.parameters)
         _answer(row, notes, system, questions[key])

@@ -65,8 +65,7 @@ def totals_until_exit(matrix: Matrix, exits: Array, rewards: Array) -> Array:
     columns = rewards.reshape(len(rewards), rewards.shape[1] if rewards.ndim == 2 else 1)
 
     def iterated() -> _Iterated:
-        solved = [_settling.accumulate(matrix.dot, column) for column in columns.T]
-        return np.column_stack([x for x, _ in solved]), all(is_sure for _, is_sure in solved)
+        return _settling.accumulate(matrix.dot, columns)
 
     return _solve(matrix, exits, columns, iterated, lambda solved: solved).reshape(rewards.shape)
 

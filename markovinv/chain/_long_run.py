@@ -66,7 +66,6 @@ def fundamental_matrix(matrix: Matrix, graph: Graph, steady: Array) -> Array:
     subtraction. Inverting I − P + 1π as it stands would fail on a nearly decomposable chain.
     """
     size, exact = graph.size, is_exact(matrix)
-    check_dense(size, size, "fundamental matrix")
     anchor = graph.recurrent_classes[0][0] if exact else np.argmax(steady)
     rest = others(size, anchor)
     visits = zeros((size, size), exact)

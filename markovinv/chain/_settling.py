@@ -1,6 +1,7 @@
 """Steady states and totals by iteration, for matrices too large to factor or to store."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -124,7 +125,7 @@ def polish(step: Operator, settled: Settled, rates: Operator | None = None) -> t
 
 
 def accumulate(step: Operator, rewards: Array) -> tuple[Array, bool]:
-    """Solve x = step(x) + `rewards`, where `step` multiplies by a substochastic matrix.
+    """Solve x = step(x) + each column of `rewards`. `step` multiplies by a substochastic matrix.
 
     The flag says whether even the smallest entries can be vouched for.
     """
@@ -133,6 +134,13 @@ def accumulate(step: Operator, rewards: Array) -> tuple[Array, bool]:
     times, residual = iteration.solve(ones.copy(), ones, lambda x: _TARGET * norm(x))
     # Each time is off by at most this share, and any other solution by its residual times that.
     require_small(float(np.abs(residual).max() + _ROUNDING * np.abs(times).max()))
+    solved = [_accumulate_one(step, copy(iteration), column, times) for column in rewards.T]
+    return np.column_stack([x for x, _ in solved]), all(is_sure for _, is_sure in solved)
+
+
+def _accumulate_one(
+    step: Operator, iteration: Iteration, rewards: Array, times: Array
+) -> tuple[Array, bool]:
     if (rewards == 1).all():
         return times, True
     x, residual = iteration.solve(rewards.copy(), rewards, lambda x: _TARGET * norm(x))

@@ -83,15 +83,11 @@ def _is_log(table: Table, labels: list[int]) -> bool:
 def _check_not_a_log(table: Table, labels: list[int]) -> None:
     """A date on several lines, or many days left out with never a 0, are signs of one."""
     stamps = [tuple(table.grid.rows[row][column] for column in labels) for row in table.rows]
-    days = [found for stamp in stamps if (found := date_readings(stamp[0])[0])]
+    dated = [(found, stamp[1:]) for stamp in stamps if (found := date_readings(stamp[0])[0])]
+    days = [found for found, _ in dated]
     is_narrow, reason = len(table.names) - len(labels) <= 2, None
     if days:
-        dated = [
-            (*found.values(), *stamp[1:])
-            for stamp in stamps
-            if (found := date_readings(stamp[0])[0])
-        ]
-        is_repeated = len(set(dated)) < len(dated)
+        is_repeated = len({(*found.values(), *rest) for found, rest in dated}) < len(dated)
     else:  # week numbers recur each year, but not on the next line
         is_repeated = is_narrow and any(a == b and a[0].isdigit() for a, b in pairwise(stamps))
     if is_repeated:

@@ -97,8 +97,9 @@ def _measures(system: System, result: Performance, costs: Costs | None) -> Itera
     if result.error:
         yield paragraph(f"The numerical error is estimated at {result.error:.0e}.", "remark")
     if costs is not None:
+        breakdown = result.cost_breakdown(costs)
         parts = [
-            (name, str(rate), _amount("", result.cost_breakdown(costs)[name]))
+            (name, str(rate), _amount("", breakdown[name]))
             for name, rate in vars(costs).items()
             if rate
         ]
