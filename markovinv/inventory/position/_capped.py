@@ -60,7 +60,8 @@ def deficit_range(demand: Law, policy: Policy) -> int:
             "value, so there is no exact form: leave out exact=True and symbols"
         )
     farthest = int(limit("max_table") / 40 + 50 * demand.mean)
-    if demand.support.last is None and demand.head(farthest).tail > CUT_TAIL:
+    ends = farthest // 1024, farthest // 32, farthest  # most tails die out early, at little cost
+    if demand.support.last is None and all(demand.head(end).tail > CUT_TAIL for end in ends):
         raise TooLargeError(
             f"with max_order and backorders, demand's tail must be negligible by {farthest:,} "
             "units, and this one is too heavy. Give demand as a finite table, or use the "
