@@ -58,7 +58,7 @@ class Plan(Sequence[Row]):
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """As .csv, .tsv, .xlsx or .jsonl: all at once, and never over an input."""
-        check_destination(Path(path), self._inputs)
+        check_destination(Path(path), *self._inputs)
         write_table(Path(path), self._rows)
 
     def __repr__(self) -> str:

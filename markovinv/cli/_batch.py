@@ -83,7 +83,7 @@ def batch(
     Example: markovinv batch parts.csv --policy base-stock --fill-rate 95% -L 2 -o plan.csv
     """
     if given.output:
-        check_destination(given.output, [path for path in (given.file, given.parameters) if path])
+        check_destination(given.output, given.file, given.parameters)
         check_table_path(given.output)
         if given.as_json and given.output.suffix.lower() in (".csv", ".tsv", ".xlsx"):
             raise InputError(f"--json cannot be written to {given.output}: end its name in .jsonl")

@@ -63,12 +63,12 @@ class NumericOutputOptions:
         if self.as_json + self.latex + self.markdown > 1:
             raise InputError("--json, --latex and --markdown cannot be combined: give one of them")
         if self.output:
-            check_destination(self.output, [path for path in inputs if path])
+            check_destination(self.output, *inputs)
 
     def check_table(self, path: Path | None, source: Path | None) -> None:
         """Of a table that is written beside the answer."""
         if path:
-            check_destination(path, [other for other in (source, self.output) if other])
+            check_destination(path, source, self.output)
             check_table_path(path)
 
     def write(self, answer: Answer) -> None:

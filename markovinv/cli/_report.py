@@ -42,7 +42,7 @@ def report(
     Example: markovinv report --mean 3 -s 2 -S 6 --lost-sales -o report.html
     """
     if page.output:
-        check_destination(page.output, [demand.history] if demand.history else [])
+        check_destination(page.output, demand.history)
     elif sys.stdout.isatty():
         raise InputError("name the file to write, as in -o report.html")
     require_matplotlib()

@@ -17,13 +17,13 @@ Rows = Sequence[dict[str, Any]]
 _FORMULA_SIGNS = set("=+-@＝＋－＠")
 
 
-def check_destination(path: Path, inputs: list[Path]) -> None:
+def check_destination(path: Path, *inputs: Path | None) -> None:
     """Fail before the work is done, not after."""
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
     if not path.parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
-    for source in inputs:
+    for source in filter(None, inputs):
         if path == source or (path.exists() and source.exists() and path.samefile(source)):
             raise InputError(f"{path} is an input or another output: write to another file")
 
