@@ -75,7 +75,8 @@ def positive(**values: Any) -> None:
             raise InputError(f"{name} must be above 0, not {value}")
 
 
-def not_negative(**values: Any) -> None:
+def non_negative_numbers(**values: Any) -> None:
+    """As `non_negative`, but a symbol does not pass."""
     for name, value in values.items():
         non_negative(name, finite_number(name, value))
 

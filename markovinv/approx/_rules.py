@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from markovinv._numbers.checks import not_negative, positive, proper_share
+from markovinv._numbers.checks import non_negative_numbers, positive, proper_share
 from markovinv.approx._fitted import (
     Moments,
     inverse_normal_loss,
@@ -29,7 +29,7 @@ def demand_over(mean: float, sd: float, periods: float, periods_sd: float = 0) -
     >>> demand_over(10, 2, periods=4, periods_sd=0.3)
     Moments(mean=40, sd=5.0)
     """
-    not_negative(mean=mean, sd=sd, periods=periods, periods_sd=periods_sd)
+    non_negative_numbers(mean=mean, sd=sd, periods=periods, periods_sd=periods_sd)
     return Moments(mean * periods, math.sqrt(sd**2 * periods + (mean * periods_sd) ** 2))
 
 
@@ -41,7 +41,7 @@ def convert_time_unit(mean: float, sd: float, *, old: float, new: float) -> Mome
 
 def eoq(demand_rate: float, *, order: float, holding: float) -> float:
     """The economic order quantity, √(2dK/h)."""
-    not_negative(demand_rate=demand_rate, order=order)
+    non_negative_numbers(demand_rate=demand_rate, order=order)
     positive(holding=holding)
     return math.sqrt(2 * demand_rate * order / holding)
 
@@ -79,7 +79,7 @@ def safety_factor_for_stockout_cost(
     stockout: float, *, holding: float, demand_rate: float, Q: float, sd: float, lowest: float = 0
 ) -> float:
     """√(2 ln z) with z = Bd / (hQ · sd · √(2π)), for a cost B per stock-out. At least `lowest`."""
-    not_negative(stockout=stockout, demand_rate=demand_rate)
+    non_negative_numbers(stockout=stockout, demand_rate=demand_rate)
     positive(holding=holding, Q=Q, sd=sd)
     z = stockout * demand_rate / (holding * Q * sd * math.sqrt(2 * math.pi))
     return max(math.sqrt(2 * math.log(z)), lowest) if z > 1 else lowest
@@ -101,26 +101,26 @@ def safety_factor_for_shortage_cost(
 
 def cycle_stock(Q: float) -> float:
     """Half an order. With the safety stock, it makes the time average of net stock."""
-    not_negative(Q=Q)
+    non_negative_numbers(Q=Q)
     return Q / 2
 
 
 def safety_stock(k: float, sd: float) -> float:
     """k · sd."""
-    not_negative(sd=sd)
+    non_negative_numbers(sd=sd)
     return k * sd
 
 
 def pipeline_stock(demand_rate: float, lead_time: float) -> float:
     """The mean stock on order."""
-    not_negative(demand_rate=demand_rate, lead_time=lead_time)
+    non_negative_numbers(demand_rate=demand_rate, lead_time=lead_time)
     return demand_rate * lead_time
 
 
 def implied_fill_rate(mean_stock: float, *, Q: float, sd: float) -> float:
     """The normal formula's fill rate, where cycle stock and safety stock add up to `mean_stock`."""
     positive(Q=Q, sd=sd)
-    not_negative(mean_stock=mean_stock)
+    non_negative_numbers(mean_stock=mean_stock)
     return 1 - sd * normal_loss((mean_stock - cycle_stock(Q)) / sd) / Q
 
 
@@ -136,7 +136,7 @@ def power_approximation(
 ) -> ReorderLevels:
     """The revised power approximation of Ehrhardt and Mosier (1984) for (s,S), with R = 1."""
     positive(mean=mean, sd=sd, holding=holding, backorder=backorder, order=order)
-    not_negative(lead_time=lead_time)
+    non_negative_numbers(lead_time=lead_time)
     covered, spread = demand_over(mean, sd, lead_time + 1, lead_time_sd)
     span = 1.30 * mean**0.494 * (order / holding) ** 0.506 * (1 + (spread / mean) ** 2) ** 0.116
     z = math.sqrt(span * holding / (backorder * spread))

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from markovinv._errors import InputError
-from markovinv._numbers.checks import not_negative, positive, shown, whole_number
+from markovinv._numbers.checks import non_negative_numbers, positive, shown, whole_number
 from markovinv.approx._rules import least_that
 from markovinv.distributions._distribution import law_of
 from markovinv.inventory._run_out import as_days, checked_risk
@@ -29,7 +29,7 @@ def poisson_run_out(stock: float, day: float, *, fixed: float, rate: float) -> f
     """P(D(day) ≥ stock), as P(Poisson(rate · day) ≥ ⌈stock − fixed · day⌉)."""
     from scipy.special import gammainc
 
-    not_negative(stock=stock, day=day, fixed=fixed, rate=rate)
+    non_negative_numbers(stock=stock, day=day, fixed=fixed, rate=rate)
     needed = math.ceil(round(stock - fixed * day, 9))
     return float(gammainc(needed, rate * day)) if needed > 0 else 1.0
 
@@ -42,7 +42,7 @@ def smooth_shape(stock: float, *, fixed: float, rate: float) -> SmoothShape:
 
 def smooth_run_out(stock: float, day: float, *, fixed: float, rate: float) -> float:
     """P(D(day) ≥ stock), as (uʳ exp(1 − uʳ))^(m/r) for u = fixed · day / stock below 1."""
-    not_negative(day=day)
+    non_negative_numbers(day=day)
     return _smooth(day * fixed / stock if stock else 1, *_power(stock, fixed, rate))
 
 
@@ -82,7 +82,7 @@ def adequate_stock(
     """The least stock whose peak risk is at most `risk`, by the "poisson" or "smooth" method."""
     if method not in ("poisson", "smooth"):
         raise InputError(f'method must be "poisson" or "smooth", not {shown(method)}')
-    (positive if method == "smooth" else not_negative)(fixed=fixed, rate=rate)
+    (positive if method == "smooth" else non_negative_numbers)(fixed=fixed, rate=rate)
     allowed, law = checked_risk(risk), law_of(as_days(lead_time), False)
     last = whole_number("the longest lead_time", law.reach(allowed), 0, 100_000)
     # Until the shortest lead time the risk only rises, and after `last` it is low enough anyway.

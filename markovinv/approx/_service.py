@@ -6,7 +6,13 @@ from functools import cached_property
 from typing import Any
 
 from markovinv._errors import InputError
-from markovinv._numbers.checks import finite_number, not_negative, positive, proper_share, shown
+from markovinv._numbers.checks import (
+    finite_number,
+    non_negative_numbers,
+    positive,
+    proper_share,
+    shown,
+)
 from markovinv.approx._fitted import (
     Fitted,
     Moments,
@@ -120,7 +126,7 @@ def undershoot(mean: float, sd: float, method: str = "gamma") -> Moments:
     """How far below s an order is placed, for this demand between reviews, or per customer."""
     _check_method(method)
     positive(mean=mean)
-    not_negative(sd=sd)
+    non_negative_numbers(sd=sd)
     fitted = _undershoot(Fitted(mean, sd**2, method == "gamma"))
     return Moments(fitted.mean, fitted.sd)
 
@@ -138,7 +144,7 @@ def _formula(
 ) -> ServiceFormula:
     _check_method(method)
     positive(mean=mean, review_period=review_period)
-    not_negative(sd=sd, lead_time=lead_time, lead_time_sd=lead_time_sd)
+    non_negative_numbers(sd=sd, lead_time=lead_time, lead_time_sd=lead_time_sd)
     if Q is not None and span is not None:
         raise InputError("give Q for (s,Q) or span for (s,S), not both")
     step = mean * review_period, sd**2 * review_period

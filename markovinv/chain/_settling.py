@@ -134,6 +134,7 @@ def accumulate(step: Operator, rewards: Array) -> tuple[Array, bool]:
     times, residual = iteration.solve(ones.copy(), ones, lambda x: _TARGET * norm(x))
     # Each time is off by at most this share, and any other solution by its residual times that.
     require_small(float(np.abs(residual).max() + _ROUNDING * np.abs(times).max()))
+    # The step count seeds the solver: with a copy each, no column depends on those before it.
     solved = [_accumulate_one(step, copy(iteration), column, times) for column in rewards.T]
     return np.column_stack([x for x, _ in solved]), all(is_sure for _, is_sure in solved)
 
