@@ -24,4 +24,4 @@ def test_no_module_reaches_inside_another_package():
     ]
     assert len(imports) > 500
     assert [pair for pair in imports if reaches_inside(*pair) and pair[1] not in LOAD_SYMPY] == []
-    assert reaches_inside(ROOT / "cli" / "_chain.py", "markovinv.chain._graph")
+    assert reaches_inside(ROOT / "cli" / "_chain.py", "markovinv.chain._matrices")

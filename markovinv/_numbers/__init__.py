@@ -9,6 +9,7 @@ from markovinv._numbers.arithmetic import (
     Number,
     Scalar,
     array,
+    blas,
     grouped_by,
     identity,
     infinity,
@@ -22,7 +23,6 @@ from markovinv._numbers.arithmetic import (
     unit_vector,
     zeros,
 )
-from markovinv._numbers.blas import blas
 from markovinv._numbers.budget import charge, metered
 from markovinv._numbers.checks import (
     LARGEST_WHOLE,
@@ -34,6 +34,7 @@ from markovinv._numbers.checks import (
     flag,
     non_negative,
     non_negative_numbers,
+    parse_parameter,
     positive,
     probability_vector,
     proper_share,
@@ -42,6 +43,10 @@ from markovinv._numbers.checks import (
     whole_number,
 )
 from markovinv._numbers.convolution import convolve, fourier_convolver, rough_convolve
-from markovinv._numbers.decimals import intended_fraction
-from markovinv._numbers.parsing import parse_parameter
-from markovinv._numbers.text import from_text, from_texts, parse_number, reads_text
+from markovinv._numbers.text import (
+    from_text,
+    from_texts,
+    intended_fraction,
+    parse_number,
+    reads_text,
+)

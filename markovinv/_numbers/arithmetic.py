@@ -6,6 +6,7 @@ and become SymPy expressions only when they are handed to the user. SymPy loads 
 
 import math
 import sys
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -104,3 +105,15 @@ def publish_array(values: Array) -> Array:
     if not is_exact(values):
         return values
     return np.array([publish(value) for value in values.flat], dtype=object).reshape(values.shape)
+
+
+# --------------------------------------------------------------------------------------------------
+# The threads of NumPy's linear algebra.
+
+
+@cache
+def blas() -> Any:
+    """Its controller. Many small products are quickest on one thread."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")

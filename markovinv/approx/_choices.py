@@ -11,7 +11,7 @@ from markovinv.approx._compare import ByMethod, formula_for, level_of
 from markovinv.approx._fitted import Fitted
 from markovinv.approx._rules import eoq, power_approximation, safety_factor_for_stockout_cost
 from markovinv.approx._service import METHODS, Estimate, ServiceFormula, level_for_targets
-from markovinv.chain import Displayed, Grid, number_text
+from markovinv.chain import Displayed, TextTable, number_text
 from markovinv.inventory import (
     TARGETS,
     BaseStock,
@@ -126,11 +126,11 @@ class Choices(Displayed, ByMethod[Choice]):
                     row[f"{name}_low"], row[f"{name}_high"] = ends
         return rows
 
-    def _grids(self) -> list[Grid]:
+    def _grids(self) -> list[TextTable]:
         rows = self.to_records()
         names = [name for name in rows[0] if rows[0][name] is not None]
         head, *body = ([name, *(number_text(row[name]) for row in rows)] for name in names)
-        return [Grid(head, body)]
+        return [TextTable(head, body)]
 
 
 def compare_choices(

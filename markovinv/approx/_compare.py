@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from markovinv._errors import InputError
 from markovinv._numbers import shown
-from markovinv.approx._assumptions import BrokenAssumption, broken_assumptions
 from markovinv.approx._service import METHODS, Estimate, ServiceFormula
-from markovinv.chain import Displayed, Grid, number_text
+from markovinv.chain import Displayed, TextTable, number_text
+from markovinv.distributions import Law
 from markovinv.inventory import (
     BaseStock,
     FixedQuantity,
+    MinMax,
     Performance,
     PeriodicSetting,
     Policy,
@@ -25,6 +26,80 @@ from markovinv.inventory import (
     setting_of,
 )
 from markovinv.search import kind_of
+
+# --------------------------------------------------------------------------------------------------
+# Which of the formulas' assumptions a system breaks.
+
+
+_SKEWED = 0.5
+_FEW_UNITS = 5  # of standard deviation, below which half a unit matters
+_NOTICEABLE = 0.001  # of a fill rate
+
+
+class BrokenAssumption(NamedTuple):
+    name: str
+    methods: tuple[str, ...]
+    explanation: str
+
+
+def broken_assumptions(
+    setting: Setting, policy: Policy, exact: Performance, normal: ServiceFormula, level: float
+) -> list[BrokenAssumption]:
+    found = []
+
+    def broken(name: str, methods: tuple[str, ...], explanation: str) -> None:
+        found.append(BrokenAssumption(name, methods, explanation))
+
+    if setting.lost_sales:
+        broken("lost sales", METHODS, "the formulas assume that customers wait")
+    covered = setting.protection_demand if normal.is_periodic else setting.lead_demand
+    if abs(skewness := _skewness(covered)) > _SKEWED:
+        broken(
+            "skewed demand",
+            METHODS[:2],
+            f"demand until a delivery has a skewness of {skewness:.2g}, and the normal has 0",
+        )
+    if 0 < (sd := math.sqrt(covered.variance)) < _FEW_UNITS:
+        broken(
+            "whole units",
+            METHODS,
+            f"demand until a delivery has an sd of just {sd:.2g} units, "
+            "and the formulas take it as continuous",
+        )
+    if normal.kind is not BaseStock and exact.undershoot and exact.undershoot.mean > 0.1 * sd:
+        broken(
+            "undershoot",
+            METHODS[:1],
+            f"orders are placed {exact.undershoot.mean:.3g} units below s on average, not at s",
+        )
+    start = normal.lead_demand.loss(level if normal.kind is BaseStock else level + normal.lot)
+    if start > _NOTICEABLE * normal.lot:
+        broken(
+            "small Q",
+            METHODS[:1],
+            f"an order of about {normal.lot:.3g} does not always clear the backorders, "
+            "which are then counted twice",
+        )
+    if normal.kind is MinMax and normal.lot < 1.5 * setting.review_demand.mean:
+        broken(
+            "small S − s",
+            METHODS[1:],
+            "the undershoot formula needs S − s well above the demand between reviews",
+        )
+    if policy.max_order or (policy.pack > 1 and not isinstance(policy, FixedQuantity)):
+        broken("packs or a cap", METHODS, "the formulas know neither")
+    return found
+
+
+def _skewness(law: Law) -> float:
+    head = law.head_past(1e-9)
+    values, chances = head.up_to(head.end)
+    return float(chances @ (values - law.mean) ** 3 / law.variance**1.5) if law.variance else 0.0
+
+
+# --------------------------------------------------------------------------------------------------
+# The formulas beside the exact figures, for a given policy.
+
 
 T = TypeVar("T")
 COMPARED = ("fill_rate", "cycle_service_level", "period_service_level", "safety_stock", "on_hand")
@@ -110,10 +185,10 @@ class Comparison(Displayed, ByMethod[Any]):
                 )
         return rows
 
-    def _grids(self) -> list[Grid]:
+    def _grids(self) -> list[TextTable]:
         rows = self.to_records()
         names = [self["exact"].method if name == "exact" else name for name in rows[0]][1:]
-        return [Grid(["", *names], [[*map(number_text, row.values())] for row in rows])]
+        return [TextTable(["", *names], [[*map(number_text, row.values())] for row in rows])]
 
 
 def formula_for(setting: Setting, kind: type[Policy], span: int, method: str) -> ServiceFormula:

@@ -6,12 +6,20 @@ from typing import Any
 
 from markovinv._errors import InputError
 from markovinv._numbers import check_keywords
-from markovinv.catalog._arguments import DEFAULTS, in_periods_of, member, options_of, reading_of
 from markovinv.catalog._fitting import add_forecasts
-from markovinv.catalog._question import Options, generic_target, question_of
+from markovinv.catalog._question import (
+    DEFAULTS,
+    Options,
+    generic_target,
+    in_periods_of,
+    member,
+    options_of,
+    question_of,
+    reading_of,
+)
 from markovinv.catalog._results import Plan, paths_of
 from markovinv.catalog._rows import BATCH_OPTIONAL, Row, batch_run, failed_row, without_unused
-from markovinv.catalog._running import Run, Workers
+from markovinv.catalog._running import Workers, WorkQueue
 from markovinv.distributions import Fit, poisson
 from markovinv.files import MOMENT_ROLES, Catalog, Item, Reading, read_catalog
 from markovinv.inventory import Costs, Policy
@@ -161,7 +169,7 @@ def check_system_of(options: Options) -> None:
     options.system(poisson(1), options.defaults)
 
 
-def run_for(catalog: Catalog, options: Options, reading: Reading) -> Run[Item, Row]:
+def run_for(catalog: Catalog, options: Options, reading: Reading) -> WorkQueue[Item, Row]:
     """The work on the catalogue, once the options are checked against what its columns give."""
     options = in_periods_of(catalog, options, reading)
     roles = {role for item in catalog.items for role in item.parameters}

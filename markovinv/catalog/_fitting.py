@@ -26,7 +26,7 @@ from markovinv.forecast import forecast
 from markovinv.inventory import LONGEST_TIME
 
 
-class Sample(NamedTuple):
+class SampleMoments(NamedTuple):
     """Each has an entry for each item."""
 
     mean: Array
@@ -107,7 +107,7 @@ def _given_moments(given: dict[str, Any]) -> tuple[Any, Any]:
     return given["mean"], variance
 
 
-def moments_of(items: list[Item], fit: Fit) -> Sample:
+def moments_of(items: list[Item], fit: Fit) -> SampleMoments:
     """The means and variances that `fit_item` would match, and its doubts about each history.
 
     `fit` is by moments or Poisson. Where an item is faulty or has no such moments, they are 0.
@@ -129,4 +129,4 @@ def moments_of(items: list[Item], fit: Fit) -> Sample:
         mean[indices], variance[indices] = sample_moments(histories)
         for index, found in zip(indices, doubts_about(histories), strict=True):
             observations[index], doubts[index] = length, found
-    return Sample(mean, mean if fit is Fit.POISSON else variance, observations, doubts)
+    return SampleMoments(mean, mean if fit is Fit.POISSON else variance, observations, doubts)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from markovinv._numbers import check_keywords
-from markovinv.catalog._arguments import DEFAULTS, OF_READING, member, options_of, reading_of
+from markovinv.catalog._question import DEFAULTS, OF_READING, member, options_of, reading_of
 from markovinv.catalog._results import Backtest, Plan, paths_of
 from markovinv.catalog._running import Workers
 from markovinv.catalog.planning import Job, read_aim

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from markovinv.catalog._rows import Row
-from markovinv.chain import Displayed, Grid, Labels, PrintedTable, data_frame, number_text
+from markovinv.chain import Displayed, Labels, PrintedTable, TextTable, data_frame, number_text
 from markovinv.files import check_destination, write_table
 
 if TYPE_CHECKING:
@@ -73,9 +73,9 @@ class Backtest(Displayed, _Rows):
             return {row["method"]: row for row in self._rows}[index]
         return self._rows[index]
 
-    def _grids(self) -> list[Grid]:
+    def _grids(self) -> list[TextTable]:
         names = "method", "promised", "delivered", "low", "high", "on_hand", "stock_value"
-        return [Grid(names, [[number_text(row[name]) for name in names] for row in self])]
+        return [TextTable(names, [[number_text(row[name]) for name in names] for row in self])]
 
 
 class Plan(_Rows):

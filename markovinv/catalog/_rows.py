@@ -3,33 +3,136 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from enum import Enum, auto
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeGuard
+
+import numpy as np
 
 from markovinv._errors import MarkovInvError
+from markovinv._numbers import Array
 from markovinv.approx import formula_for, level_of, textbook_choice
-from markovinv.catalog._estimates import as_estimate
+from markovinv.catalog._at_once import figures_at_once
 from markovinv.catalog._fitting import cover_of, fit_item
 from markovinv.catalog._question import Options, Question, question_of
-from markovinv.catalog._running import Run
-from markovinv.catalog._shelf_life import Treatment, keeping, perishes, treatment, waste_left_out
-from markovinv.catalog.at_once import figures_at_once
-from markovinv.files import MOMENT_ROLES, Item
+from markovinv.catalog._running import WorkQueue
+from markovinv.files import MOMENT_ROLES, Item, counted
 from markovinv.inventory import (
     ESTIMATE_COLUMNS,
     MEANINGS,
     TARGETS,
     Costs,
     Performance,
+    PeriodicReview,
     Policy,
     System,
     Tolerance,
     average_setting,
+    changed_system,
     estimate_columns,
     evaluate_in_floats,
+    forgets_its_start,
+    most_wasted_share,
     policy_fields,
+    state_count,
 )
 from markovinv.search import Family, Goal, Optimum, best_policy, goal_for
+
+# --------------------------------------------------------------------------------------------------
+# How the rows of a catalogue say that their figures were simulated.
+
+
+_WHOSE = {"": "its", "current_": "the current policy's", "normal_": "the normal formula's"}
+
+
+def as_estimate(
+    prefix: str, columns: dict[str, Any], doubt: str | None, notes: list[str]
+) -> dict[str, Any]:
+    """Of these estimate columns, those that the row takes: none for the figures beside its own."""
+    if not columns:
+        return {}
+    fill_rate = f"{columns['fill_rate_low']:.3%} to {columns['fill_rate_high']:.3%}"
+    on_hand = f"{columns['on_hand_low']:,.3f} to {columns['on_hand_high']:,.3f}"
+    notes.append(
+        f"{_WHOSE[prefix]} figures are estimates by simulation (99.9% intervals: fill rate "
+        f"{fill_rate}, on hand {on_hand})"
+    )
+    notes += [doubt] if doubt else []
+    return {} if prefix else columns
+
+
+def on_estimates(rows: list[dict[str, Any]]) -> str | None:
+    """What must be said of totals that have estimates in them."""
+    estimated = [row for row in rows if row.get("method") == "estimate"]
+    if not estimated:
+        return None
+    widths = [row["mean"] * (row["fill_rate_high"] - row["fill_rate_low"]) / 2 for row in estimated]
+    demand = sum(row["mean"] for row in rows if row["fill_rate"] is not None)
+    return (
+        f"the figures of {counted(len(estimated), 'item')} are estimates by simulation, which "
+        f"leaves the share of all units served uncertain by up to {sum(widths) / demand:.3%}"
+    )
+
+
+# --------------------------------------------------------------------------------------------------
+# When a catalogue follows an item's shelf life, and when it leaves that out.
+#
+# A catalogue gives a shelf life for tins as for milk, and the chain of a long one is far too large.
+# Under FIFO a unit expires only if demand fails to clear the stock ahead of it, and the chance of
+# that bounds the share of purchases that is wasted. Where the share is small, the item is solved as
+# if it kept, and its note gives the bound.
+
+
+_UNSEEN, _SMALL, _TOLERABLE = 1e-9, 0.001, 0.01
+MOST_STATES = 50_000
+"""Of a chain that is quick enough to solve for each of many levels."""
+
+
+class Treatment(Enum):
+    LEFT_OUT = auto()
+    FOLLOWED = auto()
+    TOO_LARGE = auto()
+    """It matters, and its chain has more states than were allowed."""
+
+
+def treatment(system: PeriodicReview, policy: Policy, most_states: int = MOST_STATES) -> Treatment:
+    share = most_wasted_share(system, policy.S)
+    if share <= _UNSEEN and forgets_its_start(system._in_floats):
+        return Treatment.LEFT_OUT
+    if state_count(system, policy) <= most_states:
+        return Treatment.FOLLOWED
+    return Treatment.LEFT_OUT if share <= _TOLERABLE else Treatment.TOO_LARGE
+
+
+def is_hardly_wasted(system: PeriodicReview, levels: Array) -> Array:
+    """Whether these levels may be compared with one another as if the item kept."""
+    is_alike = forgets_its_start(system._in_floats)
+    return np.asarray((most_wasted_share(system, levels) <= _SMALL) & is_alike)
+
+
+def perishes(system: System) -> TypeGuard[PeriodicReview]:
+    return isinstance(system, PeriodicReview) and system.shelf_life is not None
+
+
+def keeping(system: PeriodicReview) -> PeriodicReview:
+    return changed_system(system, shelf_life=None)
+
+
+def waste_left_out(system: PeriodicReview, policy: Policy, notes: list[str]) -> float | None:
+    """The waste, if it is nil. Otherwise it is not known, and a note bounds it."""
+    share = most_wasted_share(system, policy.S)
+    if share <= _UNSEEN:
+        return 0.0
+    notes.append(
+        f"its chain with a shelf life is too large, so the figures for S = {policy.S:,} leave "
+        f"waste out: at most {100 * share:.2g}% of the units bought would expire"
+    )
+    return None
+
+
+# --------------------------------------------------------------------------------------------------
+# One row of the plan for each item.
+
 
 Row = dict[str, Any]
 
@@ -53,8 +156,8 @@ BATCH_OPTIONAL = (CURRENT, *SELDOM, ESTIMATE_COLUMNS)
 """Groups of columns that are left out where no item has them."""
 
 
-def batch_run(items: list[Item], options: Options) -> Run[Item, Row]:
-    return Run(items, partial(_plan_items, options=options), 4 if options.lost_sales else 250)
+def batch_run(items: list[Item], options: Options) -> WorkQueue[Item, Row]:
+    return WorkQueue(items, partial(_plan_items, options=options), 4 if options.lost_sales else 250)
 
 
 def _plan_items(items: list[Item], options: Options) -> Iterator[Row]:

@@ -8,18 +8,14 @@ need no matrix, and `trusted_chain` wraps a matrix that needs no checks. `decisi
 `DecisionProcess`, and the steps of its methods.
 """
 
-from markovinv.chain._canonical import CanonicalForm
 from markovinv.chain._continuous_time import ContinuousTimeChain
-from markovinv.chain._display import Displayed, Grid, Listing
-from markovinv.chain._fit import FittedChain
-from markovinv.chain._graph import Graph
 from markovinv.chain._input import check_exact_states
 from markovinv.chain._iteration import Progress, SteadyState, iterate, refine, require_small
-from markovinv.chain._labels import Labels, State
-from markovinv.chain._linear import stationary_vector
-from markovinv.chain._long_run import long_run_from
-from markovinv.chain._markov_chain import MarkovChain, Target, trusted_chain
+from markovinv.chain._labels import Labels, State, data_frame
+from markovinv.chain._linear import long_run_from, stationary_vector
+from markovinv.chain._markov_chain import FittedChain, MarkovChain, Target, trusted_chain
 from markovinv.chain._matrices import (
+    Graph,
     Matrix,
     as_floats,
     assemble,
@@ -31,11 +27,13 @@ from markovinv.chain._matrices import (
     row_of,
     to_dense,
 )
-from markovinv.chain._pandas import data_frame
-from markovinv.chain._results import StateMatrix, StateVector, printable
+from markovinv.chain._results import CanonicalForm, StateMatrix, StateVector, printable
 from markovinv.chain._steps import check_run, sample_path
 from markovinv.chain._tables import (
+    Displayed,
+    Listing,
     PrintedTable,
+    TextTable,
     label_latex,
     label_text,
     latex_text,
@@ -44,11 +42,11 @@ from markovinv.chain._tables import (
     number_text,
 )
 from markovinv.chain.decisions import (
+    ActionTable,
     DecisionProcess,
     Round,
     SolvedProcess,
     Sweep,
-    Table,
     backward_induction,
     policy_iteration,
     read_discount,

@@ -7,13 +7,28 @@ work into matrix products. What is left to fear is the range of a float, so each
 effect of underflow, and raises `OutOfRange` if it could show.
 """
 
+import decimal
+import heapq
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from markovinv._numbers import Array
+from markovinv._limits import check_size
+from markovinv._numbers import Array, charge, is_exact, metered, scalar, zeros
+from markovinv._numbers.exact import (
+    Exact,
+    Polynomial,
+    common_ring,
+    multiply,
+    over_common_denominator,
+    product_cost,
+)
+from markovinv.chain._matrices import Matrix, edges
 
 _PANEL = 192
 _LEAF = 32
@@ -164,3 +179,156 @@ def substitute(steps: list[Step], rewards: Array) -> Array:
         if not is_safe.all():
             raise OutOfRange
     return solution
+
+
+# --------------------------------------------------------------------------------------------------
+# Subtraction-free elimination, one entry at a time, in any kind of number.
+#
+# It serves exact rationals, and decimals for the chains whose numbers outrun a float's exponent.
+
+
+_UNBOUNDED = decimal.Context(prec=28, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
+_OUTSIDE = -1
+
+
+class _Removal(NamedTuple):
+    state: int
+    pivot: Any
+    inflow: dict[int, Any]
+    onward: dict[int, Any]
+
+
+@metered
+def stationary_by_reduction(matrix: Matrix) -> Array:
+    size = matrix.shape[0]
+    with _numbers_for(matrix) as number:
+        removals = _reduce(matrix, np.zeros(size), size - 1, number)
+        weights = [number(1)] * size
+        for state, pivot, inflow, _ in reversed(removals):
+            weights[state] = sum(weights[source] * p for source, p in inflow.items()) / pivot
+        total = sum(weights)
+        return np.array([weight / total for weight in weights], dtype=matrix.dtype)
+
+
+@metered
+def solve_by_reduction(matrix: Matrix, exits: Array, rewards: Array) -> Array:
+    with _numbers_for(matrix) as number:
+        removals = _reduce(matrix, exits, len(exits), number)
+        columns = []
+        for column in rewards.T.tolist():
+            values = [*map(number, column), number(0)]  # the last is that of _OUTSIDE
+            for state, pivot, inflow, _ in removals:
+                charge(len(inflow) + 5)
+                values[state] /= pivot
+                for source, p in inflow.items():
+                    values[source] += p * values[state]
+            for state, _, _, onward in reversed(removals):
+                values[state] += sum(p * values[target] for target, p in onward.items())
+            columns.append(values[:-1])
+        return np.array(columns, dtype=matrix.dtype).T
+
+
+@contextmanager
+def _numbers_for(matrix: Matrix) -> Iterator[Any]:
+    if is_exact(matrix):
+        yield lambda value: scalar(value, True)
+    else:
+        with decimal.localcontext(_UNBOUNDED) as context:
+            yield context.create_decimal_from_float
+
+
+def _reduce(matrix: Matrix, exits: Array, count: int, number: Any) -> list[_Removal]:
+    """Remove `count` states, each time one that makes few new entries."""
+    size = len(exits)
+    rows, columns, values = edges(matrix)
+    charge(2 * len(values))
+    outgoing: list[dict[int, Any]] = [{_OUTSIDE: number(p)} if p else {} for p in exits.tolist()]
+    sources: list[set[int]] = [set() for _ in range(size + 1)]
+    for row, column, value in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+        if row != column:
+            outgoing[row][column] = number(value)
+            sources[column].add(row)
+
+    def cost(state: int) -> int:
+        return len(sources[state]) * len(outgoing[state])
+
+    queue = sorted((cost(state), state) for state in range(size))
+    removals: list[_Removal] = []
+    while len(removals) < count:
+        known_cost, state = heapq.heappop(queue)
+        if cost(state) > known_cost:
+            heapq.heappush(queue, (cost(state), state))
+            continue
+        charge(cost(state) / 2)
+        pivot = sum(outgoing[state].values())
+        onward = {target: p / pivot for target, p in outgoing[state].items()}
+        inflow = {source: outgoing[source].pop(state) for source in sources[state]}
+        for target, share in onward.items():
+            sources[target].discard(state)
+            for source, p in inflow.items():
+                if source != target:
+                    outgoing[source][target] = outgoing[source].get(target, 0) + p * share
+                    sources[target].add(source)
+        removals.append(_Removal(state, pivot, inflow, onward))
+    return removals
+
+
+# --------------------------------------------------------------------------------------------------
+# Linear systems whose entries hold symbols, by Bareiss's fraction-free elimination.
+#
+# SymPy's `DomainMatrix` has the same method, but cannot be stopped once a case proves too big.
+
+
+def stationary_with_symbols(matrix: Array) -> Array:
+    """The balance equations, with the last state's weight set to 1."""
+    weights = zeros(len(matrix), True) + 1
+    system = _leaving(matrix[:-1, :-1], matrix[:-1, -1])
+    weights[:-1] = _solve(system.T, matrix[-1:, :-1].T)[:, 0]
+    return np.asarray(weights / weights.sum())
+
+
+def solve_with_symbols(matrix: Array, exits: Array, rewards: Array) -> Array:
+    return _solve(_leaving(matrix, exits), rewards)
+
+
+def _leaving(matrix: Array, exits: Array) -> Array:
+    """I − P, with a diagonal that does not rely on SymPy's seeing that rows sum to 1."""
+    system = -matrix
+    system[np.diag_indices(len(matrix))] += matrix.sum(axis=1) + exits
+    return system
+
+
+def _solve(system: Array, right: Array) -> Array:
+    """The leading minors of I − P are not 0, so no rows need swapping."""
+    size = len(system)
+    check_size(
+        "max_symbolic_states",
+        size,
+        "the symbolic system has {} unknowns",
+        "Use a smaller case, or floating point.",
+    )
+    augmented = np.hstack([system, right])
+    ring = common_ring(augmented.flat)
+    rows = [over_common_denominator(list(row), ring)[0] for row in augmented]
+    previous = ring.one
+    for k, pivot_row in enumerate(rows):
+        pivot = pivot_row[k]
+        for row in rows[k + 1 :]:
+            for j in range(k + 1, len(row)):
+                cross = multiply(pivot, row[j]) - multiply(row[k], pivot_row[j])
+                row[j] = _divide(cross, previous)
+        previous = pivot
+    for k in range(size - 2, -1, -1):
+        for j in range(size, len(rows[k])):
+            known = sum(multiply(rows[k][i], rows[i][j]) for i in range(k + 1, size))
+            rows[k][j] = _divide(multiply(previous, rows[k][j]) - known, rows[k][k])
+    numerators = [[Exact.of(top, Fraction(1)) for top in row[size:]] for row in rows]
+    return np.asarray(np.array(numerators, dtype=object) / Exact.of(previous, Fraction(1)))
+
+
+def _divide(dividend: Polynomial, divisor: Polynomial) -> Polynomial:
+    """A division that is known to leave no remainder."""
+    if not dividend or divisor == 1:
+        return dividend
+    charge(product_cost(dividend, divisor) + len(dividend) ** 2 / 8)
+    return dividend.exquo(divisor)

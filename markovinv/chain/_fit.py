@@ -9,89 +9,20 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Hashable, Iterable, Mapping, Set
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
 from markovinv._errors import InputError
-from markovinv._numbers import Array, proper_share, shown
+from markovinv._numbers import Array, shown
 from markovinv.chain._labels import Labels, State, plain, read_labels
-from markovinv.chain._markov_chain import MarkovChain
 from markovinv.chain._matrices import check_dense
-from markovinv.chain._results import StateMatrix
 
 
-class FittedChain(MarkovChain):
-    """A `MarkovChain` whose probabilities are estimates, as `MarkovChain.fit` gives it.
-
-    Every result takes the estimates for the true probabilities, and so is an estimate too.
-
-    Attributes
-    ----------
-    counts
-        How often each step was observed, as a `StateMatrix`.
-    method
-        Always "estimate".
-
-    Examples
-    --------
-    >>> import markovinv as mi
-    >>> fitted = mi.MarkovChain.fit("ddwdddwwdd")
-    >>> fitted.counts["d", "w"], round(fitted.matrix["d", "w"], 2)
-    (2, 0.33)
-    >>> low, high = fitted.intervals()
-    >>> round(low["d", "w"], 2), round(high["d", "w"], 2)
-    (0.1, 0.7)
-    """
-
-    method = "estimate"
-    _counts: Array
-
-    @property
-    def counts(self) -> StateMatrix:
-        """How often each step was observed."""
-        return StateMatrix(self._counts, self._labels, self._labels, "count")
-
-    def intervals(self, confidence: float = 0.95) -> tuple[StateMatrix, StateMatrix]:
-        """The lower and the upper ends of an approximate confidence interval for each probability.
-
-        Parameters
-        ----------
-        confidence
-            The level of each interval by itself. A row with no observed step gets 0 to 1.
-        """
-        z = -NormalDist().inv_cdf((1 - proper_share("confidence", confidence)) / 2)
-        hits, trials = self._counts, self._counts.sum(axis=1, keepdims=True)
-        centre = (hits + z**2 / 2) / (trials + z**2)
-        spread = hits * ((trials - hits) / np.maximum(trials, 1)) + z**2 / 4
-        half_width = z * np.sqrt(spread) / (trials + z**2)
-        low = np.where(hits == 0, 0, centre - half_width)
-        high = np.where(hits == trials, 1, centre + half_width)
-        return (
-            StateMatrix(low, self._labels, self._labels, "lower end"),
-            StateMatrix(high, self._labels, self._labels, "upper end"),
-        )
-
-    @property
-    def _caption(self) -> str:
-        return f"Estimated from {self._counts.sum():,} observed steps: see counts and intervals()"
-
-    def __repr__(self) -> str:
-        return f"{super().__repr__()}\n{self._caption}"
-
-    def _repr_html_(self) -> str | None:
-        table = super()._repr_html_()
-        return table and f"{table}\n<p>{self._caption}</p>"
-
-    def _repr_latex_(self) -> str | None:
-        table = super()._repr_latex_()
-        return table and f"{table}\n{self._caption}"
-
-
-def fit(
-    observed: Any, states: Iterable[State] | None, absorbing: Iterable[State], exact: bool
-) -> FittedChain:
+def count_steps(
+    observed: Any, states: Iterable[State] | None, absorbing: Iterable[State]
+) -> tuple[Array, Array, Labels]:
+    """The counts n(i, j), the same with a loop at each absorbing state, and the states."""
     sequences = _sequences_in(observed)
     names = _ascending(sequences) if states is None else list(_listed("states", states))
     labels = read_labels(names, len(names))
@@ -102,10 +33,7 @@ def fit(
         np.add.at(counts, (path[:-1], path[1:]), 1)
     if not counts.any():
         raise InputError("no step was observed: a sequence needs at least two states")
-    weights = _with_absorbing_rows(counts, labels, absorbing)
-    chain = FittedChain(weights, labels.all, exact=exact, normalize=True)
-    chain._counts = counts
-    return chain
+    return counts, _with_absorbing_rows(counts, labels, absorbing), labels
 
 
 def _listed(name: str, given: Any) -> list[Any]:

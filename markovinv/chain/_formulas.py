@@ -28,8 +28,7 @@ from markovinv._numbers import (
     publish_array,
     scalar,
 )
-from markovinv.chain._graph import Graph
-from markovinv.chain._matrices import Matrix, block
+from markovinv.chain._matrices import Graph, Matrix, block
 
 
 def power(matrix: Matrix, n: Any, start: Array | None = None) -> Array:

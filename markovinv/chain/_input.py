@@ -1,7 +1,9 @@
 """Reading and checking a transition matrix in any of the forms that users have."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Set
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,17 +15,71 @@ from markovinv._numbers import (
     array,
     check_total,
     finite_number,
+    from_text,
     from_texts,
+    is_exact,
     is_symbolic,
     is_sympy,
     non_negative,
     publish,
+    publish_array,
     shown,
 )
-from markovinv.chain._dicts import from_dicts
 from markovinv.chain._labels import Labels, State, read_labels
-from markovinv.chain._matrices import Matrix, check_dense, edges, from_edges, is_sparse, to_dense
+from markovinv.chain._matrices import (
+    Matrix,
+    assemble,
+    check_dense,
+    edges,
+    from_edges,
+    is_sparse,
+    to_dense,
+)
 from markovinv.chain._results import StateMatrix
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+# --------------------------------------------------------------------------------------------------
+# A matrix from a dict of dicts: {state: {next state: number}}. What is left out is 0.
+
+
+def from_dicts(
+    name: str, source: Mapping[State, Any], states: Iterable[State] | None, exact: bool
+) -> tuple[Matrix, tuple[State, ...]]:
+    """The matrix, unchecked, and its states: the outer keys, unless `states` orders them anew."""
+    labels = read_labels(list(source) if states is None else states, len(source))
+    rows, columns, values = [], [], []
+    for state, steps in source.items():
+        if not hasattr(steps, "items"):
+            raise InputError(
+                f"{name} is a dict, so state {state!r} must have a dict by next state, "
+                f"not {shown(steps)}"
+            )
+        row = labels.index(state)
+        for target, value in steps.items():
+            column = labels.find(target)
+            if column is None:
+                raise InputError(
+                    f"state {state!r} leads to {target!r}, which has no row in the {name}. "
+                    "Every state needs one, even if it is never left."
+                )
+            rows.append(row)
+            columns.append(column)
+            values.append(from_text(value))
+    places, size = (np.array(rows, dtype=int), np.array(columns, dtype=int)), len(labels)
+    if not exact and set(map(type, values)) <= {int, float, np.float64, np.int64}:
+        return assemble(*places, np.array(values, dtype=float), size), labels.all
+    check_dense(size, size)
+    matrix = np.zeros((size, size), dtype=object)
+    matrix[places] = np.fromiter(values, dtype=object, count=len(values))
+    return matrix, labels.all
+
+
+# --------------------------------------------------------------------------------------------------
+# Reading and checking a transition matrix in any of the forms that users have.
+
 
 _ROUNDING_IN_PRINT = 0.025
 
@@ -199,3 +255,119 @@ def _with_unit_rows(given: Matrix, labels: Labels, exact: bool, normalize: bool)
         return matrix / totals[:, None]
     matrix.data /= np.repeat(totals, np.diff(matrix.indptr))
     return matrix
+
+
+# --------------------------------------------------------------------------------------------------
+# Reading and checking the rates of a chain in continuous time.
+
+
+def read_rates(source: Any, states: Iterable[State] | None, exact: bool) -> tuple[Matrix, Labels]:
+    """The generator with 0 on its diagonal, and its labels."""
+    given, labels, exact = read_square("generator", "rate", source, states, exact)
+    generator = array(given, True) if exact else given.astype(float)
+    rows, columns, values = edges(generator)
+    is_jump = rows != columns
+    rates = assemble(rows[is_jump], columns[is_jump], values[is_jump], len(labels))
+    leaving, diagonal = rates.sum(axis=1), generator.diagonal()
+    is_off = _differ(leaving, -diagonal, sum_tolerance(given))
+    if isinstance(source, Mapping):
+        is_off &= diagonal.astype(bool)  # a dict need not list the diagonal
+    for index in np.flatnonzero(is_off).tolist():
+        raise InputError(
+            f"each row of a generator sums to 0, so the diagonal entry of state {labels[index]!r} "
+            f"must be {publish(0 - leaving[index])}, not {publish(diagonal[index])}."
+            + _likely_cause(given if exact else generator)
+        )
+    return rates, labels
+
+
+def birth_death_rates(births: Any, deaths: Any, exact: bool) -> Matrix:
+    """`births[i]` is the rate from i to i + 1, and `deaths[i]` the rate from i + 1 to i."""
+    up, down = _listed_rates("births", births), _listed_rates("deaths", deaths)
+    if len(up) != len(down):
+        raise InputError(
+            f"births has {len(up):,} rates and deaths has {len(down):,}, but they must be as many. "
+            "For the states 0 … K, births are from 0 … K − 1 and deaths from 1 … K."
+        )
+    if len(up) > 1 and up[-1] == 0 == down[0]:
+        raise InputError(
+            "the last birth rate and the first death rate are 0, as in a list with a rate for each "
+            "state. Leave those two out: births are from 0 … K − 1, and deaths from 1 … K."
+        )
+    exact = exact or any(map(is_sympy, up + down))
+    if exact:
+        check_exact_states(len(up) + 1)
+    lower = np.arange(len(up))
+    rows, columns = np.append(lower, lower + 1), np.append(lower + 1, lower)
+    return assemble(rows, columns, array(up + down, exact), len(up) + 1)
+
+
+def _listed_rates(name: str, given: Any) -> list[Any]:
+    if not isinstance(given, Iterable) or isinstance(given, str | Set | Mapping):
+        raise InputError(
+            f"{name} must list a rate for each pair of neighbouring states, such as [2] * 5, "
+            f"not {shown(given)}"
+        )
+    rates = [from_text(rate) for rate in given]
+    for index, rate in enumerate(rates):
+        non_negative(f"{name}[{index}]", rate)
+    return rates
+
+
+def _differ(first: Array, second: Array, tolerance: float) -> Array:
+    """Where they differ by more than rounding. Rates have no scale, so the test is relative."""
+    if not is_exact(first):
+        return np.asarray(~(np.abs(first - second) <= tolerance * np.abs(second)))
+    differs = np.asarray(first != second)
+    for index in np.flatnonzero(differs):
+        gap, size = publish_array(np.array([first[index] - second[index], second[index]]))
+        gap = gap.simplify()
+        has_symbols = is_symbolic(gap) or is_symbolic(size)
+        differs[index] = gap != 0 if has_symbols else bool(abs(gap) > tolerance * abs(size))
+    return differs
+
+
+def _likely_cause(generator: Matrix) -> str:
+    if generator.dtype == object and any(map(is_symbolic, generator.flat)):
+        return ""
+    numbers = generator.astype(float)
+    if np.allclose(numbers.sum(axis=1), 1):
+        return " Its rows sum to 1: for a matrix of probabilities, use MarkovChain."
+    if np.abs(numbers.sum(axis=0)).max() <= 1e-9 * abs(numbers).max():
+        return " Its columns sum to 0: transpose it, so that a row is the state that is left."
+    return ""
+
+
+# --------------------------------------------------------------------------------------------------
+# Transition matrices to and from networkx graphs.
+
+
+def to_graph(matrix: Matrix, labels: Labels) -> nx.DiGraph[State]:
+    import networkx as nx
+
+    rows, columns, values = edges(matrix)
+    graph: nx.DiGraph[State] = nx.DiGraph()
+    graph.add_nodes_from(labels.all)
+    links = zip(labels.pick(rows), labels.pick(columns), values.tolist(), strict=True)
+    graph.add_weighted_edges_from(links)
+    return graph
+
+
+def from_graph(graph: Any, weight: str, exact: bool) -> tuple[Matrix, list[State]]:
+    """The matrix of weights, and the nodes. Parallel edges add up, and undirected go both ways."""
+    if not hasattr(graph, "is_directed"):
+        raise InputError(f"graph must be a networkx graph, not {shown(graph)}")
+    position = {node: index for index, node in enumerate(graph)}
+    directed = graph if graph.is_directed() else graph.to_directed(as_view=True)
+    links = [(a, b, from_text(value)) for a, b, value in directed.edges(data=weight, default=1)]
+    for source, target, value in links:
+        non_negative(f"the {weight} of the edge from {source!r} to {target!r}", value)
+    rows = np.array([position[source] for source, _, _ in links], dtype=int)
+    columns = np.array([position[target] for _, target, _ in links], dtype=int)
+    values = [value for _, _, value in links]
+    if not exact and not any(map(is_sympy, values)):
+        return assemble(rows, columns, np.array(values, dtype=float), len(position)), list(position)
+    check_dense(len(position), len(position))
+    matrix = np.zeros((len(position), len(position)), dtype=object)
+    np.add.at(matrix, (rows, columns), np.array(values, dtype=object))
+    return matrix, list(position)

@@ -1,16 +1,32 @@
 """The names of states, and how a name is found."""
 
+from __future__ import annotations
+
 import difflib
 import reprlib
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence, Set
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from markovinv._errors import InputError, UnknownStateError
-from markovinv._numbers import Array
+from markovinv._errors import InputError, MissingExtraError, UnknownStateError
+from markovinv._messages import worded
+from markovinv._numbers import (
+    Array,
+    array,
+    finite_number,
+    from_texts,
+    is_symbolic,
+    probability_vector,
+    shown,
+    unit_vector,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 State: TypeAlias = Any
 """Any hashable value."""
@@ -122,3 +138,90 @@ def read_labels(states: Iterable[State] | None, size: int) -> Labels:
             repeated = Counter(names).most_common(1)[0][0]
             raise InputError(f"states lists {repeated!r} more than once: each needs its own name")
     return Labels(names)
+
+
+# --------------------------------------------------------------------------------------------------
+# pandas, which is optional, and loads only when a result is converted.
+
+
+def series(values: Any, labels: Labels, name: str) -> pd.Series[Any]:
+    made: pd.Series[Any] = _pandas().Series(values, _index(labels), name=name)
+    return made
+
+
+def data_frame(
+    values: Any, rows: Labels | None = None, columns: Labels | None = None
+) -> pd.DataFrame:
+    indexes = [_index(labels) for labels in (rows, columns) if labels is not None]
+    made: pd.DataFrame = _pandas().DataFrame(values, *indexes)
+    return made
+
+
+def _index(labels: Labels) -> Any:
+    return _pandas().Index(labels.all, tupleize_cols=False, name=labels.noun)
+
+
+def _pandas() -> Any:
+    try:
+        import pandas as pd
+    except ImportError:
+        raise MissingExtraError("to_pandas needs pandas: pip install pandas") from None
+    return pd
+
+
+# --------------------------------------------------------------------------------------------------
+# Reading what users give state by state: rewards, starting distributions and paths.
+
+
+def read_rewards(rewards: Any, labels: Labels, exact: bool) -> Array:
+    if callable(rewards):
+        rewards = [rewards(state) for state in labels.all]
+    values = from_texts(by_state("rewards", rewards, labels))
+    if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
+        for index, value in enumerate(values.tolist()):
+            if not isinstance(value, bool | np.bool_) and not (exact and is_symbolic(value)):
+                finite_number(f"the reward of state {labels[index]!r}", value)
+    return array(values, exact)
+
+
+def read_start(start: Any, labels: Labels, exact: bool) -> Array:
+    is_distribution = hasattr(start, "items") or isinstance(start, list | np.ndarray)
+    if not is_distribution or labels.find(start) is not None:
+        return unit_vector(len(labels), labels.index(start), exact)
+    values = by_state("start", start, labels)
+    if not exact and any(map(is_symbolic, values.flat if values.dtype == object else [])):
+        raise InputError(worded("start has symbols: make the chain with {exact}"))
+    return probability_vector(
+        values,
+        exact,
+        None,
+        "the probabilities in start",
+        lambda index: f"the probability of starting in {labels[index]!r}",
+    )
+
+
+def read_path(path: Any, labels: Labels) -> list[int]:
+    if not isinstance(path, Iterable) or isinstance(path, Set | Mapping):
+        raise InputError(f"path must be a list of states in order, not {shown(path)}")
+    indices = [labels.index(state) for state in path]
+    if not indices:
+        raise InputError("path is empty: give at least the state that it starts in")
+    return indices
+
+
+def by_state(name: str, given: Any, labels: Labels) -> Array:
+    """Values in the order of the states, from a mapping (0 where missing) or from a list."""
+    if hasattr(given, "items"):
+        listed = [0] * len(labels)
+        for state, value in given.items():
+            listed[labels.index(state)] = value
+    elif isinstance(given, np.ndarray) and given.ndim == 1:
+        listed = given.tolist()
+    elif isinstance(given, Iterable) and not isinstance(given, str | Set | np.ndarray):
+        listed = list(given)
+    else:
+        raise InputError(f"{name} must be a dict by state or a list, not {shown(given)}")
+    if len(listed) != len(labels):
+        raise InputError(f"{name} has {len(listed):,} values, but there are {len(labels):,} states")
+    is_plain = set(map(type, listed)) <= {int, float}
+    return np.fromiter(listed, dtype=float if is_plain else object, count=len(listed))

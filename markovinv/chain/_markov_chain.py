@@ -6,6 +6,7 @@ import reprlib
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Set
 from functools import cached_property
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -26,6 +27,7 @@ from markovinv._numbers import (
     is_symbolic,
     metered,
     non_negative,
+    proper_share,
     publish,
     publish_array,
     random_generator,
@@ -33,22 +35,18 @@ from markovinv._numbers import (
     whole_number,
     zeros,
 )
-from markovinv.chain import _formulas, _long_run, _networkx, _reversal, _spectrum, _steps
-from markovinv.chain._canonical import CanonicalForm, canonical_form
-from markovinv.chain._graph import Graph
+from markovinv.chain import _formulas, _input, _linear, _spectrum, _steps
+from markovinv.chain._fit import count_steps
 from markovinv.chain._input import read_matrix
-from markovinv.chain._labels import ClassLabels, Labels, State
+from markovinv.chain._labels import ClassLabels, Labels, State, read_path, read_rewards, read_start
 from markovinv.chain._linear import totals_until_exit
-from markovinv.chain._matrices import Matrix, as_floats, check_dense, to_dense
-from markovinv.chain._passage import Passage, warn_of_overflow
-from markovinv.chain._passage_matrix import mean_passage_matrix
-from markovinv.chain._results import StateMatrix, StateVector
-from markovinv.chain._vectors import read_path, read_rewards, read_start
+from markovinv.chain._matrices import Graph, Matrix, as_floats, check_dense, to_dense
+from markovinv.chain._passage import Passage, mean_passage_matrix, warn_of_overflow
+from markovinv.chain._results import CanonicalForm, StateMatrix, StateVector, canonical_form
 
 if TYPE_CHECKING:
     import networkx as nx
 
-    from markovinv.chain._fit import FittedChain
 
 Target: TypeAlias = State | Set[State]
 Rewards: TypeAlias = Mapping[State, Any] | Iterable[Any] | Callable[[State], Any]
@@ -114,7 +112,7 @@ class MarkovChain:
         exact, normalize
             These are as for `MarkovChain`.
         """
-        return cls(*_networkx.from_graph(graph, weight, exact), exact=exact, normalize=normalize)
+        return cls(*_input.from_graph(graph, weight, exact), exact=exact, normalize=normalize)
 
     @staticmethod
     def fit(
@@ -143,9 +141,10 @@ class MarkovChain:
         >>> mi.MarkovChain.fit([0, 0, 1, 0, 0, 0]).matrix[0, 1]
         0.25
         """
-        from markovinv.chain._fit import fit
-
-        return fit(sequence, states, absorbing, exact)
+        counts, weights, labels = count_steps(sequence, states, absorbing)
+        chain = FittedChain(weights, labels.all, exact=exact, normalize=True)
+        chain._counts = counts
+        return chain
 
     def __repr__(self) -> str:
         return f"MarkovChain with {len(self._labels):,} states\n{self.matrix!r}"
@@ -169,7 +168,7 @@ class MarkovChain:
 
     def to_networkx(self) -> nx.DiGraph[State]:
         """A directed graph with an edge for each possible step, and its probability as `weight`."""
-        return _networkx.to_graph(self.matrix._values, self._labels)
+        return _input.to_graph(self.matrix._values, self._labels)
 
     def simulate(self, steps: int, start: State, rng: Any = None) -> list[State]:
         """A random path of `steps` + 1 states, `start` first. `rng` is a seed or a generator."""
@@ -231,12 +230,12 @@ class MarkovChain:
     @metered
     def is_reversible(self) -> bool:
         """Whether π(i) P(i, j) = π(j) P(j, i) for all states, none of which is transient."""
-        return _reversal.is_reversible(self._matrix, self._graph)
+        return _spectrum.is_reversible(self._matrix, self._graph)
 
     @metered
     def time_reversed(self) -> MarkovChain:
         """The chain that is seen when the steady state is watched backwards."""
-        return trusted_chain(_reversal.reversed_matrix(self._matrix, self._graph), self._labels)
+        return trusted_chain(_spectrum.reversed_matrix(self._matrix, self._graph), self._labels)
 
     # The long run
 
@@ -249,7 +248,7 @@ class MarkovChain:
         if start is not None:
             index = self._labels.index(start)
             if len(self._graph.recurrent_classes) > 1:
-                return self._vector(_long_run.long_run_from(self._matrix, self._graph, index))
+                return self._vector(_linear.long_run_from(self._matrix, self._graph, index))
         return self._vector(self._steady)
 
     @metered
@@ -257,7 +256,7 @@ class MarkovChain:
         """One steady state for each recurrent class. Every other is a mixture of these."""
         classes = self._graph.recurrent_classes
         check_dense(len(classes), len(self._labels), "table of steady states")
-        return [self._vector(_long_run.class_stationary(self._matrix, one)) for one in classes]
+        return [self._vector(_linear.class_stationary(self._matrix, one)) for one in classes]
 
     @metered
     def fundamental_matrix(self) -> StateMatrix:
@@ -402,7 +401,7 @@ class MarkovChain:
         A column is named by the tuple of its class's states, or by any one of them.
         """
         graph = self._graph
-        chances = _long_run.absorption_probabilities(self._matrix, graph, graph.recurrent_classes)
+        chances = _linear.absorption_probabilities(self._matrix, graph, graph.recurrent_classes)
         classes = ClassLabels(self.recurrent_classes())
         return StateMatrix(publish_array(chances), self._transient, classes, "probability")
 
@@ -410,7 +409,7 @@ class MarkovChain:
     def mean_absorption_times(self) -> StateVector:
         """From each transient state, the mean number of steps to reach a recurrent one."""
         ones = zeros(len(self._transient), self._exact) + 1
-        times = _long_run.totals_within(self._matrix, self._graph.transient, ones)
+        times = _linear.totals_within(self._matrix, self._graph.transient, ones)
         warn_of_overflow(times)
         return StateVector(publish_array(times), self._transient, "steps")
 
@@ -420,7 +419,7 @@ class MarkovChain:
         count = len(self._transient)
         check_dense(count, count)
         start = identity(count, self._exact)
-        visits = _long_run.totals_within(self._matrix, self._graph.transient, start)
+        visits = _linear.totals_within(self._matrix, self._graph.transient, start)
         warn_of_overflow(visits)
         return StateMatrix(publish_array(visits), self._transient, self._transient, "visits")
 
@@ -502,11 +501,11 @@ class MarkovChain:
                 f"the steady state is not unique: the chain has {len(classes):,} recurrent "
                 f"classes, {some}. Use stationary_distributions(), or stationary(start)."
             )
-        return _long_run.class_stationary(self._matrix, classes[0])
+        return _linear.class_stationary(self._matrix, classes[0])
 
     def _fundamental(self) -> Array:
         check_dense(len(self._labels), len(self._labels), "fundamental matrix")
-        return _long_run.fundamental_matrix(self._matrix, self._graph, self._steady)
+        return _linear.fundamental_matrix(self._matrix, self._graph, self._steady)
 
     def _passage(self, source: State, target: Target) -> Passage:
         labels = self._labels
@@ -528,3 +527,70 @@ def trusted_chain(matrix: Matrix, labels: Labels) -> MarkovChain:
     chain = MarkovChain.__new__(MarkovChain)
     chain._matrix, chain._labels = matrix, labels
     return chain
+
+
+class FittedChain(MarkovChain):
+    """A `MarkovChain` whose probabilities are estimates, as `MarkovChain.fit` gives it.
+
+    Every result takes the estimates for the true probabilities, and so is an estimate too.
+
+    Attributes
+    ----------
+    counts
+        How often each step was observed, as a `StateMatrix`.
+    method
+        Always "estimate".
+
+    Examples
+    --------
+    >>> import markovinv as mi
+    >>> fitted = mi.MarkovChain.fit("ddwdddwwdd")
+    >>> fitted.counts["d", "w"], round(fitted.matrix["d", "w"], 2)
+    (2, 0.33)
+    >>> low, high = fitted.intervals()
+    >>> round(low["d", "w"], 2), round(high["d", "w"], 2)
+    (0.1, 0.7)
+    """
+
+    method = "estimate"
+    _counts: Array
+
+    @property
+    def counts(self) -> StateMatrix:
+        """How often each step was observed."""
+        return StateMatrix(self._counts, self._labels, self._labels, "count")
+
+    def intervals(self, confidence: float = 0.95) -> tuple[StateMatrix, StateMatrix]:
+        """The lower and the upper ends of an approximate confidence interval for each probability.
+
+        Parameters
+        ----------
+        confidence
+            The level of each interval by itself. A row with no observed step gets 0 to 1.
+        """
+        z = -NormalDist().inv_cdf((1 - proper_share("confidence", confidence)) / 2)
+        hits, trials = self._counts, self._counts.sum(axis=1, keepdims=True)
+        centre = (hits + z**2 / 2) / (trials + z**2)
+        spread = hits * ((trials - hits) / np.maximum(trials, 1)) + z**2 / 4
+        half_width = z * np.sqrt(spread) / (trials + z**2)
+        low = np.where(hits == 0, 0, centre - half_width)
+        high = np.where(hits == trials, 1, centre + half_width)
+        return (
+            StateMatrix(low, self._labels, self._labels, "lower end"),
+            StateMatrix(high, self._labels, self._labels, "upper end"),
+        )
+
+    @property
+    def _caption(self) -> str:
+        return f"Estimated from {self._counts.sum():,} observed steps: see counts and intervals()"
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{self._caption}"
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        return table and f"{table}\n<p>{self._caption}</p>"
+
+    def _repr_latex_(self) -> str | None:
+        table = super()._repr_latex_()
+        return table and f"{table}\n{self._caption}"

@@ -9,7 +9,7 @@ from typer.core import TyperCommand, TyperGroup
 
 from markovinv import __version__
 from markovinv.cli._analyze import analyze
-from markovinv.cli._batch import batch
+from markovinv.cli._catalogue import batch
 from markovinv.cli._chain import chain
 from markovinv.cli._command import as_command
 from markovinv.cli._compare import compare

@@ -8,12 +8,16 @@ from markovinv._messages import worded
 from markovinv._numbers import is_symbolic
 from markovinv.cli._command import tell
 from markovinv.cli._demand import DemandOptions
-from markovinv.cli._estimates import titled, with_interval
-from markovinv.cli._model import CostOptions, LotOptions, Model, PolicyOptions, SystemOptions
-from markovinv.cli._options import option, whole
-from markovinv.cli._output import Answer, OutputOptions
+from markovinv.cli._model import (
+    CostOptions,
+    DescribedCase,
+    LotOptions,
+    PolicyOptions,
+    SystemOptions,
+)
+from markovinv.cli._options import FOR_ONE_CHAIN, ToleranceOptions, option, whole
+from markovinv.cli._output import Answer, OutputOptions, titled, with_interval
 from markovinv.cli._progress import solver_progress
-from markovinv.cli._tolerance import FOR_ONE_CHAIN, ToleranceOptions
 from markovinv.inventory import (
     Costs,
     Performance,
@@ -66,7 +70,9 @@ def analyze(
     exact = output.exact or (rates is not None and any(map(is_symbolic, vars(rates).values())))
     follows_periods = any((extras.horizon, extras.start, extras.simulate))
     described = demand.read(exact, lambda: system.timing(follows_periods))
-    model = Model(described, system.read(described, exact), policy.by_phase(lots, described))
+    model = DescribedCase(
+        described, system.read(described, exact), policy.by_phase(lots, described)
+    )
     answer = Answer()
     answer.words("Assumed", model.in_words())
     if rates is not None and rates.backorder != 0 and system.lost_sales:
@@ -103,7 +109,7 @@ def analyze(
     output.write(answer)
 
 
-def _default_start(model: Model) -> int:
+def _default_start(model: DescribedCase) -> int:
     return model.policy.S if is_standard(model.system) and isinstance(model.policy, Policy) else 0
 
 
@@ -172,7 +178,7 @@ def _add_distributions(answer: Answer, result: Performance) -> None:
 
 
 def _add_next_periods(
-    answer: Answer, model: Model, horizon: int | None, start: int, exact: bool
+    answer: Answer, model: DescribedCase, horizon: int | None, start: int, exact: bool
 ) -> None:
     system, policy, origin = model.system, model.policy, f"from a stock of {start}"
     answer.data["start"] = start

@@ -1,5 +1,9 @@
-"""What `batch`, `plan` and `backtest` share: their input, their workers and their output."""
+"""`markovinv batch`, and what it shares with `plan` and `backtest`."""
 
+import itertools
+import signal
+import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
@@ -10,11 +14,32 @@ from typing import Annotated, Any
 import typer
 
 from markovinv._errors import InputError
-from markovinv.catalog import Workers, dask_executor
-from markovinv.cli._command import tell, write_result
-from markovinv.cli._interrupts import keeping_rows
-from markovinv.cli._options import option, whole
-from markovinv.cli._progress import working
+from markovinv.catalog import (
+    BATCH_OPTIONAL,
+    Row,
+    Workers,
+    check_system_of,
+    dask_executor,
+    failed_row,
+    on_estimates,
+    options_of,
+    run_for,
+    without_unused,
+)
+from markovinv.cli._command import tell, tell_notes, write_result
+from markovinv.cli._model import (
+    KINDS,
+    CostOptions,
+    FamilyOptions,
+    LotOptions,
+    PolicyOptions,
+    SystemOptions,
+    TargetOptions,
+    WaitOptions,
+    read_lead_time,
+)
+from markovinv.cli._options import FOR_MANY_CHAINS, FileOptions, ToleranceOptions, option, whole
+from markovinv.cli._progress import items_done, working
 from markovinv.distributions import Fit
 from markovinv.files import (
     Catalog,
@@ -29,6 +54,64 @@ from markovinv.files import (
     write_atomically,
     write_table,
 )
+
+# --------------------------------------------------------------------------------------------------
+# Ctrl-C and SIGTERM in the middle of a catalogue: the finished rows are kept.
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which is dealt with as Ctrl-C is."""
+
+
+@contextmanager
+def keeping_rows(finished_rows: Callable[[], Rows], output: Path) -> Iterator[None]:
+    """If interrupted, write them to a new file beside `output`, which itself stays as it was."""
+    try:
+        with _handling(signal.SIGTERM, _terminate):
+            yield
+    except KeyboardInterrupt as interrupt:
+        with _handling(signal.SIGINT, signal.SIG_IGN):  # impatience must not cost the rows
+            tell("stopped", _saved(finished_rows(), output))
+        number = signal.SIGTERM if isinstance(interrupt, _Terminated) else signal.SIGINT
+        raise typer.Exit(128 + number) from None
+
+
+def _terminate(*_: object) -> None:
+    raise _Terminated
+
+
+@contextmanager
+def _handling(number: int, handler: Callable[..., None] | signal.Handlers) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():  # which alone gets signals
+        yield
+        return
+    before = signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        signal.signal(number, before)
+
+
+def _saved(rows: Rows, output: Path) -> str:
+    if not rows:
+        return "no item was finished, and nothing was written"
+    try:
+        write_table(path := _unused_name(output), rows)
+    except InputError:
+        write_table(path := _unused_name(Path(tempfile.gettempdir(), output.name)), rows)
+    return f"the {len(rows):,} finished items are in {path}"
+
+
+def _unused_name(output: Path) -> Path:
+    """plan.partial.csv, and then plan.partial-2.csv."""
+    marks = itertools.chain(["partial"], (f"partial-{number}" for number in itertools.count(2)))
+    names = (output.with_name(f"{output.stem}.{mark}{output.suffix or '.csv'}") for mark in marks)
+    return next(path for path in names if not path.exists())
+
+
+# --------------------------------------------------------------------------------------------------
+# What `batch`, `plan` and `backtest` share: their input, their workers and their output.
+
 
 FILES = "Input and output"
 _WORKERS = "Workers"
@@ -115,3 +198,67 @@ def exit_if_any_failed(rows: Rows) -> None:
         if row["error"]:
             tell("error", f"the first is {row['item']!r}: {row['error']}")
             raise typer.Exit(1)
+
+
+# --------------------------------------------------------------------------------------------------
+# `markovinv batch`: each item of a file by itself.
+
+
+def batch(
+    given: CatalogueOptions,
+    system: SystemOptions,
+    family: FamilyOptions,
+    policy: PolicyOptions,
+    lots: LotOptions,
+    costs: CostOptions,
+    targets: TargetOptions,
+    wait: WaitOptions,
+    accuracy: ToleranceOptions,
+    files: FileOptions,
+) -> None:
+    """Fit each item's demand, and evaluate its policy, find the best one, or both.
+
+    Columns of the file, such as a lead time, override the options for their item.
+
+    Example: markovinv batch parts.csv --policy base-stock --fill-rate 95% -L 2 -o plan.csv
+    """
+    given.check()
+    rates, reading = costs.read(False), files.reading()
+    defaults = given.defaults() | policy.levels() | family.read(lots, rates)[1] | targets.read()
+    defaults["lead_time"] = read_lead_time(system.lead_time, False, not system.continuous)
+    defaults["review_period"] = whole("--review-period", system.review_period, 1)
+    kind, fit = KINDS[family.kind] if family.kind else None, given.fit or Fit.MOMENTS
+    of_system = system.lost_sales, system.continuous, system.issue
+    asked = wait.read(), accuracy.read(FOR_MANY_CHAINS)
+    options = options_of(defaults | system.ageing(), rates, kind, fit, *of_system, *asked)
+    check_system_of(options)
+    catalog = given.read(reading)
+    run = run_for(catalog, options, reading)
+    tell_notes(catalog.all_notes())
+    with (
+        given.at_work(lambda: without_unused(run.finished(), *BATCH_OPTIONAL)) as workers,
+        items_done(len(catalog.items)) as progress,
+    ):
+        rows = without_unused(run.results(workers, progress, failed_row), *BATCH_OPTIONAL)
+    given.write(rows)
+    given.tell_counts(rows, system.lost_sales)
+    _tell_totals(rows)
+    exit_if_any_failed(rows)
+
+
+def _tell_totals(rows: list[Row]) -> None:
+    solved = [row for row in rows if row["fill_rate"] is not None and row["mean"]]
+    demand = sum(row["mean"] for row in solved)
+    for prefix, whose in (
+        ("", "these policies"),
+        ("current_", "the current policies"),
+        ("normal_", "the normal formula's"),
+    ):
+        if solved and all(row.get(f"{prefix}fill_rate") is not None for row in solved):
+            served = sum(row["mean"] * row[f"{prefix}fill_rate"] for row in solved) / demand
+            stock = sum(row[f"{prefix}on_hand"] for row in solved)
+            tell(
+                "done", f"{whose} serve {served:.2%} of all demand, with {stock:,.1f} units on hand"
+            )
+    if remark := on_estimates(rows):
+        tell("note", remark)

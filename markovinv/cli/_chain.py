@@ -1,7 +1,7 @@
 """`markovinv chain`: a Markov chain's matrix, steady state and passage times."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,12 +10,36 @@ from markovinv._numbers import parse_number
 from markovinv.chain import MarkovChain, State
 from markovinv.cli._command import tell
 from markovinv.cli._demand import DemandOptions
-from markovinv.cli._matrix import read_chain
-from markovinv.cli._model import LotOptions, Model, PolicyOptions, SystemOptions
-from markovinv.cli._options import is_used, option, whole
+from markovinv.cli._model import DescribedCase, LotOptions, PolicyOptions, SystemOptions
+from markovinv.cli._options import FileOptions, is_used, option, whole
 from markovinv.cli._output import Answer, OutputOptions
+from markovinv.files import Reading, read_matrix_file
 from markovinv.inventory import Policy
 from markovinv.report import default_passage, has_endings, state_in_words, worked_steps
+
+# --------------------------------------------------------------------------------------------------
+# `--matrix FILE`: any chain, in place of a system and a policy.
+
+
+def read_chain(path: Path, demand: DemandOptions, is_more_given: bool, exact: bool) -> MarkovChain:
+    """`demand` holds the options for reading. `is_more_given` is whether any others were used."""
+    for_reading = ["normalize", *(field.name for field in fields(FileOptions))]
+    if is_more_given or is_used(demand, *for_reading):
+        raise InputError("--matrix is the whole chain: leave out the demand, system and policy")
+    others = replace(demand.reading(), sheet=None, header_row=None, decimal=None, encoding=None)
+    if others != Reading():
+        raise InputError(
+            "--matrix is read with --sheet, --header-row, --decimal and --encoding only"
+        )
+    read = read_matrix_file(path, exact=exact, reading=demand.reading())
+    for note in read.notes:
+        tell("note", note)
+    return MarkovChain(read.rows, read.states, exact=exact, normalize=demand.normalize)
+
+
+# --------------------------------------------------------------------------------------------------
+# `markovinv chain`: a Markov chain's matrix, steady state and passage times.
+
 
 _CHAIN = "Chain"
 _PANEL = "More results"
@@ -69,7 +93,7 @@ def chain(
     answer, origin = Answer(), None
     if options.matrix is None:
         described = demand.read(output.exact, lambda: system.timing(follows_periods=True))
-        model = Model(
+        model = DescribedCase(
             described, system.read(described, output.exact), policy.by_phase(lots, described)
         )
         markov = model.system.chain(

@@ -14,7 +14,7 @@ import typer
 from markovinv._errors import ConvergenceError, InputError, MarkovInvError
 from markovinv._messages import Term, respelled
 from markovinv.chain import label_text
-from markovinv.cli._files import FileOptions
+from markovinv.cli._options import FileOptions
 from markovinv.cli._progress import out_of_the_way, showing_progress
 from markovinv.files import Caution
 

@@ -4,13 +4,19 @@ from markovinv._errors import InputError
 from markovinv.approx import METHODS, Choices, Comparison, compare_choices
 from markovinv.approx import compare as compare_policy
 from markovinv.cli._demand import DemandOptions
-from markovinv.cli._estimates import titled
-from markovinv.cli._goal import FamilyOptions, TargetOptions, goal_in_words
-from markovinv.cli._model import CostOptions, LotOptions, Model, PolicyOptions, SystemOptions
-from markovinv.cli._options import is_used
-from markovinv.cli._output import Answer, NumericOutputOptions
+from markovinv.cli._model import (
+    CostOptions,
+    DescribedCase,
+    FamilyOptions,
+    LotOptions,
+    PolicyOptions,
+    SystemOptions,
+    TargetOptions,
+    goal_in_words,
+)
+from markovinv.cli._options import FOR_MANY_CHAINS, FOR_ONE_CHAIN, ToleranceOptions, is_used
+from markovinv.cli._output import Answer, NumericOutputOptions, titled
 from markovinv.cli._progress import counting
-from markovinv.cli._tolerance import FOR_MANY_CHAINS, FOR_ONE_CHAIN, ToleranceOptions
 from markovinv.inventory import BaseStock, check_standard
 from markovinv.report import METHODS_IN_WORDS
 
@@ -52,7 +58,7 @@ def compare(
                 **levels,
                 **fixed,
             )
-        model = Model(described, reviewed, choices["exact"].policy)
+        model = DescribedCase(described, reviewed, choices["exact"].policy)
         answer.words(
             "Assumed",
             {**model.system_in_words(), "Sought": goal_in_words(kind, fixed, rates, levels)},
@@ -62,7 +68,7 @@ def compare(
         _add_broken_assumptions(answer, comparison)
     else:
         chosen = policy.read(lots)
-        model = Model(described, reviewed, chosen)
+        model = DescribedCase(described, reviewed, chosen)
         answer.words("Assumed", model.in_words())
         comparison = compare_policy(reviewed, chosen, tolerance=accuracy.read(FOR_ONE_CHAIN))
         _add_comparison(answer, comparison)

@@ -1,25 +1,27 @@
 """The options that describe demand."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
+import numpy as np
+
 from markovinv._errors import InputError
 from markovinv._numbers import is_symbolic, non_negative
 from markovinv.catalog import add_forecasts, cover_of, fit_item
-from markovinv.chain import label_text, number_text
+from markovinv.chain import MarkovChain, label_text, number_text
 from markovinv.cli._command import tell_notes
-from markovinv.cli._files import FileOptions
-from markovinv.cli._options import option, parameter, probabilities, whole
+from markovinv.cli._options import FileOptions, option, parameter, probabilities, whole
 from markovinv.cli._progress import working
-from markovinv.cli._seasons import fitted_cycle, for_each_phase, phases_from
 from markovinv.distributions import (
     Distribution,
     Fit,
     as_size,
     compound_poisson,
     family_of,
+    fit_history,
     from_moments,
     negative_binomial,
     poisson,
@@ -30,15 +32,91 @@ from markovinv.files import (
     Item,
     Period,
     Reading,
+    SkippedDates,
     given_lead_time,
     read_item,
 )
-from markovinv.inventory import PhasedDemand
+from markovinv.inventory import Modulated, PhasedDemand, Seasonal
+
+# --------------------------------------------------------------------------------------------------
+# Demand with phases, from the options or from a history.
+
+
+def phases_from(
+    demands: list[Distribution], switch: str | None, exact: bool
+) -> Seasonal | Modulated:
+    if switch is None:
+        return Seasonal(demands)
+    rows = [probabilities("--switch", row, exact) for row in re.split(r"\s*[;|]\s*", switch)]
+    if {len(rows), *map(len, rows)} != {len(demands)} or ":" in switch:
+        raise InputError(
+            f"--switch needs {len(demands)} rows of {len(demands)} chances, one for each mean of "
+            '--season, as in "0.9,0.1;0.3,0.7"'
+        )
+    return Modulated(MarkovChain(rows, exact=exact), demands)
+
+
+def for_each_phase(name: str, text: str | None, phases: int) -> Sequence[str | None]:
+    """An option that has one value for all phases, or one for each."""
+    texts = [text] if text is None or phases == 1 else text.split(",")
+    if len(texts) not in (1, phases):
+        raise InputError(
+            f"{name} has {len(texts)} values, but demand has {phases} phases: give one for each "
+            "phase, or one for all"
+        )
+    return texts * (phases // len(texts))
+
+
+def fitted_cycle(
+    item: Item, catalog: Catalog, text: str, fit: Fit, exact: bool
+) -> tuple[Seasonal, list[str]]:
+    """Each phase is fitted to its own periods. Phase 0 is the period after the history."""
+    if "," in text:
+        raise InputError("with --history, --season is the length of the cycle, as in --season 7")
+    length, series = whole("--season", text, least=1), item.series
+    if series is None or fit is Fit.FORECAST:
+        raise InputError("--season needs a history, and the moments, empirical or poisson fit")
+    _check_calendar(catalog, length)
+    if len(series) < 2 * length:
+        raise InputError(
+            f"a cycle of {length:,} needs a history of at least {2 * length:,} periods, and this "
+            f"has {len(series):,}"
+        )
+    histories = [series[(len(series) + phase) % length :: length] for phase in range(length)]
+    histories = [history[~np.isnan(history)] for history in histories]
+    fewest = min(map(len, histories))
+    if not fewest:
+        raise InputError(f"some phase of a cycle of {length:,} is blank in all of the history")
+    demands, notes = zip(*(fit_history(one, fit, exact) for one in histories), strict=True)
+    remark = (
+        "phase 0 is the period after the history. Each phase is an estimate from "
+        f"{fewest:,} observation{'s' * (fewest > 1)} or more, and the figures take it for the truth"
+    )
+    return Seasonal(demands), [remark, *dict.fromkeys(note for own in notes for note in own)]
+
+
+def _check_calendar(catalog: Catalog, length: int) -> None:
+    """Phases are counted off from the rows, so these must not skip dates at random."""
+    for note in catalog.notes:
+        if not isinstance(note, SkippedDates) or note.length is not catalog.period:
+            continue
+        if not note.days_a_week:
+            raise InputError(f"{note}. For --season, give each a row, with 0 or a blank.")
+        if length % note.days_a_week:
+            raise InputError(
+                f"the history has {note.days_a_week} days a week, so a weekly cycle is --season "
+                f"{note.days_a_week}. To count the closed days too, give them rows with 0."
+            )
+
+
+# --------------------------------------------------------------------------------------------------
+# The options that describe demand.
+
 
 _PANEL = "Demand per period: give --mean, --pmf, --rate, --season or --history"
 
 
-class Timing(NamedTuple):
+class ForecastTiming(NamedTuple):
     """What a forecast must know of the question."""
 
     lead_time: Any
@@ -114,7 +192,7 @@ class DemandOptions(FileOptions):
         option(_PANEL, "--fit", "moments (the default), forecast, empirical or poisson.", "FIT"),
     ] = None
 
-    def read(self, exact: bool, timing: Callable[[], Timing]) -> DescribedDemand:
+    def read(self, exact: bool, timing: Callable[[], ForecastTiming]) -> DescribedDemand:
         self._check_combination()
         if self.mean is not None:
             return self._from_moments(self.mean, exact)
@@ -195,7 +273,7 @@ class DemandOptions(FileOptions):
         return DescribedDemand(compound_poisson(rate, size), origin, customers=(rate, size))
 
     def _from_history(
-        self, path: Path, exact: bool, timing: Callable[[], Timing]
+        self, path: Path, exact: bool, timing: Callable[[], ForecastTiming]
     ) -> DescribedDemand:
         reading = self.reading()
         with working(f"reading {path.name}"):
@@ -229,7 +307,9 @@ class DemandOptions(FileOptions):
         return DescribedDemand(demand, origin, count, None, catalog.period, reading)
 
 
-def _add_forecast(catalog: Catalog, item: Item, reading: Reading, timing: Timing) -> float | None:
+def _add_forecast(
+    catalog: Catalog, item: Item, reading: Reading, timing: ForecastTiming
+) -> float | None:
     """The file's other items help to learn it. Returns the periods to match, if independent."""
     lead_time = given_lead_time(timing.lead_time, reading, catalog.period, [])
     given = {"lead_time": lead_time, "review_period": timing.review_period}

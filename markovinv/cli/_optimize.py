@@ -10,14 +10,21 @@ from markovinv._messages import worded
 from markovinv.cli._analyze import add_costs, add_measures
 from markovinv.cli._command import tell
 from markovinv.cli._demand import DemandOptions
-from markovinv.cli._estimates import titled, with_interval
-from markovinv.cli._goal import FamilyOptions, Kind, TargetOptions, WaitOptions, goal_in_words
-from markovinv.cli._model import CostOptions, LotOptions, Model, SystemOptions
+from markovinv.cli._model import (
+    CostOptions,
+    DescribedCase,
+    FamilyOptions,
+    LotOptions,
+    PolicyKind,
+    SystemOptions,
+    TargetOptions,
+    WaitOptions,
+    goal_in_words,
+)
 from markovinv.cli._optimal import OptimalOptions, answer_of_all_rules
-from markovinv.cli._options import is_used, option, whole
-from markovinv.cli._output import Answer, NumericOutputOptions
+from markovinv.cli._options import FOR_MANY_CHAINS, ToleranceOptions, is_used, option, whole
+from markovinv.cli._output import Answer, NumericOutputOptions, titled, with_interval
 from markovinv.cli._progress import counting, working
-from markovinv.cli._tolerance import FOR_MANY_CHAINS, ToleranceOptions
 from markovinv.files import write_table
 from markovinv.inventory import (
     Costs,
@@ -59,7 +66,7 @@ def optimize(
     """
     output.check(demand.history)
     output.check_table(extras.curve, demand.history)
-    if family.kind is Kind.OPTIMAL:
+    if family.kind is PolicyKind.OPTIMAL:
         unused = replace(lots, max_order=None), replace(family, kind=None), targets, wait, extras
         if any(map(is_used, unused)) or not is_used(costs) or "," in system.review_period:
             raise InputError(
@@ -95,7 +102,7 @@ def optimize(
         tell("warning", worded("-R {period} is left out, because {why}", period=period, why=why))
     best = min(found.values(), key=rank)
 
-    model = Model(described, best.system, best.policy)
+    model = DescribedCase(described, best.system, best.policy)
     answer = Answer(
         {
             **policy_fields(best.policy),

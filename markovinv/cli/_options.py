@@ -1,13 +1,27 @@
 """How options are declared, and how their text becomes numbers."""
 
 import dataclasses
+import math
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
 from markovinv._errors import InputError
 from markovinv._numbers import is_sympy, parse_number, parse_parameter, shown, whole_number
+from markovinv.files import (
+    Blanks,
+    DateOrder,
+    DecimalSign,
+    Layout,
+    Period,
+    Reading,
+    Sign,
+    read_conditions,
+    read_time_unit,
+)
+from markovinv.inventory import USUAL_ERROR, Tolerance
 
 
 def option(panel: str, names: str, text: str, metavar: str = " ") -> Any:
@@ -60,3 +74,128 @@ def probabilities(name: str, text: str, exact: bool, whole_values: bool = True) 
             raise InputError(f"{name} gives the value {value} twice")
         table[value] = parameter(f"each probability in {name}", chance, exact)
     return table
+
+
+# --------------------------------------------------------------------------------------------------
+# The options that say how to read a file.
+
+
+_PANEL = "Reading a file, where it is not recognised"
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    layout: Annotated[
+        Layout | None,
+        option(_PANEL, "--layout", "Items in columns or rows; log; parameters.", "KIND"),
+    ] = None
+    period: Annotated[
+        Period | None,
+        option(_PANEL, "--period", "Sum by day, week, month, quarter or year.", "UNIT"),
+    ] = None
+    sheet: Annotated[str | None, option(_PANEL, "--sheet", "A workbook's sheet.", "NAME")] = None
+    header_row: Annotated[
+        str | None, option(_PANEL, "--header-row", "The header's line, or 0 for none.", "N")
+    ] = None
+    columns: Annotated[
+        list[str] | None,
+        option(_PANEL, "--column", "A role and its header, as in item=SKU.", "PAIR"),
+    ] = None
+    ignore: Annotated[
+        list[str] | None, option(_PANEL, "--ignore", "A column to leave out.", "HEADER")
+    ] = None
+    decimal: Annotated[
+        DecimalSign | None, option(_PANEL, "--decimal", "The decimal sign: point or comma.", "SIGN")
+    ] = None
+    date_order: Annotated[
+        DateOrder | None, option(_PANEL, "--date-order", "dmy, mdy or ymd.", "ORDER")
+    ] = None
+    encoding: Annotated[
+        str | None, option(_PANEL, "--encoding", "A code page, such as cp1251.", "NAME")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        option(_PANEL, "--where", "Rows to keep: Status=Shipped, or Status!=Void.", "TEST"),
+    ] = None
+    by: Annotated[
+        list[str] | None, option(_PANEL, "--by", "Split each item by this, as by site.", "HEADER")
+    ] = None
+    count_lines: Annotated[
+        bool, option(_PANEL, "--count-lines", "Each line of the log is one unit.")
+    ] = False
+    demand_sign: Annotated[
+        Sign | None, option(_PANEL, "--demand-sign", "In a ledger: positive or negative.", "SIGN")
+    ] = None
+    blanks: Annotated[
+        Blanks | None, option(_PANEL, "--blanks", "zero, or missing (the default).", "KIND")
+    ] = None
+    since_first_sale: Annotated[
+        bool, option(_PANEL, "--since-first-sale", "Begin each history at its first sale.")
+    ] = False
+    lead_time_unit: Annotated[
+        str | None, option(_PANEL, "--lead-time-unit", "days, weeks, months or periods.", "UNIT")
+    ] = None
+
+    def reading(self) -> Reading:
+        columns = {}
+        for pair in self.columns or ():
+            role, equals, header = pair.partition("=")
+            if not equals:
+                raise InputError(
+                    f"--column takes a role and a header, as in item=SKU, not {pair!r}"
+                )
+            columns[role.replace("-", "_")] = header
+        line = None if self.header_row is None else whole("--header-row", self.header_row, 0)
+        return Reading(
+            self.layout,
+            self.period,
+            self.sheet,
+            line,
+            columns,
+            self.ignore or (),
+            self.decimal,
+            self.date_order,
+            self.encoding,
+            read_conditions(self.where),
+            self.by or (),
+            self.count_lines,
+            self.demand_sign,
+            self.blanks,
+            self.since_first_sale,
+            read_time_unit(self.lead_time_unit),
+        )
+
+
+# --------------------------------------------------------------------------------------------------
+# The option that allows estimates, and what a command does without it.
+
+
+FOR_ONE_CHAIN = Tolerance(USUAL_ERROR, patience=math.inf)
+"""Only what is past the limits is estimated."""
+FOR_MANY_CHAINS = Tolerance(USUAL_ERROR, patience=2_000_000)
+"""So is a chain that would take a fifth of a search's allowance."""
+
+
+@dataclass(frozen=True)
+class ToleranceOptions:
+    tolerance: Annotated[
+        str | None,
+        option(
+            "Accuracy",
+            "--tolerance",
+            "Estimate to this error where that is quicker. 0 insists on exact figures. "
+            "Default: 0.001, where a chain is too large.",
+            "X",
+        ),
+    ] = None
+
+    def read(self, default: Tolerance) -> Any:
+        """What the library's `tolerance` takes."""
+        if self.tolerance is None:
+            return default
+        number = parse_number(self.tolerance)
+        if number is None or not 0 <= number < 1:
+            raise InputError(
+                f"--tolerance must be 0, or a share such as 0.001, not {shown(self.tolerance)}"
+            )
+        return Tolerance(float(number))

@@ -7,18 +7,19 @@ from typing import Annotated
 from markovinv.catalog import Job, options_of, read_aim
 from markovinv.cli._catalogue import FILES, CatalogueOptions, exit_if_any_failed
 from markovinv.cli._command import tell, tell_notes
-from markovinv.cli._files import FileOptions
-from markovinv.cli._goal import KINDS, FamilyOptions, TargetOptions, share
 from markovinv.cli._model import (
+    KINDS,
     CostOptions,
+    FamilyOptions,
     LotOptions,
     PolicyOptions,
     SystemOptions,
+    TargetOptions,
     read_lead_time,
+    share,
 )
-from markovinv.cli._options import option, parameter, whole
+from markovinv.cli._options import FileOptions, ToleranceOptions, option, parameter, whole
 from markovinv.cli._progress import share_done, working
-from markovinv.cli._tolerance import ToleranceOptions
 from markovinv.distributions import Fit
 from markovinv.files import amount, check_destination, check_text_path, write_atomically
 from markovinv.inventory import USUAL_ERROR, Tolerance

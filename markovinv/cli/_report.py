@@ -6,11 +6,18 @@ from pathlib import Path
 from typing import Annotated
 
 from markovinv._errors import InputError
+from markovinv.cli._chain import read_chain
 from markovinv.cli._command import tell, write_result
 from markovinv.cli._demand import DemandOptions
-from markovinv.cli._goal import FamilyOptions, TargetOptions, goal_in_words
-from markovinv.cli._matrix import read_chain
-from markovinv.cli._model import CostOptions, LotOptions, PolicyOptions, SystemOptions
+from markovinv.cli._model import (
+    CostOptions,
+    FamilyOptions,
+    LotOptions,
+    PolicyOptions,
+    SystemOptions,
+    TargetOptions,
+    goal_in_words,
+)
 from markovinv.cli._options import is_used, option
 from markovinv.cli._progress import counting, share_done
 from markovinv.files import check_destination, check_text_path, write_atomically

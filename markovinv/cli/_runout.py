@@ -11,9 +11,8 @@ import numpy as np
 from markovinv import approx
 from markovinv._errors import InputError
 from markovinv._numbers import finite_number, non_negative
-from markovinv.cli._demand import DemandOptions, DescribedDemand, Timing
-from markovinv.cli._goal import share
-from markovinv.cli._model import read_lead_time
+from markovinv.cli._demand import DemandOptions, DescribedDemand, ForecastTiming
+from markovinv.cli._model import read_lead_time, share
 from markovinv.cli._options import option, parameter, whole
 from markovinv.cli._output import Answer, NumericOutputOptions
 from markovinv.distributions import Distribution, compound_poisson, geometric, poisson
@@ -58,8 +57,8 @@ class RunOutOptions:
         Path | None, option(_QUESTION, "--curve", "Write risk against stock as CSV.", "FILE")
     ] = None
 
-    def timing(self) -> Timing:
-        return Timing(read_lead_time(self.lead_time or "1", False), 0, is_independent=True)
+    def timing(self) -> ForecastTiming:
+        return ForecastTiming(read_lead_time(self.lead_time or "1", False), 0, is_independent=True)
 
     def days(self, demand: DescribedDemand) -> Distribution:
         if self.lead_time is None:

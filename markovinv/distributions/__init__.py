@@ -6,8 +6,7 @@ chance and the mean of all beyond. `add` and `mix` make laws from laws. `ManyLaw
 heads of a whole catalogue at once.
 """
 
-from markovinv.distributions._compound import compound_poisson_law
-from markovinv.distributions._counting import NegativeBinomial
+from markovinv.distributions._counting import NegativeBinomial, compound_poisson_law
 from markovinv.distributions._distribution import (
     LISTED_TAIL,
     Distribution,
@@ -39,10 +38,10 @@ from markovinv.distributions._fit import (
     fit_moments,
     sample_moments,
 )
-from markovinv.distributions._head import Head
 from markovinv.distributions._law import (
     NEGLIGIBLE,
     Excess,
+    Head,
     Law,
     Sum,
     Tabulated,
@@ -53,6 +52,6 @@ from markovinv.distributions._law import (
     mix,
     table_of,
 )
-from markovinv.distributions._many import Heads, ManyLaws, many_from_moments
+from markovinv.distributions._many import ManyLaws, many_from_moments
 from markovinv.distributions._scipy import checked_support, describe, is_discrete, is_scipy
 from markovinv.distributions._tilting import TiltedSums

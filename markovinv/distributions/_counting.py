@@ -5,15 +5,156 @@ from __future__ import annotations
 import math
 from abc import abstractmethod
 from bisect import bisect_left
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from markovinv._numbers import Array, Scalar
-from markovinv.distributions._formula import Formula
-from markovinv.distributions._head import Head, trimmed_head
-from markovinv.distributions._law import Law, Support
-from markovinv.distributions._saddle_point import binomial_terms, poisson_terms
+from markovinv._limits import check_size
+from markovinv._numbers import Array, Scalar, scalar, zeros
+from markovinv.distributions._law import (
+    NEGLIGIBLE,
+    Head,
+    Law,
+    Sum,
+    Support,
+    check_table,
+    constant,
+    trimmed_head,
+)
+
+# --------------------------------------------------------------------------------------------------
+# The base of laws that have a formula for each probability, and how their tails are found.
+
+
+class Formula(Law):
+    """A law whose probabilities come from a formula, and whose tail is summed or inferred."""
+
+    _LONGEST_TAIL = 1 << 21
+
+    @abstractmethod
+    def _probabilities(self, first: int, last: int) -> Array: ...
+
+    def _window(self, end: int) -> tuple[int, int]:
+        """The part of 0 … `end` outside which the probabilities are too small for a float."""
+        return min(self.support.first, end), end
+
+    def _make_head(self, end: int) -> Head:
+        start, end = self._window(end)
+        check_table(end + 1 - start, self.exact)
+        probabilities = self._probabilities(start, end)
+        if end == self.support.last:
+            zero = scalar(0, self.exact)
+            return trimmed_head(start, probabilities, zero, zero)
+        # Subtracting the head from the whole is exact, or loses little while the tail is large.
+        tail = 1 - probabilities.sum()
+        loss = self.mean - end + probabilities @ np.arange(end - start, -1, -1)
+        if not self.exact and (tail < 0.1 or end > self.mean):
+            tail, loss = self._tail(end) or (max(tail, 0.0), max(loss, 0.0))
+        return trimmed_head(start, probabilities, tail, loss)
+
+    @cached_property
+    def _spread(self) -> float:
+        return math.sqrt(self.variance) if math.isfinite(self.variance) else 0.0
+
+    def _tail(self, end: int) -> tuple[float, float] | None:
+        """P(X > end) and E(X − end)⁺, summed in doubling stretches. None if that has no end."""
+        tail = loss = 0.0
+        done, length = end, 32 + min(int(4 * self._spread), self._LONGEST_TAIL)
+        while done - end <= self._LONGEST_TAIL + min(20 * self._spread, 4 * self._LONGEST_TAIL):
+            last = done + length
+            if self.support.last is not None:
+                last = min(last, self.support.last)
+            probabilities = self._probabilities(done + 1, last)
+            distances = np.arange(done + 1 - end, last + 1 - end)
+            tail += probabilities.sum()
+            loss += float(probabilities @ distances)
+            if last == self.support.last or self._has_died_out(last, probabilities, tail):
+                return tail, loss
+            done, length = last, 2 * length
+        rest = self._far_tail(done, end)
+        return rest and (tail + rest[0], loss + rest[1])
+
+    def _far_tail(self, done: int, end: int) -> tuple[float, float] | None:
+        """What the values above `done` add to those two sums, where a law can tell."""
+        return None
+
+    def _has_died_out(self, last: int, stretch: Array, tail: float) -> bool:
+        """Whether what lies past `stretch`, which ends at `last`, is nothing beside `tail`."""
+        return last > self.mean and bool(stretch[-1] * len(stretch) <= NEGLIGIBLE * tail)
+
+
+# --------------------------------------------------------------------------------------------------
+# Poisson and binomial probabilities that stay accurate for large counts.
+#
+# Differences of log-gamma values lose as many digits as the count has. This is the saddle-point
+# form of C. Loader, "Fast and accurate computation of binomial probabilities" (2000), which does
+# not.
+
+
+_STIRLING_SERIES = (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12)
+_SERIES_FROM = 12
+
+
+def poisson_terms(k: Array, mean: float) -> Array:
+    """P(X = k) for k > 0."""
+    exponent = _stirling_error(k) + _deviance(k, mean, k - mean)
+    return np.asarray(np.exp(-exponent) / np.sqrt(2 * math.pi * k))
+
+
+def binomial_terms(hits: Any, misses: Any, p: float, q: float, surplus: Array) -> Array:
+    """The chance of so many hits and misses, both positive and not necessarily whole.
+
+    `surplus` is hits less their mean, which the caller can form without cancellation.
+    """
+    trials = hits + misses
+    exponent = (
+        _stirling_error(hits)
+        + _stirling_error(misses)
+        - _stirling_error(trials)
+        + _deviance(hits, trials * p, surplus)
+        + _deviance(misses, trials * q, -surplus)
+    )
+    return np.asarray(np.exp(-exponent) * np.sqrt(trials / hits / misses / (2 * math.pi)))
+
+
+def _stirling_error(values: Any) -> Array:
+    """log x! less the logarithm of Stirling's formula."""
+    x = np.atleast_1d(np.asarray(values, dtype=float))
+    inverse = 1 / np.maximum(x, _SERIES_FROM)
+    error: Array = _polynomial(_STIRLING_SERIES, inverse * inverse) * inverse
+    small = x < _SERIES_FROM
+    error[small] = [
+        math.log(math.gamma(v + 1) * math.exp(v) / (v**v * math.sqrt(2 * math.pi * v)))
+        for v in x[small].tolist()
+    ]
+    return error
+
+
+def _polynomial(coefficients: Any, x: Array) -> Array:
+    """Horner's rule, from the highest power down. `np.polyval` makes two new arrays a term."""
+    value = np.zeros_like(x)
+    for coefficient in coefficients:
+        value *= x
+        value += coefficient
+    return value
+
+
+def _deviance(x: Any, mean: Any, surplus: Array) -> Array:
+    """x log(x / mean) − surplus, by a series where the two terms would cancel."""
+    ratio = surplus / (x + mean)
+    square = ratio * ratio
+    is_near = square < 0.25
+    largest = max(float(square.max(where=is_near, initial=0)), 1e-17)
+    odd_numbers = np.arange(2 * math.ceil(-39 / math.log(largest)) + 1, 1, -2)
+    series = surplus * ratio + 2 * x * ratio * square * _polynomial(1 / odd_numbers, square)
+    with np.errstate(over="ignore", divide="ignore"):
+        return np.asarray(np.where(is_near, series, x * np.log(x / mean) - surplus))
+
+
+# --------------------------------------------------------------------------------------------------
+# The Poisson, negative binomial and binomial laws.
+
 
 _LOG_OF_UNDERFLOW = -740.0
 _BLOCK = 1 << 14  # terms at a time, so that the work stays in the cache
@@ -220,3 +361,83 @@ class Binomial(_Counting):
 
 def _log_of_share(share: float, rest: float) -> float:
     return math.log(share) if share < 0.5 else math.log1p(-rest)
+
+
+# --------------------------------------------------------------------------------------------------
+# The compound Poisson law.
+
+
+_LARGEST_DIRECT_RATE = 64
+
+
+def compound_poisson_law(rate: Scalar, size: Law) -> Law:
+    """The total of a Poisson number of independent sizes."""
+    if not rate or size.support.last == 0:
+        return constant(0, size.exact)
+    if size.support == Support(1, 0, 1):
+        return Poisson(rate)
+    if size.exact or rate <= _LARGEST_DIRECT_RATE:
+        return _Compound(rate, size)
+    # The recursion starts from exp(-rate), which underflows. Two halves have no such trouble.
+    half = compound_poisson_law(rate / 2, size)
+    return Sum(half, half)
+
+
+class _Compound(Formula):
+    """By Panjer's recursion: k P(X = k) = rate Σ j P(size = j) P(X = k − j)."""
+
+    _LONGEST_TAIL = 1 << 15
+
+    def __init__(self, rate: Scalar, size: Law) -> None:
+        super().__init__(rate * size.mean, Support(0, size.support.lattice, None))
+        self._rate, self._size = rate, size
+        self._known = zeros(0, self.exact)
+
+    @cached_property
+    def variance(self) -> Scalar:
+        return self._rate * (self._size.variance + self._size.mean**2)
+
+    def _window(self, end: int) -> tuple[int, int]:
+        if self.exact:
+            return 0, end
+        last = int(2 * self.mean) + 1024
+        while last < end and not self._has_died_out(last, self._probabilities(last // 2, last), 0):
+            last *= 2
+        return 0, min(last, end)
+
+    def _probabilities(self, first: int, last: int) -> Array:
+        if last >= len(self._known):
+            self._known = self._extended(last)
+        return self._known[first : last + 1]
+
+    def _extended(self, last: int) -> Array:
+        sizes = self._size.head(last)
+        widest = max(min(sizes.end, last), 1)
+        # A turn of the loop costs as much as some thousands of operations inside it.
+        work = last * (50_000 + 10 * widest)
+        check_size("max_operations", work, "this compound Poisson law takes {} operations")
+        weights = (sizes.between(1, widest) * np.arange(1, widest + 1) * self._rate)[::-1].copy()
+        terms = np.concatenate([self._known, zeros(last + 1 - len(self._known), self.exact)])
+        terms[0] = self._exp(-self._rate * sizes.sf(0))
+        for k in range(max(len(self._known), 1), last + 1):
+            reach = min(k, widest)
+            terms[k] = weights[widest - reach :] @ terms[k - reach : k] / k
+        return terms
+
+    def _exp(self, exponent: Scalar) -> Scalar:
+        if not self.exact:
+            return math.exp(exponent)
+        from markovinv._numbers.expressions import power
+
+        return power(None, exponent)
+
+    def _has_died_out(self, last: int, stretch: Array, tail: float) -> bool:
+        # The law may have gaps, so the stretch counts only if no size can jump over it.
+        half = len(stretch) // 2
+        jumps = self._rate * self._size.head(half).sf(half)
+        return last > 2 * self.mean and bool(stretch[half:].sum() + jumps <= NEGLIGIBLE * tail)
+
+    def _over(self, periods: int) -> Law:
+        if self.exact:
+            return super()._over(periods)
+        return compound_poisson_law(self._rate * periods, self._size)

@@ -24,18 +24,20 @@ from markovinv._numbers import (
     whole_number,
 )
 from markovinv.distributions import _scipy
-from markovinv.distributions._compound import compound_poisson_law
-from markovinv.distributions._counting import Binomial, NegativeBinomial
+from markovinv.distributions._counting import Binomial, NegativeBinomial, compound_poisson_law
 from markovinv.distributions._distribution import (
     Distribution,
     DistributionLike,
     as_distribution,
+    binomial_law,
     from_recipe,
     implies_exact,
+    is_listing,
     law_of,
+    poisson_law,
+    table_law,
 )
 from markovinv.distributions._law import Law, Tabulated, constant, mix
-from markovinv.distributions._sources import binomial_law, is_listing, poisson_law, table_law
 
 _FEW_TRIALS = 60
 ROUNDING = 1e-14

@@ -9,7 +9,7 @@ import numpy as np
 
 from markovinv._errors import InputError
 from markovinv._numbers import Array
-from markovinv.distributions._formula import Formula
+from markovinv.distributions._counting import Formula
 from markovinv.distributions._law import NEGLIGIBLE, Support, check_table
 
 _FARTHEST = 2**52

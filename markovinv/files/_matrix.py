@@ -8,8 +8,7 @@ from typing import Any
 from markovinv._errors import InputError
 from markovinv._numbers import is_symbolic, parse_number, parse_parameter
 from markovinv.files._reading import DecimalSign, Reading
-from markovinv.files.sources import Grid, read_grid
-from markovinv.files.table import Numbers, is_number
+from markovinv.files.sources import Grid, Numbers, is_number, read_grid
 
 
 @dataclass(frozen=True)

@@ -4,5 +4,4 @@
 it, and makes the distributions that the solvers take.
 """
 
-from markovinv.forecast._forecast import Forecast, forecast
-from markovinv.forecast._predictive import ItemForecast
+from markovinv.forecast._forecast import Forecast, ItemForecast, forecast

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from markovinv._numbers import Array
-from markovinv.forecast._arrays import ratio
+from markovinv.forecast._signals import ratio
 
 _SIGNIFICANCE = 0.001
 _WORTH_TELLING = 0.05  # of the items
 _LEAST_INDEX = 0.01  # a shop that was always closed on Sundays may still open on one
 
 
-class Cycle(NamedTuple):
+class SeasonalCycle(NamedTuple):
     name: str
     phases: int
     width: int = 1
@@ -28,11 +28,11 @@ class Cycle(NamedTuple):
 
 
 _CYCLES = {
-    "day": [Cycle("weekday", 7), Cycle("yearly", 26, 14)],
-    "week": [Cycle("yearly", 26, 2)],
-    "month": [Cycle("yearly", 12)],
-    "quarter": [Cycle("yearly", 4)],
-    None: [Cycle("7-period", 7), Cycle("12-period", 12)],
+    "day": [SeasonalCycle("weekday", 7), SeasonalCycle("yearly", 26, 14)],
+    "week": [SeasonalCycle("yearly", 26, 2)],
+    "month": [SeasonalCycle("yearly", 12)],
+    "quarter": [SeasonalCycle("yearly", 4)],
+    None: [SeasonalCycle("7-period", 7), SeasonalCycle("12-period", 12)],
 }
 
 
@@ -50,7 +50,7 @@ def seasonal_indices(history: Array, period: str | None, ahead: int) -> tuple[Ar
     return indices, found
 
 
-def _by_phase(history: Array, indices: Array, cycle: Cycle) -> Array:
+def _by_phase(history: Array, indices: Array, cycle: SeasonalCycle) -> Array:
     is_seen = ~np.isnan(history)
     sales = _in_blocks(np.where(is_seen, history, 0), cycle.width)
     exposure = _in_blocks(is_seen * indices, cycle.width)

@@ -6,23 +6,73 @@ cost, `solvers` finds the solution, `models` says what one period does to the st
 says what a review orders.
 """
 
-from markovinv.inventory._arguments import LONGEST_TIME, read_issue
+from markovinv.inventory._continuous import (
+    USE_PERIODS,
+    ContinuousReview,
+    is_solvable_with_lost_sales,
+)
+from markovinv.inventory._continuous_setting import ContinuousSetting
+from markovinv.inventory._costs import Costs, check_costs, rate_name
+from markovinv.inventory._enumeration import reviews_in_the_long_run
+from markovinv.inventory._estimation import EXACT, USUAL_ERROR, Estimator, Tolerance, read_tolerance
+from markovinv.inventory._item import (
+    ItemModel,
+    Phased,
+    Standard,
+    StockBounds,
+    demands_from_each_phase,
+    mixes_all_positions,
+)
+from markovinv.inventory._listing import Numbering, chain_over_a_cycle
+from markovinv.inventory._outlook import Outlook, outlook_table
+from markovinv.inventory._performance import (
+    ESTIMATE_COLUMNS,
+    MEANINGS,
+    TARGETS,
+    NetStock,
+    Performance,
+    among_estimates,
+    estimate_columns,
+    plus_or_minus,
+)
 from markovinv.inventory._periodic import (
+    LONGEST_TIME,
     PeriodicReview,
     can_estimate,
     changed_system,
     estimator_of,
     evaluate_if_quick,
-    model_of,
-)
-from markovinv.inventory._phases import Modulated, PhasedDemand, Seasonal
-from markovinv.inventory._run_out import CRITERIA, RunOutRisk, as_days, checked_risk
-from markovinv.inventory._sizes import (
     highest_useful_stock,
+    model_of,
     most_wasted_share,
     phase_demands,
+    read_issue,
     state_count,
 )
+from markovinv.inventory._phases import Modulated, PhasedDemand, Seasonal
+from markovinv.inventory._policies import (
+    BaseStock,
+    FixedQuantity,
+    MinMax,
+    Policy,
+    checked_cap,
+    order_sizes,
+    policy_fields,
+    policy_from,
+)
+from markovinv.inventory._rules import (
+    Observation,
+    Observations,
+    PolicyRule,
+    Rule,
+    RuleLike,
+    TabledRule,
+    check_policy,
+)
+from markovinv.inventory._run_out import CRITERIA, RunOutRisk, as_days, checked_risk
+from markovinv.inventory._setting import PeriodicSetting, Setting
+from markovinv.inventory._simulation import SamplePath, Simulation
+from markovinv.inventory._solvers import forgets_its_start
 from markovinv.inventory._system import (
     System,
     average_setting,
@@ -32,73 +82,12 @@ from markovinv.inventory._system import (
     is_standard,
     setting_of,
 )
-from markovinv.inventory._tolerance import (
-    EXACT,
-    USUAL_ERROR,
-    Estimator,
-    Tolerance,
-    read_tolerance,
-)
-from markovinv.inventory.continuous import (
-    USE_PERIODS,
-    ContinuousReview,
-    ContinuousSetting,
-    is_solvable_with_lost_sales,
-)
-from markovinv.inventory.measures import (
-    ESTIMATE_COLUMNS,
-    MEANINGS,
-    TARGETS,
-    Costs,
-    NetStock,
-    Outlook,
-    Performance,
-    Simulation,
-    among_estimates,
-    check_costs,
-    estimate_columns,
-    outlook_table,
-    plus_or_minus,
-    rate_name,
-)
-from markovinv.inventory.models import (
-    Bounds,
-    Model,
-    PeriodicSetting,
-    Phased,
-    Setting,
-    Standard,
-    demands_from_each_phase,
-    mixes_all_positions,
-)
-from markovinv.inventory.rules import (
-    BaseStock,
-    FixedQuantity,
-    MinMax,
-    Observation,
-    Observations,
-    Policy,
-    PolicyRule,
-    Rule,
-    RuleLike,
-    TabledRule,
-    check_policy,
-    checked_cap,
-    order_sizes,
-    policy_fields,
-    policy_from,
-)
-from markovinv.inventory.solvers import (
+from markovinv.inventory.fast import (
     Charges,
     Kernel,
-    Numbering,
     Relaxation,
-    SamplePath,
-    chain_over_a_cycle,
     count_states,
-    forgets_its_start,
     renewal_mass,
-    reviews_in_the_long_run,
     shortfall_of,
     shortfall_range,
     shortfalls_under_cap,

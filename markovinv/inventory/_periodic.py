@@ -5,44 +5,101 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import replace
+from numbers import Real
 from typing import Any, TypeGuard
 
+import numpy as np
+
 from markovinv._errors import InputError
+from markovinv._limits import check_size
 from markovinv._messages import LEAD_TIME, term, worded
 from markovinv._numbers import (
     Number,
     flag,
     infinity,
+    is_sympy,
     metered,
     publish,
     random_generator,
+    shown,
     whole_number,
 )
 from markovinv.chain import MarkovChain, Progress, StateVector, trusted_chain
-from markovinv.distributions import Distribution, DistributionLike, constant, law_of
-from markovinv.inventory._arguments import (
-    LONGEST_TIME,
-    is_given_exactly,
-    read_demand,
-    read_horizon,
-    read_issue,
-    read_lead_time,
-    read_shelf_life,
+from markovinv.distributions import (
+    Distribution,
+    DistributionLike,
+    Law,
+    as_distribution,
+    constant,
+    implies_exact,
+    law_of,
 )
+from markovinv.inventory._estimation import Estimator, Experiment, Tolerance, within_work
+from markovinv.inventory._item import CUT_DEMAND, ItemModel, Perishable, Phased, Phases, Standard
+from markovinv.inventory._outlook import Outlook, by_period, outlook_of
+from markovinv.inventory._performance import Performance, performance_of
 from markovinv.inventory._phases import PhasedDemand
+from markovinv.inventory._policies import BaseStock, Policy
+from markovinv.inventory._rules import Rule, RuleLike, read_rule
+from markovinv.inventory._setting import CUT_LEAD_TIME, PeriodicSetting
+from markovinv.inventory._simulation import Simulation, simulate_periodic
+from markovinv.inventory._solvers import answer, outlasts_its_stock, periods_to_sell
 from markovinv.inventory._system import System, evaluate_in_floats
-from markovinv.inventory._tolerance import Estimator, Tolerance, within_work
-from markovinv.inventory.measures import (
-    Outlook,
-    Performance,
-    Simulation,
-    by_period,
-    outlook_of,
-    performance_of,
-)
-from markovinv.inventory.models import Model, PeriodicSetting, Perishable, Phased, Phases, Standard
-from markovinv.inventory.rules import BaseStock, Policy, Rule, RuleLike, read_rule
-from markovinv.inventory.solvers import Experiment, answer, check_stable, simulate_periodic
+from markovinv.inventory.fast import check_stable, count_states
+
+# --------------------------------------------------------------------------------------------------
+# The arguments of a periodic system, checked.
+
+
+LONGEST_TIME = 10_000
+"""The most periods in a lead time or a review period."""
+ISSUES = ("fifo", "lifo")
+
+
+def read_horizon(periods: int) -> int:
+    count = whole_number("periods", periods, least=1)
+    check_size("max_table", count, "the run has {} periods")
+    return count
+
+
+def read_lead_time(given: Any) -> int | Distribution:
+    """A distribution with one value is that value."""
+    if isinstance(given, Real | str | None) or is_sympy(given):
+        return whole_number(LEAD_TIME, given, 0, LONGEST_TIME)
+    distribution = as_distribution(LEAD_TIME, given)
+    shortest, _, longest = distribution._law.support
+    if longest is None:
+        longest = law_of(distribution, False).reach(CUT_LEAD_TIME)
+    whole_number("the longest " + LEAD_TIME, longest, 0, LONGEST_TIME)
+    return shortest if shortest == longest else distribution
+
+
+def is_given_exactly(given: object) -> bool:
+    if isinstance(given, Distribution):
+        return implies_exact(given)
+    return isinstance(given, PhasedDemand) and given._is_exact
+
+
+def read_demand(given: Any) -> Distribution | PhasedDemand:
+    if isinstance(given, Distribution | PhasedDemand):
+        return given
+    if isinstance(given, list | tuple) and any(isinstance(one, Distribution) for one in given):
+        raise InputError("demand is a list of distributions: for a cycle, give Seasonal(demands)")
+    return as_distribution("demand", given)
+
+
+def read_shelf_life(given: Any) -> int | None:
+    return None if given is None else whole_number(term("shelf_life"), given, 1, LONGEST_TIME)
+
+
+def read_issue(given: Any) -> str:
+    if not (isinstance(given, str) and given.lower() in ISSUES):
+        raise InputError(term("issue") + f' must be "fifo" or "lifo", not {shown(given)}')
+    return given.lower()
+
+
+# --------------------------------------------------------------------------------------------------
+# `PeriodicReview`: an item whose stock is reviewed every so many periods.
 
 
 class PeriodicReview(System):
@@ -231,7 +288,7 @@ class PeriodicReview(System):
 
     def _case(
         self, policy: RuleLike, setting: PeriodicSetting, start: int | None = None
-    ) -> tuple[Model, Rule]:
+    ) -> tuple[ItemModel, Rule]:
         """The system and the policy as the solvers take them."""
         phases = self._phases(setting.exact)
         rule = read_rule(policy, len(phases.demands) if phases else 1)
@@ -249,7 +306,7 @@ class PeriodicReview(System):
 
     def _until_stockout(
         self, policy: RuleLike, start: int | None, exact: bool
-    ) -> tuple[Model, Rule]:
+    ) -> tuple[ItemModel, Rule]:
         """Until then, backorders and lost sales behave alike."""
         if isinstance(self._lead_time, Distribution):
             raise InputError(
@@ -286,7 +343,7 @@ def changed_system(system: PeriodicReview, **arguments: Any) -> PeriodicReview:
     return PeriodicReview(**{name: getattr(system, name) for name in names} | arguments)
 
 
-def model_of(system: PeriodicReview) -> Model:
+def model_of(system: PeriodicReview) -> ItemModel:
     """In floating point, with no stock at the start."""
     return system._case(BaseStock(0), system._in_floats, 0)[0]
 
@@ -312,7 +369,7 @@ def estimator_of(
     return Estimator(Experiment(model, rule, within, is_rough), bool(system._extras))
 
 
-def _check_stable(model: Model, rule: Rule) -> None:
+def _check_stable(model: ItemModel, rule: Rule) -> None:
     """With backorders, some phase must be able to order more than the mean demand."""
     caps = [policy.max_order for policy in rule.policies]
     if model.setting.lost_sales or not caps or None in caps:
@@ -322,3 +379,50 @@ def _check_stable(model: Model, rule: Rule) -> None:
     is_tied = isinstance(model, Phased) and publish(demand.mean) == freest.max_order
     if not is_tied:  # a fixed season can keep level with its cap
         check_stable(demand, freest)
+
+
+# --------------------------------------------------------------------------------------------------
+# What can be said of a periodic system without solving it.
+
+
+def phase_demands(system: PeriodicReview) -> tuple[Law, ...]:
+    """A period's demand in each phase, in floating point."""
+    phases = system._phases(False)
+    return phases.demands if phases else (system._in_floats.demand,)
+
+
+def highest_useful_stock(system: PeriodicReview, chance: float) -> int:
+    """A position that demand, at its busiest, gets through with only this chance."""
+    setting = system._in_floats
+    periods = max(setting.lead_times) + setting.review_period
+    return max(law.over(periods).reach(chance) for law in phase_demands(system))
+
+
+def most_wasted_share(system: PeriodicReview, level: Any) -> Any:
+    """Of the units bought under any policy with this S, or these, where demand has no phases.
+
+    Under FIFO an order is sold in full unless the demand that can take from it is below S.
+    """
+    setting = system._in_floats
+    if system.issue != "fifo":
+        return np.greater(level, 0) * 1.0
+    demand = setting.demand.over(periods_to_sell(setting, system.shelf_life or 1))
+    return demand.head(int(np.max(level, initial=0))).cdf(level - 1)
+
+
+def state_count(system: PeriodicReview, policy: Policy) -> int:
+    """About how many states the solver of the long run follows."""
+    model, rule = system._case(policy, system._in_floats)
+    setting, layers = model.setting, max(model.cycle, len(model.phases.demands))
+    if model.shelf_life and not outlasts_its_stock(model, rule):
+        # Stock of each age is like an order that is still under way.
+        longer = constant(setting.fixed_lead_time + model.shelf_life - 1, False)
+        stocked = count_states(replace(setting, lead_time=longer), policy, policy.S)
+        if setting.lost_sales:
+            return layers * stocked
+        # The demand of each of the last reviews may still be owed or on order.
+        reviews = min(math.ceil(setting.fixed_lead_time / setting.review_period), 20) + 1
+        return layers * (stocked + int(setting.review_demand.reach(CUT_DEMAND) ** reviews))
+    if not setting.lost_sales:
+        return layers * policy.span
+    return layers * count_states(setting, policy, policy.S)

@@ -18,7 +18,7 @@ from markovinv.distributions import (
     implies_exact,
     law_of,
 )
-from markovinv.inventory.models import Phases
+from markovinv.inventory._item import Phases
 
 
 class PhasedDemand(ABC):

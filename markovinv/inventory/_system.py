@@ -9,10 +9,13 @@ from markovinv._errors import InputError
 from markovinv._messages import worded
 from markovinv._numbers import flag, metered, shown
 from markovinv.chain import MarkovChain, Progress
-from markovinv.inventory._tolerance import EXACT, Tolerance, read_tolerance
-from markovinv.inventory.measures import Costs, Performance, Simulation
-from markovinv.inventory.models import Setting
-from markovinv.inventory.rules import Policy, RuleLike
+from markovinv.inventory._costs import Costs
+from markovinv.inventory._estimation import EXACT, Tolerance, read_tolerance
+from markovinv.inventory._performance import Performance
+from markovinv.inventory._policies import Policy
+from markovinv.inventory._rules import RuleLike
+from markovinv.inventory._setting import Setting
+from markovinv.inventory._simulation import Simulation
 
 _LEISURE = 1_200_000  # one result by itself is worth about a second
 

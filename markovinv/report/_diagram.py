@@ -4,6 +4,8 @@ It is worked out in points, and then scaled as a whole to its axes, text include
 overlap at one size overlaps at none.
 """
 
+import math
+import string
 import textwrap
 from dataclasses import dataclass
 from typing import Any
@@ -11,13 +13,89 @@ from typing import Any
 import numpy as np
 
 from markovinv._errors import InputError
-from markovinv._numbers import Array, non_negative
-from markovinv.chain import MarkovChain
-from markovinv.report import _diagram_content as content
+from markovinv._numbers import Array, is_symbolic, non_negative
+from markovinv.chain import MarkovChain, State, label_text
 from markovinv.report._axes import COLOURS, Axes, axes, require_matplotlib, set_title
 from markovinv.report._chain_steps import check_chain
-from markovinv.report._diagram_arrows import Box, Step, courses, label_boxes
-from markovinv.report._diagram_layout import Layout, lay_out
+from markovinv.report._diagram_layout import Box, DiagramLayout, Step, courses, label_boxes, lay_out
+
+# --------------------------------------------------------------------------------------------------
+# What a diagram shows of a chain: which steps, under which names, and what it leaves out.
+
+
+_READABLE_ARROWS = 36
+_NAME_WIDTH, _NAME_LINES = 11, 2
+_MANY_STATES, _SHORT_NAME = 12, 7
+_LETTERS = string.ascii_uppercase + string.ascii_lowercase
+
+
+def weight(chance: Any) -> float:
+    """For the order and the width of arrows. A formula counts as a middling chance."""
+    return 0.3 if is_symbolic(chance) else float(chance)
+
+
+def at_least(chances: dict[Step, Any], least: float) -> list[Step]:
+    """A formula may have any value, so it stays."""
+    return [step for step, p in chances.items() if is_symbolic(p) or float(p) >= least]
+
+
+def readable_least(chances: dict[Step, Any], count: int) -> float:
+    """The lowest whole percentage that leaves few enough arrows between states to follow."""
+    moves = {(a, b): p for (a, b), p in chances.items() if a != b}
+    weights = sorted((float(p) for p in moves.values() if not is_symbolic(p)), reverse=True)
+    most = max(_READABLE_ARROWS, 2 * count)
+    if len(weights) <= most:
+        return 0
+    return (math.floor(100 * weights[most] + 1e-9) + 1) / 100
+
+
+def lifelines_of(chances: dict[Step, Any], kept: list[Step]) -> list[Step]:
+    """The likeliest way out of each state that `kept` would make look absorbing."""
+    left = {a for a, b in kept if a != b}
+    ways: dict[int, Step] = {}
+    for a, b in sorted(chances, key=lambda step: -weight(chances[step])):
+        if a != b and a not in left:
+            ways.setdefault(a, (a, b))
+    return list(ways.values())
+
+
+def chance_text(chance: Any) -> str:
+    """Two decimals, unless they would show 0 or 1 for neither, or three say it all."""
+    if not isinstance(chance, float):
+        return label_text(chance)
+    if chance < 0.005:
+        return f"{chance:.1g}"
+    if math.isclose(chance, round(chance, 3), rel_tol=1e-14):
+        return f"{chance:.3g}"
+    return f"{chance:.2f}" if chance < 0.995 else "> 0.99"
+
+
+def state_names(states: tuple[State, ...]) -> tuple[list[str], list[str]]:
+    """What is written in each state, and a key if that is a letter, as the names are too long."""
+    names = [label_text(state) for state in states]
+    wrapped = [textwrap.wrap(name, _NAME_WIDTH, break_long_words=False) for name in names]
+    widest = max((len(line) for lines in wrapped for line in lines), default=0)
+    room = _SHORT_NAME if len(names) > _MANY_STATES else _NAME_WIDTH + 1
+    if widest <= room and max(map(len, wrapped)) <= _NAME_LINES:
+        return ["\n".join(lines) for lines in wrapped], []
+    letters = list(_LETTERS[: len(names)])
+    return letters, [f"{letter}: {name}" for letter, name in zip(letters, names, strict=True)]
+
+
+def omissions(steps: int, drawn: int, labelled: int, least: float, has_lifelines: bool) -> str:
+    sentences = []
+    if drawn < steps:
+        sentences.append(f"Not drawn: {steps - drawn:,} of {steps:,} steps, each below {least:g}.")
+    if has_lifelines:
+        sentences.append("Each state keeps its likeliest way out.")
+    if labelled < drawn:
+        sentences.append(f"No room for a label: {drawn - labelled:,} of {drawn:,} arrows.")
+    return " ".join(sentences)
+
+
+# --------------------------------------------------------------------------------------------------
+# The transition diagram.
+
 
 _MOST_STATES, _MOST_LABELS = 40, 120
 _NAME_FONT, _LABEL_FONT, _NOTE_FONT = 10, 8.5, 9
@@ -92,17 +170,17 @@ def transition_diagram(chain: MarkovChain, least: float | None = None, *, ax: Ax
     index, edges = chain._labels.index, chain.to_networkx().edges
     chances = {(index(a), index(b)): edges[a, b]["weight"] for a, b in edges}
     if least is None:
-        least = content.readable_least(chances, count)
-        lifelines = content.lifelines(chances, content.at_least(chances, least))
+        least = readable_least(chances, count)
+        lifelines = lifelines_of(chances, at_least(chances, least))
     else:
         non_negative("least", least)
         least, lifelines = float(least), []
-    drawn = content.at_least(chances, least) + lifelines
-    names, key = content.state_names(chain.states)
+    drawn = at_least(chances, least) + lifelines
+    names, key = state_names(chain.states)
     sketch = _sketch(chain, chances, drawn, names)
 
     counts = len(chances), len(drawn), len(sketch.labels)
-    notes = [content.omissions(*counts, least, bool(lifelines))]
+    notes = [omissions(*counts, least, bool(lifelines))]
     if sketch.shades:
         notes.append("Each shaded group is a class: yellow if recurrent, and grey if transient.")
     title = "Transition probabilities"
@@ -122,8 +200,8 @@ def _sketch(
     is_numbered = all(type(state) is int for state in chain.states)
     layout = lay_out(nx.DiGraph(list(chances)), is_numbered)
     radius = max(12, *(np.hypot(*_half_size(name, _NAME_FONT)) + 2 for name in names))
-    drawn = sorted(drawn, key=lambda step: -content.weight(chances[step]))
-    texts = {step: content.chance_text(chances[step]) for step in drawn[:_MOST_LABELS]}
+    drawn = sorted(drawn, key=lambda step: -weight(chances[step]))
+    texts = {step: chance_text(chances[step]) for step in drawn[:_MOST_LABELS]}
     halves = {step: _half_size(text, _LABEL_FONT) + 2 for step, text in texts.items()}
     places = layout.places * _spacing(layout, radius, list(halves.values()))
     curves = courses(drawn, places, radius, layout.is_line)
@@ -137,7 +215,7 @@ def _sketch(
     return _Sketch(names, places, radius, shades, chances, curves, labels)
 
 
-def _spacing(layout: Layout, radius: float, halves: list[Array]) -> float:
+def _spacing(layout: DiagramLayout, radius: float, halves: list[Array]) -> float:
     """Between neighbours: room for a label and an arrow's head, unless the page is too narrow."""
     widest = min(max((half[0] for half in halves), default=0), 50)
     roomy = 2 * radius + 2 * widest + 30
@@ -200,13 +278,13 @@ def _draw_states(ax: Axes, sketch: _Sketch, scale: float) -> None:
 def _draw_steps(ax: Axes, sketch: _Sketch, scale: float) -> None:
     for step, curve in sketch.curves.items():
         chance, colour = sketch.chances[step], _colour(step[0])
-        width = 0.6 + 1.8 * content.weight(chance)
+        width = 0.6 + 1.8 * weight(chance)
         shaft, head = _shaft_and_head(curve, 5 + width)
         ax.plot(*shaft.T, color=colour, linewidth=width * scale, zorder=1)
         ax.fill(*head.T, color=colour, linewidth=0, zorder=2)
         if step in sketch.labels:
             frame = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": colour, "lw": 0.7 * scale}
-            text = content.chance_text(chance)
+            text = chance_text(chance)
             _write(ax, sketch.labels[step].centre, text, _LABEL_FONT * scale, bbox=frame)
 
 

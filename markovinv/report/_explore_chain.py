@@ -12,9 +12,9 @@ import numpy as np
 from markovinv._errors import ConvergenceError, TooLargeError
 from markovinv._numbers import Array
 from markovinv.chain import MarkovChain, State
-from markovinv.report import _panels
-from markovinv.report._amounts import chance
+from markovinv.report import _explorer
 from markovinv.report._explorer import Content, Control, Places, Pool, ShareDone, View, explorer
+from markovinv.report._page import chance
 
 _PANELS = {
     "shares": "After n steps, and in the long run",
@@ -40,17 +40,17 @@ class _Start(NamedTuple):
 
 def chain_explorer(chain: MarkovChain, opening: State, progress: ShareDone | None) -> Iterator[str]:
     """The chain is in floating point. The page opens with `opening` as the start."""
-    pool, names = Pool(), _panels.state_names(chain.states)
+    pool, names = Pool(), _explorer.state_names(chain.states)
     opening_row = chain.states.index(opening)
     menu = _starting_rows(len(names), opening_row)
     starts = [_start(chain, row) for row in menu]
-    has_matrix = len(names) <= _panels.MOST_SHADED
+    has_matrix = len(names) <= _explorer.MOST_SHADED
     followed = list(range(len(names))) if has_matrix else menu
     transitions = chain.matrix.to_sparse()
     steps = _steps(len(names), transitions.nnz * len(followed))
     views: dict[Places, View] = {}
     for place, (n, power) in enumerate(_powers(transitions, followed, steps)):
-        rows = _panels.matrix_rows(power, pool) if has_matrix else None
+        rows = _explorer.matrix_rows(power, pool) if has_matrix else None
         for choice, start in enumerate(starts):
             chances = power[followed.index(start.row)]
             views[place, choice] = _view(names, start, n, chances, rows, pool)
@@ -71,7 +71,7 @@ def chain_explorer(chain: MarkovChain, opening: State, progress: ShareDone | Non
 
 
 def _starting_rows(count: int, opening: int) -> list[int]:
-    if count <= _panels.MOST_WRITTEN:
+    if count <= _explorer.MOST_WRITTEN:
         return list(range(count))
     evenly_spread = {round(row) for row in np.linspace(0, count - 1, _STARTS_IF_LARGE)}
     return sorted(evenly_spread | {opening})
@@ -88,7 +88,7 @@ def _start(chain: MarkovChain, row: int) -> _Start:
 
 
 def _steps(count: int, products_a_step: int) -> list[int]:
-    wanted = _STEPS if count <= _panels.MOST_WRITTEN else _STEPS_IF_LARGE
+    wanted = _STEPS if count <= _explorer.MOST_WRITTEN else _STEPS_IF_LARGE
     most = max(_MOST_PRODUCTS / products_a_step, 2)
     return [n for n in wanted if n <= most]
 
@@ -130,12 +130,12 @@ def _verdict(names: list[str], start: _Start, n: int, chances: Array) -> str:
 
 def _shares(names: list[str], chances: Array, long_run: Array | None, pool: Pool) -> Content:
     """A line for each of a few states, or else bars that each add up some neighbouring states."""
-    if len(names) <= _panels.MOST_WRITTEN and long_run is not None:
+    if len(names) <= _explorer.MOST_WRITTEN and long_run is not None:
         return {
             "kind": "shares",
             "states": pool.add(names),
-            "now": _panels.written(chances),
-            "longRun": pool.add(_panels.written(long_run)),
+            "now": _explorer.written(chances),
+            "longRun": pool.add(_explorer.written(long_run)),
         }
     width = math.ceil(len(names) / _MOST_BARS)
     firsts = np.arange(0, len(names), width)
@@ -145,17 +145,17 @@ def _shares(names: list[str], chances: Array, long_run: Array | None, pool: Pool
     content = {
         "kind": "spread",
         "states": pool.add(names[::width]),
-        "heights": _panels.heights(np.add.reduceat(chances, firsts)),
+        "heights": _explorer.heights(np.add.reduceat(chances, firsts)),
         "caption": caption,
     }
     if long_run is not None:
-        content["longRun"] = pool.add(_panels.heights(np.add.reduceat(long_run, firsts)))
+        content["longRun"] = pool.add(_explorer.heights(np.add.reduceat(long_run, firsts)))
     return content
 
 
 def _walk(names: list[str], start: _Start, n: int, pool: Pool) -> Content:
     """Of a large chain, it shows only the states that the path visits."""
-    is_small = len(names) <= _panels.MOST_WRITTEN
+    is_small = len(names) <= _explorer.MOST_WRITTEN
     shown = list(range(len(names))) if is_small else sorted(set(start.walk))
     caption = f"One random run of {_WALK} steps, with the first n in blue."
     if not is_small:
@@ -171,6 +171,6 @@ def _walk(names: list[str], start: _Start, n: int, pool: Pool) -> Content:
 
 def _matrix(names: list[str], start: _Start, rows: int | None, pool: Pool) -> Content:
     if rows is None:
-        return _panels.too_many_states(len(names))
+        return _explorer.too_many_states(len(names))
     caption = "The chance of being in the column's state n steps after being in the row's."
-    return _panels.matrix(names, rows, None, caption, pool) | {"marked": start.row}
+    return _explorer.matrix(names, rows, None, caption, pool) | {"marked": start.row}

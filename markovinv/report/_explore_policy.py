@@ -1,23 +1,315 @@
 """Sliders for a policy's levels, with a view of every policy that they reach."""
 
+import contextlib
+import itertools
+import math
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 
-from markovinv._errors import InputError, MarkovInvError, TooLargeError
+import numpy as np
+
+from markovinv._errors import InputError, MarkovInvError, NotUniqueError, TooLargeError
 from markovinv._limits import tightened
-from markovinv.inventory import Costs, Performance, Policy, System, evaluate_in_floats
-from markovinv.report import _policy_panels
-from markovinv.report._explorer import Content, Places, Pool, ShareDone, View, explorer
-from markovinv.report._page import paragraph
-from markovinv.report._panels import note
-from markovinv.report._policy_grid import (
-    FULL_REACH,
-    MOST_POLICY_WORK,
-    PolicyGrid,
-    grid_around,
-    work_of,
+from markovinv.approx import Estimate, formula_for, level_of
+from markovinv.inventory import (
+    BaseStock,
+    ContinuousReview,
+    Costs,
+    FixedQuantity,
+    MinMax,
+    Performance,
+    PeriodicReview,
+    Policy,
+    SamplePath,
+    System,
+    average_setting,
+    evaluate_in_floats,
+    is_standard,
+    setting_of,
 )
+from markovinv.report import _explorer
+from markovinv.report._explorer import (
+    Content,
+    Control,
+    Places,
+    Pool,
+    ShareDone,
+    View,
+    explorer,
+    note,
+)
+from markovinv.report._page import measure, paragraph, percent, quantity
+from markovinv.report._report_chain import chain_size, states_solved
+from markovinv.report._words import meanings, state_in_words
+from markovinv.search import kind_of, spread
+
+# --------------------------------------------------------------------------------------------------
+# The policies that a report's sliders reach: as many as the work and the page allow.
+
+
+FULL_REACH = 7
+"""Stops of a slider on each side of the given policy, where nothing is scarce."""
+MOST_POLICY_WORK = 3_000_000
+"""Work is in units of about a microsecond."""
+_MOST_GRID_WORK = 4_000_000
+_MOST_PATH_ENTRIES = 30_000
+_FEWEST_STEPS = 3  # however few the stops, a step is at most a third of the range worth seeing
+_WORK_OF_ANY_POLICY = 4_000
+_ELIMINATED_STATES = 1_000  # up to about here a state costs far more than in an iteration
+
+
+@dataclass(frozen=True)
+class PolicyGrid:
+    """Policies of the same kind as `given`, with its pack and its cap."""
+
+    given: Policy
+    controls: tuple[Control, ...]
+    reach: int
+
+    def nearest_first(self) -> list[Places]:
+        def distance(places: Places) -> int:
+            pairs = zip(places, self.controls, strict=True)
+            return sum((place - control.start) ** 2 for place, control in pairs)
+
+        stops = (range(len(control.values)) for control in self.controls)
+        return sorted(itertools.product(*stops), key=distance)
+
+    def levels(self, places: Places) -> dict[str, int]:
+        pairs = zip(self.controls, places, strict=True)
+        return {control.name: control.values[place] for control, place in pairs}
+
+    def policy(self, places: Places) -> Policy:
+        """Raises `InputError` where the levels make no policy."""
+        levels, cap = self.levels(places), self.given.max_order
+        if "Q" in levels:
+            is_one_batch = cap == self.given.pack
+            cap = levels["Q"] if is_one_batch else cap
+            return FixedQuantity(levels["s"], levels["Q"], max_order=cap)
+        if "s" in levels:
+            return MinMax(levels["s"], levels["S"], self.given.pack, max_order=cap)
+        return BaseStock(levels["S"], max_order=cap)
+
+
+def grid_around(system: System, policy: Policy, path_entries: int) -> PolicyGrid:
+    """The widest grid within the budgets, or else the narrowest."""
+    for reach in range(FULL_REACH, 0, -1):
+        grid = PolicyGrid(policy, _sliders(system, policy, reach), reach)
+        if _is_affordable(system, grid, path_entries):
+            break
+    return grid
+
+
+def work_of(system: System, policy: Policy) -> float:
+    """A rough guess at what one view takes."""
+    states = states_solved(system, policy)
+    solving = 30 * min(states, _ELIMINATED_STATES) + 3 * states
+    return _WORK_OF_ANY_POLICY + solving + 2 * policy.span
+
+
+def _is_affordable(system: System, grid: PolicyGrid, path_entries: int) -> bool:
+    work, entries = 0.0, 0
+    for places in grid.nearest_first():
+        try:
+            work += work_of(system, grid.policy(places))
+        except MarkovInvError:
+            continue
+        entries += path_entries
+        if work > _MOST_GRID_WORK or entries > _MOST_PATH_ENTRIES:
+            return False
+    return True
+
+
+def _sliders(system: System, policy: Policy, reach: int) -> tuple[Control, ...]:
+    def slider(name: str, words: str, given: int, width: float, least: int | None) -> Control:
+        step = max(round(width / max(reach, _FEWEST_STEPS)), 1)
+        values = [given + step * stop for stop in range(-reach, reach + 1)]
+        if least is not None:
+            values = [value for value in values if value >= min(least, given)]
+        return Control(name, f"{words} {name}", values, values.index(given))
+
+    # Service changes over a few standard deviations of the demand that a level has to cover.
+    width = 2.5 * spread(average_setting(system).protection_demand)
+    lowest = 0 if system.lost_sales else None
+    if kind_of(policy) is BaseStock:
+        return (slider("S", "Order-up-to level", policy.S, width, 0),)
+    s = slider("s", "Reorder point", policy.s, width, lowest)
+    if kind_of(policy) is FixedQuantity:
+        return s, slider("Q", "Batch size", policy.span, 0.7 * policy.span, 1)
+    width = max(width, 0.7 * policy.span)
+    least = max(s.values[0] + policy.pack, 0)
+    return s, slider("S", "Order-up-to level", policy.S, width, least)
+
+
+# --------------------------------------------------------------------------------------------------
+# What the explorer shows of one policy: its figures, its stock, a run, and its matrix.
+
+
+_MEASURES = (
+    "fill_rate",
+    "cycle_service_level",
+    "period_service_level",
+    "on_hand",
+    "safety_stock",
+    "order_frequency",
+    "waste",
+)
+_LEVELS = {MinMax: ("s", "S"), FixedQuantity: ("s",), BaseStock: ("S",)}
+_MOST_BARS = 50
+_RARE = 0.001
+_CYCLES = 4
+_FEWEST_PERIODS, _MOST_PERIODS = 24, 120
+_FEWEST_CUSTOMERS, _MOST_CUSTOMERS = 30, 600
+_SEED = 1  # the simulators draw the demand first, so one seed gives every policy the same
+
+
+def normal_claim(system: System, policy: Policy) -> Estimate | None:
+    """None where the formula does not apply."""
+    try:
+        formula = formula_for(setting_of(system), kind_of(policy), policy.span, "normal")
+    except InputError:
+        return None
+    return formula.estimate(level_of(formula, policy))
+
+
+def verdict(result: Performance, claim: Estimate | None, costs: Costs | None) -> str:
+    words = f"The fill rate is {percent(result.fill_rate)}"
+    if claim:
+        words += f", where the normal formula claims {percent(claim.fill_rate)}"
+    words += f". The mean stock on hand is {quantity(result.on_hand)}"
+    if costs is not None:
+        words += f", and the cost is {quantity(result.cost(costs))} a period"
+    return words + "."
+
+
+def figures(
+    system: System, result: Performance, claim: Estimate | None, costs: Costs | None
+) -> Content:
+    rows = []
+    for name in _MEASURES:
+        if name in meanings(system):
+            claimed = getattr(claim, name, None)
+            exact = measure(name, getattr(result, name))
+            normal = "–" if claimed is None else measure(name, claimed)
+            rows.append([name.replace("_", " "), exact, normal])
+    if costs is not None:
+        rows.append(["cost a period", quantity(result.cost(costs)), "–"])
+    if costs is not None and costs.price:
+        rows.append(["profit a period", quantity(result.profit(costs)), "–"])
+    if claim:
+        return {"kind": "table", "head": ["measure", "exact", "normal formula"], "rows": rows}
+    return {
+        "kind": "table",
+        "head": ["measure", "exact"],
+        "rows": [row[:2] for row in rows],
+        "caption": "The normal formula does not apply to this system.",
+    }
+
+
+def stock(system: System, result: Performance) -> Content:
+    """The distribution of net stock, in bars that never mix backorders with stock on hand."""
+    lowest, highest = result.net_stock.quantile([_RARE, 1 - _RARE]).tolist()
+    width = math.ceil((highest - lowest + 1) / _MOST_BARS)
+    edges = width * np.arange(lowest // width, highest // width + 2)
+    chances = np.diff(result.net_stock.cdf(edges - 1)) / width
+    when = "at the end of a period" if isinstance(system, PeriodicReview) else "at a random time"
+    caption = f"The long-run chance of each level of net stock {when}."
+    if width > 1:
+        caption += f" A bar is the mean over {width:,} levels."
+    return {
+        "kind": "stock",
+        "first": int(edges[0]),
+        "width": width,
+        "heights": _explorer.heights(chances),
+        "caption": caption,
+    }
+
+
+def run_length(system: System, result: Performance) -> tuple[float, int]:
+    """A time that holds a few orders, and about how many entries the path then has."""
+    wanted = _CYCLES / result.order_frequency if result.order_frequency else 0
+    if isinstance(system, ContinuousReview) and system.rate:
+        rate = float(system.rate)
+        customers = min(max(wanted * rate, _FEWEST_CUSTOMERS), _MOST_CUSTOMERS)
+        return customers / rate, round(customers)
+    periods = round(min(max(wanted, _FEWEST_PERIODS), _MOST_PERIODS))
+    return periods, 2 * periods
+
+
+def run(system: System, policy: Policy, length: float, pool: Pool) -> Content:
+    path = system.simulate(policy, length, rng=_SEED).path
+    is_periodic = isinstance(system, PeriodicReview)
+    lines = _by_period(path, system.lost_sales) if is_periodic else _by_event(path)
+    levels = {name: getattr(policy, name) for name in _LEVELS[kind_of(policy)]}
+    caption = "Every setting of the sliders meets the same demand."
+    if average_setting(system).lead_time_moments[1] and not system.lost_sales:
+        caption += " So that orders do not overtake, the lead time stays the same for long spells."
+    return {
+        "kind": "run",
+        **lines,
+        "times": pool.add(lines["times"]),
+        "length": length,
+        "levels": levels,
+        "caption": caption,
+    }
+
+
+def _by_period(path: SamplePath, lost_sales: bool) -> Content:
+    """Two points a period: after its order and its delivery, and at its end."""
+    fall = path.demand - path.shortage if lost_sales else path.demand
+    if path.waste is not None:
+        fall = fall + path.waste
+    return {
+        "times": np.column_stack([path.time - 1, path.time]).ravel().tolist(),
+        "net": np.column_stack([path.net_stock + fall, path.net_stock]).ravel().tolist(),
+        "position": np.column_stack([path.position + fall, path.position]).ravel().tolist(),
+        "orders": (2 * np.flatnonzero(path.orders)).tolist(),
+        "stockouts": (2 * np.flatnonzero(path.shortage) + 1).tolist(),
+    }
+
+
+def _by_event(path: SamplePath) -> Content:
+    """A point for each customer or delivery. The levels then hold until the next."""
+    return {
+        "times": [float(f"{time:.4g}") for time in path.time],
+        "net": path.net_stock.tolist(),
+        "position": path.position.tolist(),
+        "orders": np.flatnonzero(path.orders).tolist(),
+        "stockouts": np.flatnonzero(path.shortage).tolist(),
+        "isStepped": True,
+    }
+
+
+def transitions(system: System, policy: Policy, after_order: bool, pool: Pool) -> Content:
+    size = policy.span if after_order else chain_size(system, policy)
+    if size > 2 * _explorer.MOST_SHADED:  # the size is a guess, so a near miss is counted
+        return _explorer.too_many_states(size)
+    chain = system.chain(policy, after_order=after_order)
+    if len(chain.states) > _explorer.MOST_SHADED:
+        return _explorer.too_many_states(len(chain.states))
+    long_run = None
+    with contextlib.suppress(NotUniqueError):
+        long_run = np.array(chain.stationary(), dtype=float)
+    caption = (
+        "The chance of a step from the row's state to the column's. "
+        f"A state is {state_in_words(system, policy, chain, after_order)}"
+    )
+    rows = _explorer.matrix_rows(np.array(chain.matrix, dtype=float), pool)
+    return _explorer.matrix(_explorer.state_names(chain.states), rows, long_run, caption, pool)
+
+
+def is_clearer_after_order(system: System, policy: Policy) -> bool:
+    """Before an order, backorders with no bound add a long tail of states that are all but idle."""
+    if system.lost_sales or not is_standard(system) or policy.max_order:
+        return False
+    is_unbounded = setting_of(system).review_demand.support.last is None
+    return is_unbounded and kind_of(policy) is not BaseStock
+
+
+# --------------------------------------------------------------------------------------------------
+# Sliders for a policy's levels, with a view of every policy that they reach.
+
 
 _PANELS = {
     "figures": "Service and cost",
@@ -44,7 +336,7 @@ def policy_explorer(
         reason = "This page has no sliders, because each policy of this system takes long to solve."
         yield paragraph(reason, "remark")
         return
-    length, entries = _policy_panels.run_length(system, result)
+    length, entries = run_length(system, result)
     grid = grid_around(system, policy, entries)
     viewer = _Viewer(system, grid, result, costs, length)
     everywhere = grid.nearest_first()  # so that what runs out is missed at the edges only
@@ -83,7 +375,7 @@ class _Viewer:
         self._system, self._grid, self._costs = system, grid, costs
         self._given_result = result
         self._run_length = run_length
-        self._after_order = _policy_panels.is_clearer_after_order(system, grid.given)
+        self._after_order = is_clearer_after_order(system, grid.given)
         self._matrix_bytes = 0
         self._deadline = time.monotonic() + _MOST_SECONDS
 
@@ -111,12 +403,12 @@ class _Viewer:
 
     def _solved(self, name: str, policy: Policy, result: Performance) -> View:
         system, costs, pool = self._system, self._costs, self.pool
-        claim = _policy_panels.normal_claim(system, policy)
+        claim = normal_claim(system, policy)
         return {
-            "says": f"{name}. {_policy_panels.verdict(result, claim, costs)}",
-            "figures": pool.add_content(_policy_panels.figures(system, result, claim, costs)),
-            "stock": self._drawn(partial(_policy_panels.stock, system, result)),
-            "run": self._drawn(partial(_policy_panels.run, system, policy, self._run_length, pool)),
+            "says": f"{name}. {verdict(result, claim, costs)}",
+            "figures": pool.add_content(figures(system, result, claim, costs)),
+            "stock": self._drawn(partial(stock, system, result)),
+            "run": self._drawn(partial(run, system, policy, self._run_length, pool)),
             "matrix": self._matrix(policy),
         }
 
@@ -127,9 +419,7 @@ class _Viewer:
                 note("This policy's matrix is left out, to keep the page small.")
             )
         before = pool.size
-        number = self._drawn(
-            partial(_policy_panels.transitions, system, policy, self._after_order, pool)
-        )
+        number = self._drawn(partial(transitions, system, policy, self._after_order, pool))
         self._matrix_bytes += pool.size - before
         return number
 

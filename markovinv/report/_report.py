@@ -9,7 +9,7 @@ import numpy as np
 from markovinv._errors import InputError, MarkovInvError
 from markovinv._numbers import shown
 from markovinv.approx import compare
-from markovinv.chain import MarkovChain
+from markovinv.chain import MarkovChain, State, label_text
 from markovinv.inventory import (
     Costs,
     MinMax,
@@ -23,14 +23,25 @@ from markovinv.inventory import (
     is_standard,
 )
 from markovinv.report import _stock_plots
-from markovinv.report._amounts import measure, percent, quantity
 from markovinv.report._axes import require_matplotlib
-from markovinv.report._chain_page import chain_page
-from markovinv.report._cost_surface import cheapest, draw_costs, levels_around
+from markovinv.report._chain_steps import middle_transient
+from markovinv.report._explore_chain import chain_explorer
 from markovinv.report._explore_policy import policy_explorer
 from markovinv.report._explorer import ShareDone
-from markovinv.report._page import definitions, figure, gallery, heading, page, paragraph, table
-from markovinv.report._report_chain import chain_section, states_solved
+from markovinv.report._page import (
+    definitions,
+    figure,
+    gallery,
+    heading,
+    measure,
+    page,
+    paragraph,
+    percent,
+    quantity,
+    table,
+)
+from markovinv.report._policy_plots import cheapest, draw_costs, levels_around
+from markovinv.report._report_chain import chain_in_detail, chain_section, states_solved
 from markovinv.report._words import (
     METHODS_IN_WORDS,
     meanings,
@@ -39,6 +50,73 @@ from markovinv.report._words import (
     system_in_words,
 )
 from markovinv.search import Optimum, kind_of, pins_of, spread
+
+# --------------------------------------------------------------------------------------------------
+# The report on any Markov chain.
+
+
+_MOST_LISTED = 12
+
+
+def chain_page(chain: MarkovChain, title: str | None, progress: ShareDone | None) -> str:
+    require_matplotlib()
+    source = middle_transient(chain) if chain.transient_states() else chain.states[0]
+    target = chain.states[-1]
+    parts = [
+        paragraph(_chain_summary(chain), "lead"),
+        *chain_explorer(_in_floats(chain), source, progress),
+        heading("Its classes"),
+        definitions(_classes(chain)),
+        heading("The chain in detail"),
+        paragraph(f"Where the start matters below, it is {source}.", "remark"),
+        *chain_in_detail(chain, source, target, None),
+    ]
+    return page(title or "A Markov chain", parts)
+
+
+def _in_floats(chain: MarkovChain) -> MarkovChain:
+    try:
+        return MarkovChain(chain.matrix.to_sparse(), chain.states)
+    except InputError:
+        raise InputError("a report needs numbers, but the matrix has symbols") from None
+
+
+def _chain_summary(chain: MarkovChain) -> str:
+    count, classes = len(chain.states), chain.recurrent_classes()
+    size = f"This chain has {count:,} state{'s' * (count > 1)}."
+    if len(classes) > 1:
+        return (
+            f"{size} It has {len(classes):,} recurrent classes, which it cannot leave, so its long "
+            "run depends on where it starts."
+        )
+    if (period := chain.period()) > 1:
+        return (
+            f"{size} It has one steady state, but also a period of {period:,}, so the chances "
+            "after n steps can keep cycling and need not settle."
+        )
+    return f"{size} Wherever it starts, the chances after n steps settle to one steady state."
+
+
+def _classes(chain: MarkovChain) -> dict[str, str]:
+    classes = chain.recurrent_classes()
+    lines = {
+        f"Recurrent class {number}": f"{_listed(members)} (period {chain.period(members[0])})"
+        for number, members in enumerate(classes[:_MOST_LISTED], 1)
+    }
+    if len(classes) > _MOST_LISTED:
+        lines["Other recurrent classes"] = f"{len(classes) - _MOST_LISTED:,}"
+    return lines | {"Transient states": _listed(chain.transient_states()) or "none"}
+
+
+def _listed(states: list[State]) -> str:
+    names = ", ".join(map(label_text, states[:_MOST_LISTED]))
+    others = len(states) - _MOST_LISTED
+    return f"{names} and {others:,} more" if others > 0 else names
+
+
+# --------------------------------------------------------------------------------------------------
+# `html_report`: all about one policy, or one chain, on one page.
+
 
 _FEW_STATES = 400
 _QUICK_STATES = 100_000

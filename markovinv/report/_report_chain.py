@@ -19,10 +19,10 @@ from markovinv.inventory import (
     shortfall_range,
     state_count,
 )
-from markovinv.report import _chain_plots, _passage_plots
+from markovinv.report import _chain_plots
 from markovinv.report._diagram import transition_diagram
-from markovinv.report._lesson import default_passage, worked_steps
 from markovinv.report._page import figure, gallery, heading, paragraph, table
+from markovinv.report._transition_steps import default_passage, worked_steps
 from markovinv.report._words import state_in_words
 
 _DIAGRAMMED = 11
@@ -120,9 +120,9 @@ def _stockout_figure(system: System, policy: Policy, count: int) -> str | None:
         if not system.lost_sales and _states_until_stockout(system, policy) > _QUICK_STOCKOUT:
             return None
         mean = float(system.mean_time_to_stockout(policy))
-        if math.isinf(mean) or not _passage_plots.fits_bars(mean):
+        if math.isinf(mean) or not _chain_plots.fits_bars(mean):
             return None
-        draw = partial(_passage_plots.first_stockout, system, policy, mean)
+        draw = partial(_chain_plots.first_stockout, system, policy, mean)
         return figure(draw, "How long it takes until some demand is not met.", (5, 4.2))
     except MarkovInvError:  # as with a random lead time, or backorders and a shelf life
         return None
@@ -136,7 +136,7 @@ def _states_until_stockout(system: PeriodicReview, policy: Policy) -> float:
 
 
 def _passage_figure(chain: MarkovChain, source: State, target: State) -> str:
-    draw = partial(_passage_plots.first_passage, chain, source, target)
+    draw = partial(_chain_plots.first_passage, chain, source, target)
     return figure(draw, f"How long it takes from {source} to {target}.", (5, 4.2))
 
 

@@ -6,19 +6,22 @@ rules. A `Family` says which policies are allowed and a `Goal` what is wanted of
 """
 
 from markovinv.search._curves import Curves
-from markovinv.search._family import (
+from markovinv.search._goal import (
     PINNABLE,
     PINS,
     Family,
+    Goal,
+    check_answerable,
     check_pinned,
+    deciding_costs,
+    goal_for,
     implied_family,
     kind_of,
     pins_of,
     read_family,
+    read_goal,
 )
-from markovinv.search._goal import Goal, check_answerable, deciding_costs, goal_for, read_goal
 from markovinv.search._levels import spread
-from markovinv.search._optimize import best_policy, optimize, optimize_review_period
-from markovinv.search._optimum import Optimum, rank
+from markovinv.search._optimize import Optimum, best_policy, optimize, optimize_review_period, rank
 from markovinv.search._trade_off import TradeOff, trade_off
 from markovinv.search.optimal import FINEST_TOLERANCE, OptimalPolicy, optimal_policy

@@ -27,9 +27,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from markovinv._numbers import Array, convolve, rough_convolve
 from markovinv.inventory import FixedQuantity, renewal_mass
 from markovinv.search._bounds import ROUNDING
-from markovinv.search._curves import CYCLE, Candidate, Curves, window_of
-from markovinv.search._levels import Levels
-from markovinv.search._work import Allowance, convolution_work
+from markovinv.search._curves import (
+    CYCLE,
+    Allowance,
+    Candidate,
+    Curves,
+    convolution_work,
+    window_of,
+)
+from markovinv.search._levels import LevelTable
 
 _SMALL_BLOCK = 1 << 14  # policies
 _LEAST_ROUGH_MISS = 1e-9  # a smaller allowed miss would be lost in the error of a transform
@@ -63,7 +69,7 @@ class BlockSearch:
             self._order_weights[1:] = 0  # every order goes up to S
         # Entry q − 1 is the total for span q.
         self._reviews, self._orders = self._weights.cumsum(), self._order_weights.cumsum()
-        self._tables = tables = Levels(curves.setting, levels.start + 1 - longest, levels[-1])
+        self._tables = tables = LevelTable(curves.setting, levels.start + 1 - longest, levels[-1])
         self._terms = [(name, self._weights, x) for name, x in curves.needed(tables).items()]
         if curves.needs_late:
             self._terms.append((CYCLE, self._order_weights, tables.late))

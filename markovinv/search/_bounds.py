@@ -11,16 +11,16 @@ the times at which Y decides the net stock. There are three bounds, derived in d
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from markovinv._numbers import Array
 from markovinv.distributions import Law
-from markovinv.inventory import Costs, Setting, renewal_mass
-from markovinv.search._goal import Goal
-from markovinv.search._levels import Levels, fill_setting_of, mean_closing_demand
+from markovinv.inventory import Costs, PeriodicSetting, Setting, renewal_mass
+from markovinv.search._goal import Family, Goal
+from markovinv.search._levels import LevelTable, fill_setting_of, mean_closing_demand
 
 ROUNDING = 1e-9
 """A bound rules a policy out only by more than this margin."""
@@ -37,7 +37,7 @@ _POOR_MISS = 0.5  # any share would do: this one is near the mean demand until a
 
 
 @dataclass(frozen=True)
-class Bounds:
+class BackorderBounds:
     setting: Setting
     goal: Goal
     costs: Costs
@@ -48,7 +48,7 @@ class Bounds:
 
     def lowest_level(self, cost: float) -> int:
         """The least S ≥ 0 that could do. A negative S is never better than 0."""
-        tables = Levels(self.setting, 0, self.highest_mean_position(cost))
+        tables = LevelTable(self.setting, 0, self.highest_mean_position(cost))
         fill_setting = fill_setting_of(self.setting, self.goal)
         is_possible = tables.penalty(self.costs) <= cost * (1 + ROUNDING)
         for name, allowed in self.goal.allowed_misses.items():
@@ -75,7 +75,7 @@ class Bounds:
             return 1.0  # an order placed below 0 is always late, so s ≥ 0
         return max(self.goal.targets.values(), default=0.0)
 
-    def _tables_up_to(self, cost: float) -> Levels:
+    def _tables_up_to(self, cost: float) -> LevelTable:
         """Tables over 0 and the positions that cost about `cost` or less."""
         lowest, share = 0, self._stocked_share
         if self.costs.backorder:
@@ -86,9 +86,9 @@ class Bounds:
         highest = self.highest_mean_position(cost) + _SPARE_POSITIONS
         if share:  # holding alone gives a bound, so a tiny backorder cost needs no vast table
             lowest = max(lowest, -highest)
-        return Levels(self.setting, min(lowest, 0), highest)
+        return LevelTable(self.setting, min(lowest, 0), highest)
 
-    def _cost_bounds(self, tables: Levels) -> list["_CostBound"]:
+    def _cost_bounds(self, tables: LevelTable) -> list["_CostBound"]:
         """One from G(y) at all times, and with targets others from holding cost alone."""
         window_demand = _window_demand(self.setting.review_demand, len(tables.positions))
         cost, holding = tables.cost(self.costs), self.costs.holding * tables.on_hand
@@ -98,7 +98,7 @@ class Bounds:
             bounds.append(_CostBound(holding[first:], holding[-1], share, window_demand))
         return bounds
 
-    def _needed_shares(self, tables: Levels) -> Iterator[tuple[int, float]]:
+    def _needed_shares(self, tables: LevelTable) -> Iterator[tuple[int, float]]:
         """Indices into the tables, each with the least share of reviews that leave Y no lower."""
         if share := self._stocked_share:
             yield -tables.lowest, share
@@ -164,3 +164,73 @@ class _CostBound:
             else:
                 low = middle
         return high
+
+
+# --------------------------------------------------------------------------------------------------
+# What a policy must cost, and can serve, in any periodic system. docs/bounds.md derives these.
+#
+# They count units, and need only the mean demand μ. With a waste of x units a period:
+#
+#     stock on hand  ≥  s + 1 − n₁·(μ + x)      a position takes at most n₁ periods to arrive,
+#     μ + x          ≥  (s + 1) / n₂            and is sold or thrown away within n₂ periods;
+#     served         ≤  S / n₀                  no other units can arrive within n₀ periods.
+
+
+@dataclass(frozen=True)
+class GeneralBounds:
+    setting: PeriodicSetting
+    shelf_life: int | None
+    family: Family
+    goal: Goal
+
+    def least_value(self, span: int, level: int) -> float:
+        """Of the goal. It is inf where the policy must miss the fill rate."""
+        most_fill = self._most_fill_rate(level, self.goal.within)
+        if most_fill < self.goal.targets.get("fill_rate", 0) - ROUNDING:
+            return math.inf
+        costs, rate = self.goal.costs, self.setting.demand_rate
+        if costs is None:
+            return level
+        saved = min(costs.unit, costs.shortage) if self.setting.lost_sales else 0
+        shortage = (costs.shortage - saved) * rate * (1 - self._most_fill_rate(level, 0))
+        arrived = self._whole_reviews(min(self.setting.lead_times) + 1, math.floor)
+        backorders = costs.backorder * max(arrived * rate - level, 0)
+        return float(shortage + backorders + self.rising_value(span, level))
+
+    def rising_value(self, span: int, level: int) -> float:
+        """A weaker bound, which never falls as s or the span rises."""
+        costs, setting, s = self.goal.costs, self.setting, level - span
+        if costs is None:
+            return level
+        rate, lead_time, life = setting.demand_rate, max(setting.lead_times), self.shelf_life
+        # A unit of demand is either bought or lost.
+        bought = (min(costs.unit, costs.shortage) if setting.lost_sales else costs.unit) * rate
+        position = 0 if self.family.max_order else s + 1  # a cap may keep it below s
+        n1 = self._whole_reviews(lead_time + setting.review_period, math.ceil)
+        stock = position - n1 * rate
+        if life is None:
+            return float(bought + costs.holding * max(stock, 0))
+
+        def cost(waste: float) -> float:
+            # A wasted unit was also on hand at the end of m − 1 periods.
+            on_hand = max(stock - n1 * waste, (life - 1) * waste)
+            return float(costs.holding * on_hand + (costs.unit + costs.waste) * waste)
+
+        # With s ≥ 0, some order is placed within any n₂ periods, and it too must leave by then.
+        n2 = self._whole_reviews(lead_time + life, math.ceil)
+        leaving = max(position, self.family.smallest_order(span)) if s >= 0 else 0
+        least_waste = max(leaving / n2 - rate, 0)
+        # That cost is convex in the waste, and bends where its two bounds on the stock are equal.
+        bend = max(stock / (n1 + life - 1), least_waste)
+        return float(bought + min(cost(least_waste), cost(bend)))
+
+    def _most_fill_rate(self, level: int, within: int) -> float:
+        lead_time = min(self.setting.lead_times) - within
+        if lead_time < 0:
+            return 1.0
+        n0 = self._whole_reviews(lead_time + self.setting.review_period, math.floor)
+        return float(min(level / (n0 * self.setting.demand_rate), 1))
+
+    def _whole_reviews(self, periods: int, rounded: Callable[[float], int]) -> int:
+        """Over whole review periods the mean demand is μ a period, whatever the season."""
+        return rounded(periods / self.setting.review_period) * self.setting.review_period

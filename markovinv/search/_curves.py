@@ -17,11 +17,19 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from markovinv._limits import limit
 from markovinv._numbers import Array, convolve, rough_convolve
-from markovinv.inventory import Costs, FixedQuantity, Setting, shortfall_of
-from markovinv.search._family import Family
-from markovinv.search._goal import TIE, Goal
-from markovinv.search._levels import Levels, fill_setting_of
+from markovinv.distributions import Law
+from markovinv.inventory import (
+    Costs,
+    FixedQuantity,
+    Policy,
+    Setting,
+    shortfall_of,
+    shortfalls_under_cap,
+)
+from markovinv.search._goal import TIE, Family, Goal
+from markovinv.search._levels import LevelTable, fill_setting_of
 
 CYCLE = "cycle_service_level"
 _FEW_PRODUCTS = 1_000_000  # for which it does not pay to narrow the levels first
@@ -96,7 +104,7 @@ class Curves:
         self, span: int, shortfall: ShortfallDistribution, lowest: int, highest: int
     ) -> Candidate:
         """The best of the levels `lowest` … `highest`."""
-        tables = Levels(self.setting, lowest - shortfall.largest, highest)
+        tables = LevelTable(self.setting, lowest - shortfall.largest, highest)
         needed, orders = self.needed(tables), float(shortfall.ordered.sum())
         terms = self._terms(shortfall, tables, needed)
         levels = range(highest + 1 - lowest)
@@ -117,7 +125,7 @@ class Curves:
         S goes on until even the lowest position is above `reach`.
         """
         shortfall, costs = self.shortfall(span), self._costs or Costs()
-        tables = Levels(self.setting, -shortfall.largest, reach + shortfall.largest + 1)
+        tables = LevelTable(self.setting, -shortfall.largest, reach + shortfall.largest + 1)
         terms = self._terms(shortfall, tables, self.needed(tables) | {"on_hand": tables.on_hand})
         means = {name: _means(terms[name], range(tables.highest + 1)) for name in terms}
         orders = float(shortfall.ordered.sum())
@@ -128,7 +136,7 @@ class Curves:
             means[CYCLE] = late_orders / orders
         return means
 
-    def needed(self, tables: Levels) -> dict[str, Array]:
+    def needed(self, tables: LevelTable) -> dict[str, Array]:
         """The tables whose means the goal needs."""
         needed = {
             name: tables.miss(name, self._fill_setting) for name in self._allowed if name != CYCLE
@@ -157,7 +165,7 @@ class Curves:
         return total + self._costs.order * review_rate * orders
 
     def _terms(
-        self, shortfall: ShortfallDistribution, tables: Levels, needed: dict[str, Array]
+        self, shortfall: ShortfallDistribution, tables: LevelTable, needed: dict[str, Array]
     ) -> dict[str, _Terms]:
         terms = {name: [(shortfall.pmf, table)] for name, table in needed.items()}
         if self.needs_late:
@@ -206,3 +214,63 @@ def window_of(weights: Array, table: Array, levels: range) -> tuple[Array, Array
     """The arguments of a convolution that gives just these levels."""
     window = table[levels.start : levels.stop + len(weights) - 1]
     return weights, window, len(window), len(weights) - 1
+
+
+# --------------------------------------------------------------------------------------------------
+# What the steps of a search with backorders cost, in the units of the limit `max_search_work`.
+#
+# A unit is about a microsecond. Work is estimated and not timed, so that an answer does not depend
+# on the machine. `tests/benchmarks/large_items.py` shows how long the searches really take.
+
+
+_LEAST_ALLOWANCE = 100_000  # so that even a search that proves nothing finds a fair policy
+_PER_CALL, _PER_TRANSFORMED_TERM, _PER_PRODUCT = 20, 0.06, 5e-5
+_PER_SPAN, _PER_POSITION = 500, 0.2
+_PER_PACK_UNIT, _PER_CUBED_PACK = 30, 3e-5
+_LARGEST_COSTLY_PACK = 1_500  # beyond that, iteration takes over from elimination
+_PER_CAPPED_SHORTFALL, _FEW_SHORTFALLS = 10, 10_000
+
+
+class Allowance:
+    """The work that one search may do, and what it has done."""
+
+    def __init__(self) -> None:
+        self._allowed, self._spent = limit("max_search_work"), 0.0
+
+    def spend(self, work: float) -> None:
+        self._spent += work
+
+    def covers_a_proof(self, work: float) -> bool:
+        return self._spent + work <= self._allowed
+
+    @property
+    def left(self) -> float:
+        """For finding a policy, with or without a proof."""
+        return max(self._allowed, _LEAST_ALLOWANCE) - self._spent
+
+
+def convolution_work(weights: float, levels: float, is_rough: bool = False) -> float:
+    if is_rough:
+        return _PER_CALL + _PER_TRANSFORMED_TERM * (weights + levels)
+    return _PER_CALL + _PER_PRODUCT * weights * levels
+
+
+def renewal_work(demand: Law, span: int) -> float:
+    """Of the renewal mass function. Each term sums over the jumps that fit below it."""
+    head = demand.head(span)
+    jumps = max(min(span, head.end) - head.start, 0)
+    on_average = jumps * (1 - jumps / (2 * span))
+    return convolution_work(on_average, span) / demand.support.lattice**2
+
+
+def span_work(demand: Law, policy: Policy, levels: int) -> float:
+    """Of finding the law of this policy's shortfall, and pricing so many levels with it."""
+    capped = shortfalls_under_cap(demand, policy)
+    work = _PER_SPAN + _PER_POSITION * (max(policy.span, capped) + levels)
+    if capped:  # elimination serves a few, at a higher price
+        return work + _PER_CAPPED_SHORTFALL * (capped + min(capped, _FEW_SHORTFALLS))
+    if policy.pack < policy.span:  # else the position is uniform
+        states = min(policy.pack, _LARGEST_COSTLY_PACK)
+        work += _PER_PACK_UNIT * states + _PER_CUBED_PACK * states**3
+        work += convolution_work(policy.pack, policy.span)
+    return work

@@ -24,7 +24,7 @@ _ALWAYS_FITS = 1000  # positions: so few are not worth checking against the limi
 
 
 @dataclass
-class Levels:
+class LevelTable:
     """Tables over the positions y = `lowest` … `highest`, from which any level S is priced."""
 
     setting: Setting
@@ -79,7 +79,7 @@ class Levels:
         if name == "fill_rate":
             if fill_setting is self.setting:
                 return self.unserved
-            return Levels(fill_setting, self.lowest, self.highest).unserved
+            return LevelTable(fill_setting, self.lowest, self.highest).unserved
         if name == "cycle_service_level":
             return self.late
         if name == "ready_rate":  # P(D ≥ y) = P(D > y − 1)

@@ -16,9 +16,8 @@ from markovinv._numbers import Array
 from markovinv.distributions import Law
 from markovinv.inventory import Costs, MinMax, PeriodicSetting, renewal_mass
 from markovinv.search._bounds import ROUNDING
-from markovinv.search._family import Family
-from markovinv.search._goal import Goal
-from markovinv.search._levels import Levels
+from markovinv.search._goal import Family, Goal
+from markovinv.search._levels import LevelTable
 
 
 def needed_fill_rate(setting: PeriodicSetting, goal: Goal) -> float:
@@ -69,7 +68,7 @@ def _least_costs(
     """For each policy, the least cost at any fill rate from `needed_fill` to `most_fill`."""
     rate, highest_level = setting.demand.mean, int(levels.max(initial=0))
     longest = int(spans.max(initial=1))
-    tables = Levels(setting, 0, highest_level + 1)
+    tables = LevelTable(setting, 0, highest_level + 1)
 
     # A review leaves the position above s, unless a cap holds it back.
     least_position = levels - spans + 1

@@ -11,22 +11,198 @@ with stochastic lead times: convexity results for base-stock policies"). In othe
 time, and the rest are evaluated. docs/bounds.md derives all this.
 """
 
+import heapq
 import math
 from bisect import bisect_left
+from collections.abc import Iterable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from markovinv._errors import MarkovInvError
+from markovinv._errors import MarkovInvError, TooLargeError
 from markovinv._limits import limit
 from markovinv._numbers import Array
-from markovinv.inventory import PeriodicSetting, count_states
+from markovinv.inventory import (
+    Charges,
+    Costs,
+    FixedQuantity,
+    Kernel,
+    Performance,
+    PeriodicSetting,
+    Policy,
+    Relaxation,
+    count_states,
+)
 from markovinv.search._bounds import ROUNDING
 from markovinv.search._descent import Descent, Point
-from markovinv.search._goal import TIE, Found
-from markovinv.search._levels import mean_closing_demand
+from markovinv.search._goal import TIE, Family, Found, Goal
+from markovinv.search._levels import LevelTable, mean_closing_demand
 from markovinv.search._lost_bounds import least_values, longest_span, needed_fill_rate
-from markovinv.search._lost_lines import Lines
-from markovinv.search._lost_sieve import Sieve
+
+# --------------------------------------------------------------------------------------------------
+# The policies that a proof has yet to rule out, in lines that one `Relaxation` can cover.
+#
+# In a *line*, s ascends, and at every position each policy orders as the first or the last does.
+# That holds for (s,S) with one S, where the choice is to order or not. It holds for (s,nQ) with one
+# Q if the reorder points are less than Q apart, for then the orders differ by one batch at most.
+
+
+class Line(NamedTuple):
+    low: Point
+    high: Point
+    nearest: Point
+    members: Array
+
+    @property
+    def is_single(self) -> bool:
+        return self.low == self.high
+
+
+class Lines:
+    """A queue of lines, by the distance from `centre` to their nearest policy.
+
+    The arrays have an entry for each policy. `bounds` are lower bounds on the goal's value.
+    """
+
+    def __init__(
+        self, family: Family, centre: Point, spans: Array, levels: Array, bounds: Array
+    ) -> None:
+        self._spans, self._levels, self._bounds = spans, levels, bounds
+        s = levels - spans
+        # A step in s moves the mean position twice as far as a step in the span.
+        self._distance = np.abs(spans - centre.span) + 2 * np.abs(s - centre.level + centre.span)
+        shared = np.array([spans, s // spans] if family.kind is FixedQuantity else [levels])
+        ranking = np.lexsort((s, *shared))
+        cuts = np.flatnonzero(np.diff(shared[:, ranking]).any(axis=0)) + 1
+        self._queue: list[tuple[int, int, Array]] = []
+        for members in np.split(ranking, cuts):
+            self._push(members)
+
+    def largest(self) -> list[Point]:
+        """The last policy of each line, which tends to have the most states."""
+        return [self._point(members[-1]) for *_, members in self._queue]
+
+    def pop(self, to_beat: float) -> Line | None:
+        """The next, without the policies whose bounds are above `to_beat`. None at the end."""
+        while self._queue:
+            *_, members = heapq.heappop(self._queue)
+            members = members[self._bounds[members] <= to_beat]
+            if len(members):
+                nearest = members[self._distance[members].argmin()]
+                low, high = self._point(members[0]), self._point(members[-1])
+                return Line(low, high, self._point(nearest), members)
+        return None
+
+    def split(self, line: Line) -> None:
+        """Put it back in two halves."""
+        half = len(line.members) // 2
+        self._push(line.members[:half])
+        self._push(line.members[half:])
+
+    def _push(self, members: Array) -> None:
+        distance = int(self._distance[members].min())
+        heapq.heappush(self._queue, (distance, int(members[0]), members))
+
+    def _point(self, index: int) -> Point:
+        return Point(int(self._spans[index]), int(self._levels[index]))
+
+
+# --------------------------------------------------------------------------------------------------
+# With lost sales and periodic review: rule out many policies at once, by a `Relaxation`.
+#
+# That bounds a cost, and a target becomes a cost through a Lagrange multiplier μ ≥ 0. A policy that
+# meets the target has an *excess* miss of 0 or less, so
+#
+#     cost ≥ cost + μ·excess,
+#
+# and it is enough to bound the right side. Any μ is sound. The best is the one that makes the least
+# right side largest, and the policies that have been evaluated stand in for all.
+
+
+_CYCLE = "cycle_service_level"  # which is a share of the orders, and not of the time
+_MULTIPLIERS = np.append(0, np.geomspace(1e-2, 1e3, 400))  # in units of a typical cost
+
+
+class _Price(NamedTuple):
+    """The best multiplier for one target, and the least right side that it gives."""
+
+    least: float
+    multiplier: float
+    name: str
+
+
+class Sieve:
+    """For policies with s ≥ 0 and S ≤ `top`. Each relaxation starts from the last one's values."""
+
+    def __init__(self, setting: PeriodicSetting, goal: Goal, top: int) -> None:
+        self._kernel, self._costs = Kernel(setting, top), goal.costs
+        self._allowed = goal.allowed_misses
+        # From the net stock after receipt, a review period runs as it would with no lead time.
+        self._tables = LevelTable(setting.sooner(setting.fixed_lead_time), 0, top)
+        self._results: list[list[float]] = []
+        self._charges: Charges | None = None
+        self._last: Relaxation | None = None
+        self._stalls = self._lines_to_skip = 0
+
+    def sift(self, low: Policy, high: Policy, cost: float, most_work: float) -> tuple[bool, float]:
+        """Whether all from `low` to `high` surely cost more or miss a target; the work spent."""
+        if self._lines_to_skip:
+            self._lines_to_skip -= 1
+            return False, 0
+        if not self._charges or Relaxation.least_work(self._kernel.setting, low, high) >= most_work:
+            return False, 0
+        try:
+            self._last = Relaxation(self._kernel, low, high, near=self._last)
+        except TooLargeError:
+            return False, 0
+        is_ruled_out = self._last.exceeds(self._charges, cost, most_work)
+        self._back_off(has_stalled=not is_ruled_out and self._last.work >= most_work)
+        return is_ruled_out, self._last.work
+
+    def _back_off(self, has_stalled: bool) -> None:
+        """Where values settle slowly, the work is better spent on evaluations."""
+        if has_stalled:
+            self._lines_to_skip = 2**self._stalls - 1
+            self._stalls += 1
+        else:
+            self._stalls = max(self._stalls - 1, 0)
+
+    def learn(self, results: Iterable[Performance]) -> None:
+        """Choose the target that binds the most, and its multiplier, to suit all results so far."""
+        if self._costs is None:
+            return  # the goal is the lowest level, and there are few below it to try
+        for result in results:
+            misses = [result._miss(name) for name in self._allowed]
+            self._results.append([result.cost(self._costs), result.order_frequency, *misses])
+        costs, frequency, *misses = np.array(self._results).T
+        prices = map(partial(self._price, costs, frequency), self._allowed, misses)
+        self._charges = self._charges_at(self._costs, max(prices, default=None))
+
+    def _price(self, costs: Array, frequency: Array, name: str, misses: Array) -> _Price:
+        excess, multipliers = misses - self._allowed[name], _MULTIPLIERS * costs.min()
+        if name == _CYCLE:
+            excess, multipliers = excess * frequency, multipliers / frequency.mean()
+        least = (costs + multipliers[:, None] * excess).min(axis=1)
+        return _Price(least.max(), multipliers[least.argmax()], name)
+
+    def _charges_at(self, costs: Costs, price: _Price | None) -> Charges:
+        """Their mean for a review period is cost + μ·excess, for one period."""
+        tables = self._tables
+        by_stock, order, late = tables.cost(costs), costs.order, costs.stockout
+        if price and price.name == _CYCLE:
+            order -= price.multiplier * self._allowed[_CYCLE]
+            late += price.multiplier
+        elif price:
+            excess = tables.miss(price.name, tables.setting) - self._allowed[price.name]
+            by_stock += price.multiplier * excess
+        reviews = tables.setting.review_rate
+        return Charges(by_stock, order * reviews, late * reviews)
+
+
+# --------------------------------------------------------------------------------------------------
+# With lost sales and periodic review: descend, and then rule out or try every other policy.
+
 
 _LARGEST_GRID = 1_000_000
 _NEARBY_SPANS, _NEARBY_REORDER_POINTS = 24, 12  # on each side, where the grid is too large

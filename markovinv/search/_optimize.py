@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from markovinv._errors import ConvergenceError, InputError, TooLargeError
+from markovinv._errors import ConvergenceError, InputError, MarkovInvError, TooLargeError
 from markovinv._limits import tightened
 from markovinv._messages import worded
 from markovinv._numbers import check_keywords, shown, whole_number
+from markovinv.chain import Displayed, Listing, TextTable, number_text
 from markovinv.inventory import (
     EXACT,
     TARGETS,
     Costs,
+    FixedQuantity,
     Performance,
     PeriodicReview,
     Policy,
@@ -27,16 +30,157 @@ from markovinv.inventory import (
     is_standard,
     read_tolerance,
 )
-from markovinv.search._bounded import search_bounded
-from markovinv.search._caps import with_best_cap
-from markovinv.search._continuous_lost_sales import ContinuousLostSalesSearch
-from markovinv.search._convex import is_classical, search_classical
-from markovinv.search._estimated import search_by_estimates
-from markovinv.search._family import PINS, Family, read_family
-from markovinv.search._general import GeneralSearch
-from markovinv.search._goal import Found, Goal, check_answerable, goal_for, read_goal
+from markovinv.search._backorders import is_classical, search_bounded, search_classical
+from markovinv.search._descent import ContinuousLostSalesSearch, slide
+from markovinv.search._general import GeneralSearch, search_by_estimates
+from markovinv.search._goal import (
+    PINS,
+    TIE,
+    Family,
+    Found,
+    Goal,
+    check_answerable,
+    goal_for,
+    read_family,
+    read_goal,
+)
 from markovinv.search._lost_sales import LostSalesSearch
-from markovinv.search._optimum import Optimum, rank
+
+# --------------------------------------------------------------------------------------------------
+# `Optimum`: the result of a search within a family.
+
+
+@dataclass(frozen=True, repr=False)
+class Optimum(Displayed):
+    """The best policy that a search found.
+
+    Examples
+    --------
+    >>> import markovinv as mi
+    >>> shop = mi.PeriodicReview(mi.poisson(3), lead_time=2)
+    >>> best = mi.optimize(shop, mi.BaseStock, fill_rate=0.95)
+    >>> best.policy, best.proven
+    (BaseStock(S=14), True)
+    """
+
+    policy: Policy
+    performance: Performance
+    cost: float | None
+    """Per period. None if no costs were given."""
+    proven: bool
+    """Whether a theorem or a bound rules out every policy of the family that was not tried."""
+    searched: str
+    """In words, what was tried."""
+    system: System = field(compare=False)
+    _family: Family = field(compare=False)
+    profit: float | None = None
+    """Per period. None unless the costs have a price."""
+    _tolerance: Tolerance = field(default=EXACT, compare=False)
+    _solved: dict[Policy, Performance] = field(default_factory=dict, compare=False)
+    """The policies next to it that the search has solved."""
+    _costs: Costs | None = field(default=None, compare=False)
+
+    @property
+    def method(self) -> str:
+        """That of the `performance`: "exact" or "estimate". An estimate is never proven."""
+        return self.performance.method
+
+    def neighbours(self) -> dict[Policy, Performance]:
+        """The policies one unit away: in level, and in lot size unless that was pinned."""
+        span, level, family = self.policy.span, self.policy.S, self._family
+        moves = [(span, level - 1), (span, level + 1)]
+        if family.span is None:
+            moves += [(span - 1, level - 1), (span + 1, level + 1)]
+            if family.kind is not FixedQuantity:
+                moves += [(span + 1, level), (span - 1, level)]
+        found = {}
+        for move in moves:
+            try:
+                policy = family.policy(*move)
+                known = self._solved.get(policy)
+                found[policy] = known or evaluate_in_floats(self.system, policy, self._tolerance)
+            except MarkovInvError:
+                continue  # there is no such policy, or it is past a limit
+        return found
+
+    def _grids(self) -> list[TextTable]:
+        lines = {
+            "policy": self.policy,
+            "cost": self.cost,
+            "profit": self.profit,
+            "proven": self.proven,
+            "searched": self.searched,
+        }
+        result, costs, intervals = self.performance, self._costs, {}
+        if costs and result.method == "estimate":
+            ends = {"cost": result.cost_interval(costs), "profit": result.profit_interval(costs)}
+            intervals = {name: f"an estimate: {a:.6g} to {b:.6g}" for name, (a, b) in ends.items()}
+        rows = [
+            [name, number_text(value), intervals.get(name, "")]
+            for name, value in lines.items()
+            if value is not None
+        ]
+        return [Listing((), rows), *self.performance._grids()]
+
+
+def rank(best: Optimum) -> float:
+    if best.profit is not None:
+        return -best.profit
+    return float(best.performance.on_hand if best.cost is None else best.cost)
+
+
+# --------------------------------------------------------------------------------------------------
+# The cap on orders as one more thing to choose.
+#
+# With lost sales and long lead times, the best rule orders much the same amount in each period. A
+# cap makes base stock do so too (Xin, "Understanding the performance of capped base-stock policies
+# in lost-sales inventory models", 2021). The search goes downhill over the caps, with a short
+# search for the levels at each.
+
+
+_WORK_FOR_EACH = 50_000  # no proof is in reach
+_HEADROOM = 1.1  # over the mean: with backorders a tighter cap is slow to solve, and dear
+_AS_GOOD_AS_NONE = 1e-4  # of the cost: higher caps only creep up on having none
+
+
+def with_best_cap(family: Family, search: Callable[[Family], Optimum]) -> Optimum:
+    """It has no cap if none helps."""
+    free = search(family)
+    with tightened(max_search_work=_WORK_FOR_EACH):
+        pack = (family.span or 1) if family.kind is FixedQuantity else family.pack
+        demand = average_setting(free.system).review_demand
+        least = 0 if free.system.lost_sales else _HEADROOM * demand.mean
+        found: dict[int, Optimum | None] = {}
+
+        def value(packs: int) -> float:
+            if packs * pack > least and packs not in found:
+                try:
+                    found[packs] = search(replace(family, max_order=packs * pack))
+                except (InputError, TooLargeError):  # too low for the demand or the targets
+                    found[packs] = None
+            if (best := found.get(packs)) is None:
+                return math.inf
+            extra = (rank(best) - rank(free)) / (abs(rank(free)) or 1)
+            return 1.0 if 0 < extra < _AS_GOOD_AS_NONE else math.exp(min(extra, 100))
+
+        packs = math.floor(max(free.policy.span - 1 + demand.mean, least) / pack) + 1
+        step = max(int(math.sqrt(demand.variance) / 4 / pack), 1)
+        while math.isinf(value(packs)) and packs * pack < free.policy.S + 10 * demand.mean:
+            packs, step = packs + step, 2 * step
+        packs = slide(value, packs, step)
+        # Whole levels make the cost uneven, so look a little further.
+        capped = found[slide(value, min(range(packs, packs + 4), key=value), 1)]
+    is_better = capped is not None and rank(capped) < rank(free) - TIE * abs(rank(free))
+    searched = (
+        f"caps from {min(found) * pack:,} to {max(found) * pack:,} and none, each with the levels "
+        "near its best: a better one may lie elsewhere"
+    )
+    return replace(capped if capped and is_better else free, proven=False, searched=searched)
+
+
+# --------------------------------------------------------------------------------------------------
+# `optimize`, and the choice among review periods.
+
 
 _PROOF = 5  # times a tolerance's patience with one chain: the work that a proof may take
 

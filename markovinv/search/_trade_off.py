@@ -12,7 +12,7 @@ import numpy as np
 from markovinv._errors import InputError, MarkovInvError
 from markovinv._messages import worded
 from markovinv._numbers import check_keywords, shown, whole_number
-from markovinv.chain import Displayed, Grid, data_frame, number_text
+from markovinv.chain import Displayed, TextTable, data_frame, number_text
 from markovinv.inventory import (
     Costs,
     Performance,
@@ -30,9 +30,8 @@ from markovinv.inventory import (
     policy_fields,
     read_tolerance,
 )
-from markovinv.search._bounded import search_bounded
-from markovinv.search._family import PINS, Family, check_pinned, read_family
-from markovinv.search._goal import Goal
+from markovinv.search._backorders import search_bounded
+from markovinv.search._goal import PINS, Family, Goal, check_pinned, read_family
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,14 +82,14 @@ class TradeOff(Displayed, Mapping[Policy, Performance]):
     def to_pandas(self, costs: Costs | None = None) -> pd.DataFrame:
         return data_frame(self.to_records(costs))
 
-    def _grids(self) -> list[Grid]:
+    def _grids(self) -> list[TextTable]:
         names = ["s", "S", "on_hand", "fill_rate", "cycle_service_level"]
         rows = self.to_records()
         names += ["method"] * bool(rows and "method" in rows[0])
         cells = [
             [number_text(row[name]) + plus_or_minus(row, name) for name in names] for row in rows
         ]
-        return [Grid(names, cells)]
+        return [TextTable(names, cells)]
 
 
 def trade_off(

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import markovinv as mi
 from markovinv.catalog import Workers
-from markovinv.catalog._arguments import options_of
+from markovinv.catalog._question import options_of
 from markovinv.catalog._rows import batch_run
 from markovinv.distributions import Fit
 from markovinv.files import Item

@@ -14,7 +14,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 import markovinv as mi
-from markovinv.catalog._running import Run, Workers
+from markovinv.catalog._running import Workers, WorkQueue
 
 HISTORIES = {f"item {n}": [n % 5, 3, n % 7] for n in range(40)}
 COMMAND = [sys.executable, "-m", "markovinv"]
@@ -123,7 +123,7 @@ def doubled_unless_fatal(numbers):
 
 
 def test_an_input_that_always_ends_its_worker_costs_no_other():
-    run = Run(range(5), doubled_unless_fatal)
+    run = WorkQueue(range(5), doubled_unless_fatal)
     assert run.results(Workers(2), failed=lambda *_: None) == [0, 2, None, 6, 8]
 
 

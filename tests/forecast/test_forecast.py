@@ -11,7 +11,7 @@ from scipy import stats
 
 import markovinv as mi
 from markovinv.forecast import ItemForecast, forecast
-from markovinv.forecast._predictive import gamma_nodes
+from markovinv.forecast._forecast import gamma_nodes
 
 
 def made(history, cover=1, horizon=1, period=None, prices=None):

@@ -5,11 +5,10 @@ import sympy
 from scipy import stats
 
 import markovinv as mi
-from markovinv.inventory.measures import performance_of
-from markovinv.inventory.solvers._receipt import periodic_solution
-from markovinv.inventory.solvers.renewal._ladders import shortfall_by_ladders
-from markovinv.inventory.solvers.renewal._long_run import receipt_from
-from markovinv.inventory.solvers.renewal._shortfall import Shortfall, shortfall_by_elimination
+from markovinv.inventory._performance import performance_of
+from markovinv.inventory.fast._ladders import shortfall_by_ladders
+from markovinv.inventory.fast._position import Shortfall, receipt_from, shortfall_by_elimination
+from markovinv.inventory.fast._receipt import periodic_solution
 
 
 @pytest.mark.parametrize("load", [0.5, 0.99, 0.999])

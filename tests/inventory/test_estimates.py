@@ -8,9 +8,8 @@ from hypothesis import given, settings
 
 import markovinv as mi
 from markovinv.distributions import law_of
-from markovinv.inventory import TARGETS, estimator_of
-from markovinv.inventory.measures._regression import Regression
-from markovinv.inventory.solvers.estimation import _demand
+from markovinv.inventory import TARGETS, _paths, estimator_of
+from markovinv.inventory._estimation import Regression
 from tests.strategies import general_cases, general_system, periodic_cases, system_of
 
 WEEK = mi.Seasonal([mi.poisson(mean) for mean in (1, 2, 5)])
@@ -90,7 +89,7 @@ def test_the_standard_error_is_the_true_one(monkeypatch):
     system, policy = CASES["base stock"]
     truth, scores = system.evaluate(policy).fill_rate, []
     for seed in range(60):
-        monkeypatch.setattr(_demand, "_SEED", seed)
+        monkeypatch.setattr(_paths, "_SEED", seed)
         estimate = estimator_of(system, policy, is_rough=True).at(2)
         noise = estimate._margins.of_measure("fill_rate").noise
         scores.append((estimate.fill_rate - truth) / (noise / 3.33))
@@ -139,7 +138,7 @@ def test_a_tolerance_out_of_reach_is_refused():
 
 
 def test_a_rule_whose_stock_grows_without_end_is_refused(monkeypatch):
-    monkeypatch.setattr("markovinv.inventory._tolerance._SETTLING", 0)
+    monkeypatch.setattr("markovinv.inventory._estimation._SETTLING", 0)
     monkeypatch.setattr("markovinv.inventory._system._LEISURE", 0)
     with pytest.raises(mi.ConvergenceError, match="may grow without end"):
         lost(mi.poisson(2), lead_time=2).evaluate(lambda seen: 3, tolerance=0.05)
@@ -148,7 +147,7 @@ def test_a_rule_whose_stock_grows_without_end_is_refused(monkeypatch):
 @pytest.mark.parametrize("demand", [mi.poisson(0.001), mi.poisson(400), mi.geometric(30)])
 def test_the_sampler_draws_each_value_with_its_chance(demand):
     """With every cell once, only the cells that span several values are left to chance."""
-    sampler, cells = _demand.Sampler(law_of(demand, False)), np.arange(1 << 16).astype(np.uint16)
+    sampler, cells = _paths.Sampler(law_of(demand, False)), np.arange(1 << 16).astype(np.uint16)
     drawn = np.sort(sampler.draw(cells, np.random.default_rng(0)))
     for value in np.unique(drawn).tolist():
         share = np.searchsorted(drawn, value, "right") / len(drawn)
@@ -179,7 +178,7 @@ def test_a_rare_huge_order_widens_the_interval():
 
 
 def test_a_shelf_that_is_always_sold_out_gets_an_answer_and_a_warning(monkeypatch):
-    monkeypatch.setattr("markovinv.inventory._tolerance._SETTLING", 100_000)
+    monkeypatch.setattr("markovinv.inventory._estimation._SETTLING", 100_000)
     monkeypatch.setattr("markovinv.inventory._system._LEISURE", 0)
     with pytest.warns(RuntimeWarning, match="miss the tolerance"):
         result = lost(mi.poisson(100), lead_time=7).evaluate(mi.BaseStock(500), tolerance=0.001)

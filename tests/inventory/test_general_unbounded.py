@@ -5,8 +5,8 @@ import pytest
 import sympy
 
 import markovinv as mi
-from markovinv.inventory.solvers.enumeration._numbering import Numbering
-from markovinv.inventory.solvers.phases._positions import (
+from markovinv.inventory._listing import Numbering
+from markovinv.inventory.fast._phase_and_position import (
     positions_by_iteration,
     positions_by_listing,
 )

@@ -11,13 +11,9 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import markovinv as mi
-from markovinv.inventory.solvers.pipeline._depletion import Paths
-from markovinv.inventory.solvers.pipeline._kernel import Kernel
-from markovinv.inventory.solvers.pipeline._layout import StateBlocks
-from markovinv.inventory.solvers.pipeline._matrix_free import FactoredKernel
-from markovinv.inventory.solvers.pipeline._pipelines import Pipelines
-from markovinv.inventory.solvers.pipeline._states import count_states
-from markovinv.inventory.solvers.pipeline._threads import on_all_cores, share_out
+from markovinv.inventory.fast._blocks import FactoredKernel, StateBlocks, on_all_cores, share_out
+from markovinv.inventory.fast._kernel import Following, Kernel
+from markovinv.inventory.fast._pipelines import Pipelines, count_states
 from tests.inventory.solvers import matrix_free, only
 from tests.strategies import periodic_cases, system_of
 
@@ -68,7 +64,7 @@ def test_states_are_counted_before_they_are_made(case, start):
 
 @settings(max_examples=2 * settings().max_examples)
 @given(periodic_cases(lost_sales=True), st.integers(0, 12))
-@pytest.mark.parametrize("paths", Paths)
+@pytest.mark.parametrize("paths", Following)
 def test_the_factored_kernel_matches_its_matrix(paths, case, start):
     policy = case[1]
     kernel = Kernel(system_of(*case)._setting(False), max(policy.S, start), paths)
@@ -80,7 +76,7 @@ def test_the_factored_kernel_matches_its_matrix(paths, case, start):
 
 
 @given(periodic_cases(lost_sales=True), st.integers(0, 12), st.integers(1, 12))
-@pytest.mark.parametrize("paths", Paths)
+@pytest.mark.parametrize("paths", Following)
 def test_depletion_by_convolution_matches_its_matrix(paths, case, lowest, height):
     kernel = Kernel(system_of(*case)._setting(False), lowest + height - 1, paths)
     weights = np.column_stack([np.eye(height), np.arange(height), np.zeros(height)])

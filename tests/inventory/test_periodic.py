@@ -9,8 +9,7 @@ import pytest
 from scipy import stats
 
 import markovinv as mi
-from markovinv.inventory.solvers.renewal._packs import CycleStarts
-from markovinv.inventory.solvers.renewal._renewal import renewal_sequence
+from markovinv.inventory.fast._shortfall import CycleStarts, renewal_sequence
 
 SHOP = mi.PeriodicReview(mi.poisson(3), lost_sales=True)
 

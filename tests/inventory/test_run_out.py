@@ -8,7 +8,7 @@ from scipy import stats
 
 import markovinv as mi
 from markovinv.distributions import law_of
-from markovinv.inventory._run_out_days import by_convolution, by_tilting
+from markovinv.inventory._run_out import by_convolution, by_tilting
 from tests.reference import PUBLISHED
 from tests.strategies import pmfs
 

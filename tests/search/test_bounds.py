@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import markovinv as mi
 from markovinv.inventory import TARGETS, setting_of
 from markovinv.search import Curves, Family, Goal
-from markovinv.search._bounds import Bounds
-from markovinv.search._levels import Levels, mean_closing_demand
+from markovinv.search._bounds import BackorderBounds
+from markovinv.search._levels import LevelTable, mean_closing_demand
 from markovinv.search._lost_bounds import (
     _min_max_cycles,
     highest_fill_rates,
@@ -75,7 +75,7 @@ def test_no_policy_is_ruled_out_at_its_own_cost(system, family, costs, names):
         for level in (0, 2, span // 2 + 3, span + 6):
             result = system.evaluate(family.policy(span, level))
             cost, targets = result.cost(costs), targets_met_by(result, names)
-            bounds = Bounds(setting, Goal(costs, targets), costs)
+            bounds = BackorderBounds(setting, Goal(costs, targets), costs)
             mean_position = result.on_hand - result.backorders + mean_closing_demand(setting)
             assert mean_position <= bounds.highest_mean_position(cost) + ROUNDING
             assert bounds.lowest_level(cost) <= level
@@ -89,8 +89,8 @@ def test_the_cost_of_large_orders(system, family, backorder, shortage, span):
     costs = mi.Costs(holding=1.0, backorder=backorder, shortage=shortage)
     for level in range(0, span + 12, 3):
         result = system.evaluate(family.policy(span, level))
-        bounds = Bounds(setting, Goal(costs, targets_met_by(result, ["fill_rate"])), costs)
-        for tables in (Levels(setting, 0, 3), Levels(setting, -20, 40)):
+        bounds = BackorderBounds(setting, Goal(costs, targets_met_by(result, ["fill_rate"])), costs)
+        for tables in (LevelTable(setting, 0, 3), LevelTable(setting, -20, 40)):
             for bound in bounds._cost_bounds(tables):
                 least = bound.least_mean(family.smallest_order(span))
                 assert least <= result.cost(costs) + ROUNDING
@@ -99,7 +99,7 @@ def test_the_cost_of_large_orders(system, family, backorder, shortage, span):
 def test_the_bounds_are_tight_for_steady_demand():
     costs = mi.Costs(holding=1.0, backorder=1.0)
     setting = setting_of(mi.PeriodicReview([0, 1], lead_time=2))
-    bounds = Bounds(setting, Goal(costs, {}), costs)
+    bounds = BackorderBounds(setting, Goal(costs, {}), costs)
     assert (bounds.lowest_level(0), bounds.highest_mean_position(0)) == (3, 3)
     assert 40 < bounds.largest_order(10) <= 42  # orders of q cost q/4
 
@@ -118,7 +118,7 @@ def test_short_spans_gain_on_giving_up_at_any_order_cost_that_long_ones_do(
         frequency = curves.shortfall(span).ordered.sum() * setting.review_rate
         return 1 + (giving_up - curves.at_all_levels(span, 40)["cost"].min()) / frequency
 
-    highest = Bounds(setting, goal, costs).highest_mean_position(giving_up)
+    highest = BackorderBounds(setting, goal, costs).highest_mean_position(giving_up)
     longest = highest + family.least_span + setting.review_demand.support.lattice
     short = max(map(break_even_order_cost, range(family.least_span, longest + 1)))
     long = max(map(break_even_order_cost, range(longest + 1, longest + 8)))

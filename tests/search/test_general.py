@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import markovinv as mi
 from markovinv.inventory import average_setting
 from markovinv.search import Family, Goal, deciding_costs
-from markovinv.search._general_bounds import GeneralBounds
+from markovinv.search._bounds import GeneralBounds
 from tests.strategies import general_cases, general_system
 
 COSTS = [

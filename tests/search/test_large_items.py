@@ -8,7 +8,7 @@ import markovinv as mi
 from markovinv._numbers import convolve, rough_convolve
 from markovinv.inventory import renewal_mass, setting_of
 from markovinv.search import Family, Goal, _blocks
-from markovinv.search._bounded import search_bounded
+from markovinv.search._backorders import search_bounded
 from markovinv.search._bounds import _window_demand
 
 COSTS = mi.Costs(holding=0.01, order=500)

@@ -9,10 +9,9 @@ from hypothesis import strategies as st
 
 import markovinv as mi
 from markovinv.inventory import TARGETS, Charges, Kernel, Relaxation, setting_of
-from markovinv.search import Family, Goal, _lost_sieve
+from markovinv.search import Family, Goal, _lost_sales
 from markovinv.search._descent import Point
-from markovinv.search._lost_lines import Lines
-from markovinv.search._lost_sieve import Sieve, _Price
+from markovinv.search._lost_sales import Lines, Sieve, _Price
 from tests.oracles.physical import Physical
 from tests.strategies import periodic_cases, pmfs, system_of
 
@@ -150,7 +149,7 @@ def test_relaxations_count_against_the_allowance(monkeypatch):
             super().__init__(*arguments, **keywords)
             made.append(self)
 
-    monkeypatch.setattr(_lost_sieve, "Relaxation", Recorded)
+    monkeypatch.setattr(_lost_sales, "Relaxation", Recorded)
     monkeypatch.setattr(mi.limits, "max_search_work", 30_000)
     system = mi.PeriodicReview(mi.poisson(30), lead_time=1, lost_sales=True)
     assert not mi.optimize(

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import markovinv as mi
 from markovinv.inventory import setting_of
 from markovinv.search import Curves, Family, Goal
-from markovinv.search._bounded import search_bounded
-from markovinv.search._bounds import Bounds
+from markovinv.search._backorders import search_bounded
+from markovinv.search._bounds import BackorderBounds
 from tests.strategies import pmfs
 
 FAMILIES = [
@@ -93,4 +93,4 @@ def test_each_period_of_waiting_saves_a_period_of_steady_demand(within):
     targets, level = {"fill_rate": 1.0}, 2 * (4 - within)
     found = search_bounded(setting, FAMILIES[0], Goal(None, targets, within))
     assert found.policy == mi.BaseStock(level)
-    assert Bounds(setting, Goal(costs, targets, within), costs).lowest_level(10) == level
+    assert BackorderBounds(setting, Goal(costs, targets, within), costs).lowest_level(10) == level

@@ -14,7 +14,7 @@ from markovinv._errors import InputError, MarkovInvError
 from markovinv._numbers import Array, finite_number, non_negative_numbers
 from markovinv.catalog._fitting import aligned_histories
 from markovinv.catalog._question import Options, Question, question_of, whole_shelf_life
-from markovinv.catalog.planning._steps import Steps, lead_time_in_steps, listed_times, steps_for
+from markovinv.catalog.planning._steps import TimeSteps, lead_time_in_steps, listed_times, steps_for
 from markovinv.distributions import Fit, poisson
 from markovinv.files import COST_ROLES, LOT_ROLES, SHARE_ROLES, Catalog, Caution, Item, counted
 from markovinv.inventory import TARGETS, Costs, Policy
@@ -24,7 +24,7 @@ _OF_THE_QUESTION = ("s", "S", *LOT_ROLES, *COST_ROLES, *SHARE_ROLES)
 _NO_FLOOR = 1e-300  # stands in for a target, so that every item gets a family to search
 
 
-class Brief(NamedTuple):
+class ItemTerms(NamedTuple):
     """What is fixed about an item. Times and cost rates are in steps."""
 
     lead_time: Any
@@ -39,7 +39,7 @@ class Brief(NamedTuple):
     shelf_life: int | None = None
     is_unsold: bool = False
 
-    def as_unsold(self) -> "Brief":
+    def as_unsold(self) -> "ItemTerms":
         """A floor would bury money in stock for a demand that is only guessed from other items."""
         return self._replace(floors={}, is_unsold=True)
 
@@ -57,7 +57,7 @@ class Assortment:
     """The items that can be planned. All arrays have an entry or a row for each."""
 
     items: list[Item]
-    briefs: list[Brief]
+    briefs: list[ItemTerms]
     values: Array
     """Of one unit."""
     history: Array | None
@@ -65,7 +65,7 @@ class Assortment:
     known_from: Array
     """The first date at which a planner would have had the item."""
     period: str | None
-    steps: Steps
+    steps: TimeSteps
     options: Options
 
     def known_at(self, date: int) -> Array:
@@ -81,7 +81,7 @@ def assortment_of(catalog: Catalog, options: Options, floor: float | None) -> As
     """An item with a fault gets its `error`, and is left out."""
     givens = {id(item): options.defaults | item.parameters for item in catalog.items}
     times = (time for given in givens.values() for time in listed_times(given))
-    steps = Steps(1, catalog.period) if options.continuous else steps_for(times, catalog.period)
+    steps = TimeSteps(1, catalog.period) if options.continuous else steps_for(times, catalog.period)
     if steps.per_period > 1:
         period = catalog.period or "period"
         catalog.notes.append(
@@ -144,7 +144,7 @@ class _Briefing:
         self._questions: dict[str, Question] = {}
         self._times: dict[str, tuple[Any, int]] = {}
 
-    def brief(self, item: Item, given: dict[str, Any]) -> Brief:
+    def brief(self, item: Item, given: dict[str, Any]) -> ItemTerms:
         own = {role: item.parameters[role] for role in _OF_THE_QUESTION if role in item.parameters}
         if (key := repr(own)) not in self._questions:
             self._questions[key] = question_of(self._options, own)
@@ -173,7 +173,7 @@ class _Briefing:
         if life:
             timing = {"lead_time": lead_time, "review_period": review, "shelf_life": life}
             self._options.system(poisson(1), timing)
-        return Brief(lead_time, review, family, costs, floors, has_own, question.current, life)
+        return ItemTerms(lead_time, review, family, costs, floors, has_own, question.current, life)
 
     def _timing(self, given: dict[str, Any]) -> tuple[Any, int]:
         time, sd, every = given["lead_time"], given.get("lead_time_sd", 0), given["review_period"]

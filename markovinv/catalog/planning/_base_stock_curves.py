@@ -33,7 +33,7 @@ class Detail(NamedTuple):
     """Of the R steps between deliveries, at which stock is measured."""
 
 
-class Timing(NamedTuple):
+class DeliveryTimes(NamedTuple):
     """A row for each item."""
 
     lead_times: Array
@@ -45,7 +45,7 @@ class Timing(NamedTuple):
         return np.asarray(self.lead_times.max(axis=1) + self.reviews)
 
 
-class Block(NamedTuple):
+class CurveBlock(NamedTuple):
     """The tables have a row for each of `items`, and a column for each level."""
 
     items: Array
@@ -65,8 +65,8 @@ def highest_levels(demand: Forecast, periods: Array, tail: float) -> Array:
 
 
 def base_stock_blocks(
-    demand: Forecast, timing: Timing, highest: Array, detail: Detail
-) -> Iterator[Block]:
+    demand: Forecast, timing: DeliveryTimes, highest: Array, detail: Detail
+) -> Iterator[CurveBlock]:
     """Each item's levels run from 0 to at least its `highest`."""
     widths = _rounded_up(highest + 1)
     # The recurrence passes every level, and starts from a P(D = 0) that a float must hold.
@@ -94,7 +94,7 @@ def base_stock_blocks(
                         on_hand += (
                             weight * chance * (last if review == 1 else leftover(time + elapsed))
                         )
-            yield Block(items, levels, np.maximum(part.mean[:, None] - served, 0), on_hand)
+            yield CurveBlock(items, levels, np.maximum(part.mean[:, None] - served, 0), on_hand)
 
 
 def _rounded_up(sizes: Array) -> Array:

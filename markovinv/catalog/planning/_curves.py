@@ -11,10 +11,10 @@ import numpy as np
 from markovinv._errors import InputError, MarkovInvError
 from markovinv._numbers import Array
 from markovinv.catalog._question import Options
-from markovinv.catalog.planning._assortment import Brief
+from markovinv.catalog.planning._assortment import ItemTerms
 from markovinv.catalog.planning._base_stock_curves import (
+    DeliveryTimes,
     Detail,
-    Timing,
     base_stock_blocks,
     highest_levels,
 )
@@ -50,7 +50,7 @@ class Entry(NamedTuple):
     """An item, as it is sent to a worker."""
 
     demand: Demand
-    brief: Brief
+    brief: ItemTerms
     highest: int | None = None
     """A level that is known to be higher than the best."""
 
@@ -121,7 +121,7 @@ def _of_base_stock(entries: list[Entry], options: Options, detail: Detail) -> li
     covered = mean * ((lead_times * chances).sum(axis=1) + (reviews + 1) / 2)
     allowed = mean * [_allowed_miss(brief) for brief in briefs]
     forecast, curves = Forecast(mean, excess, uncertainty, []), {}
-    timing = Timing(lead_times, chances, reviews)
+    timing = DeliveryTimes(lead_times, chances, reviews)
     highest = highest_levels(forecast, timing.longest, detail.tail)
     highest = np.minimum(highest, [entry.highest or 10**18 for entry in entries])
     for items, levels, shortage, on_hand in base_stock_blocks(forecast, timing, highest, detail):
@@ -142,11 +142,11 @@ def _of_base_stock(entries: list[Entry], options: Options, detail: Detail) -> li
     return [curves[index] for index in range(len(entries))]
 
 
-def _allowed_miss(brief: Brief) -> float:
+def _allowed_miss(brief: ItemTerms) -> float:
     return Goal(None, brief.floors).allowed_misses["fill_rate"] if brief.floors else 1.0
 
 
-def _of_any_policy(demand: Demand, brief: Brief, options: Options, detail: Detail) -> Curve:
+def _of_any_policy(demand: Demand, brief: ItemTerms, options: Options, detail: Detail) -> Curve:
     system, family = system_of(demand, brief, options), brief.family
     if not demand.mean:
         span, nothing = family.spans(1)[0], np.zeros(1)
@@ -176,7 +176,7 @@ def _of_any_policy(demand: Demand, brief: Brief, options: Options, detail: Detai
     return Curve(span_, level_, short, stock, cost, is_complete)
 
 
-def _has_large_chains(system: System, brief: Brief) -> bool:
+def _has_large_chains(system: System, brief: ItemTerms) -> bool:
     if not (system.lost_sales and isinstance(system, PeriodicReview)):
         return False
     span = max(brief.family.span or 1, brief.family.least_span)
@@ -184,7 +184,9 @@ def _has_large_chains(system: System, brief: Brief) -> bool:
     return state_count(system, policy) > _MANY_STATES
 
 
-def _lot_sizes(mean: float, brief: Brief, detail: Detail, is_dear: bool) -> tuple[list[int], bool]:
+def _lot_sizes(
+    mean: float, brief: ItemTerms, detail: Detail, is_dear: bool
+) -> tuple[list[int], bool]:
     """Those to try, and whether they are all that there are. A free one is sought near the EOQ."""
     spans, costs = brief.family.spans(1), brief.costs
     if not len(spans):
@@ -201,7 +203,7 @@ def _lot_sizes(mean: float, brief: Brief, detail: Detail, is_dear: bool) -> tupl
 
 
 def _by_tables(
-    system: System, brief: Brief, span: int, detail: Detail
+    system: System, brief: ItemTerms, span: int, detail: Detail
 ) -> tuple[Array, dict[str, Array]]:
     """With backorders, all levels come from one convolution."""
     setting = setting_of(system)
@@ -212,7 +214,7 @@ def _by_tables(
 
 
 def _by_evaluation(
-    system: System, brief: Brief, span: int, tolerance: Tolerance
+    system: System, brief: ItemTerms, span: int, tolerance: Tolerance
 ) -> tuple[Array, dict[str, Array], bool]:
     """With lost sales, each level has a chain of its own. They rise until no more is served."""
     goal = Goal(brief.costs, brief.floors)

@@ -9,7 +9,7 @@ from markovinv._errors import MarkovInvError
 from markovinv._numbers import Array
 from markovinv.catalog._fitting import fit_item
 from markovinv.catalog._question import Options
-from markovinv.catalog.planning._assortment import Assortment, Brief
+from markovinv.catalog.planning._assortment import Assortment, ItemTerms
 from markovinv.distributions import Distribution, Fit, fit_moments, from_moments, geometric
 from markovinv.forecast import Forecast, ItemForecast, forecast
 from markovinv.inventory import ContinuousReview, PeriodicReview, System, changed_system
@@ -73,7 +73,7 @@ def as_moments(demand: Demand) -> ItemForecast | None:
     )
 
 
-def system_of(demand: Demand, brief: Brief, options: Options) -> System:
+def system_of(demand: Demand, brief: ItemTerms, options: Options) -> System:
     """A forecast gets backorders whatever the options say: lost sales need its scenarios."""
     lost_sales = options.lost_sales and isinstance(demand, Known)
     if options.continuous:
@@ -81,7 +81,7 @@ def system_of(demand: Demand, brief: Brief, options: Options) -> System:
     return periodic(demand.distribution(), brief, lost_sales)
 
 
-def perishable(demand: Demand, brief: Brief, options: Options) -> PeriodicReview:
+def perishable(demand: Demand, brief: ItemTerms, options: Options) -> PeriodicReview:
     """A chain needs independent periods, so a forecast is matched in its variance over L + R."""
     if isinstance(demand, ItemForecast):
         law = demand.as_independent(brief.mean_lead_time + brief.review_period)
@@ -91,12 +91,12 @@ def perishable(demand: Demand, brief: Brief, options: Options) -> PeriodicReview
     return changed_system(keeps, shelf_life=brief.shelf_life, issue=options.issue)
 
 
-def periodic(demand: Distribution, brief: Brief, lost_sales: bool) -> PeriodicReview:
+def periodic(demand: Distribution, brief: ItemTerms, lost_sales: bool) -> PeriodicReview:
     timing = {"lead_time": brief.lead_time, "review_period": brief.review_period}
     return PeriodicReview(demand, lost_sales=lost_sales, **timing)
 
 
-def _continuous(demand: Demand, brief: Brief, lost_sales: bool) -> ContinuousReview:
+def _continuous(demand: Demand, brief: ItemTerms, lost_sales: bool) -> ContinuousReview:
     """Customers take geometric amounts, of the mean that gives the variance over a lead time."""
     is_forecast = isinstance(demand, ItemForecast)
     law = (

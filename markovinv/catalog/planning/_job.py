@@ -8,11 +8,9 @@ import numpy as np
 from markovinv._errors import InputError
 from markovinv._messages import term, worded
 from markovinv._numbers import whole_number
-from markovinv.catalog._arguments import in_periods_of
-from markovinv.catalog._estimates import on_estimates
-from markovinv.catalog._question import Options
+from markovinv.catalog._question import Options, in_periods_of
 from markovinv.catalog._results import Backtest, Plan
-from markovinv.catalog._rows import Row, failed_row, without_unused
+from markovinv.catalog._rows import Row, failed_row, on_estimates, without_unused
 from markovinv.catalog._running import Progress, Workers
 from markovinv.catalog.planning._aim import Aim
 from markovinv.catalog.planning._assortment import Assortment, assortment_of

@@ -21,7 +21,7 @@ from markovinv.inventory import (
 _OF_AN_ORDER = ("cycle_service_level", "order_size", "safety_stock")
 
 
-class Mixture:
+class DemandScenarios:
     def __init__(
         self,
         scenarios: list[tuple[float, System]],

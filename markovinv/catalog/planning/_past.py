@@ -12,7 +12,7 @@ from markovinv.catalog._running import Progress, Workers
 from markovinv.catalog.planning._assortment import Assortment
 from markovinv.catalog.planning._calibration import delivered
 from markovinv.catalog.planning._planner import Planner, levels_of
-from markovinv.catalog.planning._replay import Levels, replay
+from markovinv.catalog.planning._replay import PlannedLevels, replay
 from markovinv.catalog.planning._steps import lead_time_in_steps
 from markovinv.distributions import Fit
 from markovinv.files import Item
@@ -21,7 +21,7 @@ from markovinv.files import Item
 class Trial(NamedTuple):
     """One method's plan at one date."""
 
-    levels: Levels
+    levels: PlannedLevels
     promised: float | None
 
 

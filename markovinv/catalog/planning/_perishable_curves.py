@@ -13,8 +13,8 @@ import numpy as np
 from markovinv._errors import TooLargeError
 from markovinv._messages import term
 from markovinv._numbers import Array
-from markovinv.catalog._shelf_life import MOST_STATES, Treatment, is_hardly_wasted, treatment
-from markovinv.catalog.planning._assortment import Brief
+from markovinv.catalog._rows import MOST_STATES, Treatment, is_hardly_wasted, treatment
+from markovinv.catalog.planning._assortment import ItemTerms
 from markovinv.catalog.planning._curve import Curve
 from markovinv.catalog.planning._level_by_level import LevelByLevel
 from markovinv.inventory import Costs, PeriodicReview, Tolerance
@@ -27,7 +27,7 @@ _MOST_WASTE_PER_SALE = 100  # past which only an item's own floor is worth more 
 _PATIENCE = 5  # levels that gain nothing, besides one lot
 
 
-def check_within_reach(system: PeriodicReview, brief: Brief) -> None:
+def check_within_reach(system: PeriodicReview, brief: ItemTerms) -> None:
     """Before any curve is drawn. No lower level than this can serve enough."""
     every, span = brief.review_period, max(brief.family.span or 1, brief.family.least_span)
     demand = system.demand.mean * (brief.lead_time // every + 1) * every
@@ -44,7 +44,7 @@ def _too_large() -> TooLargeError:
 
 
 def with_shelf_life(
-    curve: Curve, system: PeriodicReview, brief: Brief, tolerance: Tolerance, is_rough: bool
+    curve: Curve, system: PeriodicReview, brief: ItemTerms, tolerance: Tolerance, is_rough: bool
 ) -> Curve:
     is_kept = is_hardly_wasted(system, curve.level)
     if is_kept.all():
@@ -67,7 +67,7 @@ def _evaluated(
     curve: Curve,
     indices: Array,
     system: PeriodicReview,
-    brief: Brief,
+    brief: ItemTerms,
     tolerance: Tolerance,
     is_rough: bool,
 ) -> tuple[list[tuple[Any, ...]], bool]:

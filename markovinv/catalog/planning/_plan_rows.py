@@ -6,13 +6,19 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from markovinv._errors import MarkovInvError, TooLargeError
-from markovinv.catalog._estimates import as_estimate
 from markovinv.catalog._question import Options
-from markovinv.catalog._rows import RESULT, SELDOM, Row
-from markovinv.catalog._shelf_life import Treatment, treatment, waste_left_out
+from markovinv.catalog._rows import (
+    RESULT,
+    SELDOM,
+    Row,
+    Treatment,
+    as_estimate,
+    treatment,
+    waste_left_out,
+)
 from markovinv.catalog.planning._curves import Entry
 from markovinv.catalog.planning._demands import Known, periodic, perishable, system_of
-from markovinv.catalog.planning._mixture import Mixture
+from markovinv.catalog.planning._mixture import DemandScenarios
 from markovinv.forecast import ItemForecast
 from markovinv.inventory import (
     ESTIMATE_COLUMNS,
@@ -126,7 +132,7 @@ def _valued(
     tolerance = options.tolerance
     if isinstance(demand, ItemForecast):  # whose own error dwarfs that of the lesser measures
         tolerance = replace(tolerance, measures=("fill_rate", "on_hand", *brief.floors))
-    mixture = Mixture(scenarios, policy, brief.costs, tolerance)
+    mixture = DemandScenarios(scenarios, policy, brief.costs, tolerance)
     figures: Row = policy_fields(policy) | mixture.figures()
     figures["stock_value"] = figures["on_hand"] * decision.value
     if ageing and not is_followed:

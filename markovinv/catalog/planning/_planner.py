@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from markovinv._numbers import Array
-from markovinv.catalog._running import Progress, Run, Workers
+from markovinv.catalog._running import Progress, Workers, WorkQueue
 from markovinv.catalog.planning._aim import Aim, Offer
 from markovinv.catalog.planning._assortment import Assortment
 from markovinv.catalog.planning._calibration import SHIFTS, bias_of, shifted
 from markovinv.catalog.planning._curves import Entry, curves_of, rough
 from markovinv.catalog.planning._demands import forecast_at
-from markovinv.catalog.planning._replay import Levels, replay
+from markovinv.catalog.planning._replay import PlannedLevels, replay
 from markovinv.forecast import Forecast
 from markovinv.inventory import FixedQuantity
 
@@ -29,7 +29,7 @@ _NO_CAP = 10**15
 class Ladder(NamedTuple):
     """The plans of one date, with a variant for each rung."""
 
-    levels: Levels
+    levels: PlannedLevels
     promised: Array
     """The fill rate of each by the forecast."""
 
@@ -62,7 +62,7 @@ class Planner:
         return sorted({*dates, *(one for date in dates for one in self.dates_before(date))})
 
     def prepare(self, dates: list[int], workers: Workers, progress: Progress | None) -> None:
-        run = Run(dates, partial(_ladders_at, self), largest_chunk=1)
+        run = WorkQueue(dates, partial(_ladders_at, self), largest_chunk=1)
         self._ladders = (
             dict(zip(dates, run.results(workers, progress), strict=True)) if dates else {}
         )
@@ -90,7 +90,7 @@ class Planner:
         rung = self.rung(bias)
         return shifted(promised, -(float(self.shifts[rung]) if self.aim.fill_rate else bias))
 
-    def past_plan(self, date: int) -> tuple[Levels, float]:
+    def past_plan(self, date: int) -> tuple[PlannedLevels, float]:
         """The plan of a prepared date, and the fill rate that it expected."""
         ladder, bias = self._ladders[date], self.bias(date)
         rung = self.rung(bias)
@@ -130,11 +130,13 @@ class Planner:
         return Ladder(levels_of(level - span, level, pack, caps, items), promised)
 
 
-def levels_of(s: Array, S: Array, pack: Array, caps: Iterable[int | None], items: Array) -> Levels:
+def levels_of(
+    s: Array, S: Array, pack: Array, caps: Iterable[int | None], items: Array
+) -> PlannedLevels:
     """Only `items` are planned."""
     is_planned = np.zeros(S.shape[1], dtype=bool)
     is_planned[items] = True
-    return Levels(s, S, pack, np.array([cap or _NO_CAP for cap in caps]), is_planned)
+    return PlannedLevels(s, S, pack, np.array([cap or _NO_CAP for cap in caps]), is_planned)
 
 
 def _ladders_at(planner: Planner, dates: list[int]) -> Iterator[Ladder]:

@@ -23,7 +23,7 @@ from markovinv.catalog.planning._assortment import Assortment
 from markovinv.inventory import order_sizes
 
 
-class Levels(NamedTuple):
+class PlannedLevels(NamedTuple):
     """One plan. `s`, `S` and `pack` have a row for each variant, and a column for each item."""
 
     s: Array
@@ -32,12 +32,12 @@ class Levels(NamedTuple):
     max_order: Array
     is_planned: Array
 
-    def variant(self, row: int) -> "Levels":
+    def variant(self, row: int) -> "PlannedLevels":
         rows = slice(row, row + 1)
         return self._replace(s=self.s[rows], S=self.S[rows], pack=self.pack[rows])
 
 
-class Tally(NamedTuple):
+class ReplayTotals(NamedTuple):
     demand: Array
     """For each plan, weighted."""
     shortage: Array
@@ -60,8 +60,12 @@ class _Step(NamedTuple):
 
 
 def replay(
-    assortment: Assortment, plans: dict[int, Levels], horizon: int, today: int, weights: Array
-) -> Tally:
+    assortment: Assortment,
+    plans: dict[int, PlannedLevels],
+    horizon: int,
+    today: int,
+    weights: Array,
+) -> ReplayTotals:
     """`plans` are by date, a `horizon` apart. No demand from `today` on is seen."""
     assert assortment.history is not None
     steps, first, levels = (
@@ -92,13 +96,13 @@ def replay(
         short += (np.maximum(-left, 0) @ credit).T
         on_hand[step.items] += (np.clip(left, 0, step.fresh) * share).T
         counted[step.items] += share
-    return Tally(asked, short, on_hand.T / np.where(counted > 0, counted, 1))
+    return ReplayTotals(asked, short, on_hand.T / np.where(counted > 0, counted, 1))
 
 
 class _Reviews:
     """The ordering of all items, step by step."""
 
-    def __init__(self, assortment: Assortment, levels: list[Levels], horizon: int) -> None:
+    def __init__(self, assortment: Assortment, levels: list[PlannedLevels], horizon: int) -> None:
         self._levels, self._horizon = levels, horizon
         self._periods = np.array([brief.review_period for brief in assortment.briefs])
         self.began = np.full(len(self._periods), np.iinfo(np.int32).max)
@@ -120,7 +124,11 @@ class _Reviews:
 
 
 def _by_position(
-    assortment: Assortment, levels: list[Levels], horizon: int, demand: Array, is_chosen: Array
+    assortment: Assortment,
+    levels: list[PlannedLevels],
+    horizon: int,
+    demand: Array,
+    is_chosen: Array,
 ) -> Iterator[_Step]:
     reviews, position = _Reviews(assortment, levels, horizon), np.zeros(levels[0].S.shape)
     running = np.pad(np.nan_to_num(demand).cumsum(axis=0), ((1, 0), (0, 0)))
@@ -142,7 +150,11 @@ def _by_position(
 
 
 def _by_pipeline(
-    assortment: Assortment, levels: list[Levels], horizon: int, demand: Array, is_chosen: Array
+    assortment: Assortment,
+    levels: list[PlannedLevels],
+    horizon: int,
+    demand: Array,
+    is_chosen: Array,
 ) -> Iterator[_Step]:
     reviews = _Reviews(assortment, levels, horizon)
     briefs, is_lost = assortment.briefs, assortment.options.lost_sales

@@ -23,7 +23,7 @@ _POINTS_PER_SD = 4
 _TAIL = 1e-8
 
 
-class Steps(NamedTuple):
+class TimeSteps(NamedTuple):
     per_period: int
     """In one period of the history."""
     name: str | None
@@ -38,12 +38,12 @@ def listed_times(given: Mapping[str, Any]) -> list[float]:
     return [float(one) for one in times if isinstance(one, Real) and math.isfinite(one)]
 
 
-def steps_for(times: Iterable[float], period: str | None) -> Steps:
+def steps_for(times: Iterable[float], period: str | None) -> TimeSteps:
     """The longest step that all these times are whole numbers of, or else the shortest on offer."""
     distinct = set(times)
     parts = {f"1/{count} {period or 'period'}": count for count in range(2, _MOST_PARTS + 1)}
     finer = _FINER_UNITS.get(period or "", parts)
-    offers = [Steps(1, period), *(Steps(count, name) for name, count in finer.items())]
+    offers = [TimeSteps(1, period), *(TimeSteps(count, name) for name, count in finer.items())]
     for steps in offers:
         if all(round(time * steps.per_period, 6).is_integer() for time in distinct):
             return steps

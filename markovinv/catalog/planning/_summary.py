@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from markovinv._numbers import Array
-from markovinv.catalog._estimates import on_estimates
 from markovinv.catalog._results import Backtest
-from markovinv.catalog._rows import Row
+from markovinv.catalog._rows import Row, on_estimates
 from markovinv.catalog.planning._assortment import Assortment
 from markovinv.catalog.planning._calibration import delivered
 from markovinv.catalog.planning._planner import Planner

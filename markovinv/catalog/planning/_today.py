@@ -7,7 +7,7 @@ import numpy as np
 
 from markovinv._errors import InputError
 from markovinv.catalog._rows import Row
-from markovinv.catalog._running import Progress, Run, Workers
+from markovinv.catalog._running import Progress, Workers, WorkQueue
 from markovinv.catalog.planning._aim import Offer
 from markovinv.catalog.planning._base_stock_curves import Detail
 from markovinv.catalog.planning._calibration import shifted
@@ -60,7 +60,9 @@ class Today:
     def _figures(self, workers: Workers, progress: Progress) -> dict[int, Row]:
         options = self._assortment.options
         decisions = list(map(self._decision, self._indices, self._choices.tolist()))
-        run = Run(decisions, partial(figures_of, options=options), 4 if options.lost_sales else 250)
+        run = WorkQueue(
+            decisions, partial(figures_of, options=options), 4 if options.lost_sales else 250
+        )
         figures = run.results(workers, progress, lambda _, why: {"error": why})
         return dict(zip(self._indices, figures, strict=True))
 
@@ -132,7 +134,9 @@ class Today:
         """The items that have a curve, and their curves. The others get an error."""
         assortment, curves = self._assortment, {}
         draw = partial(curves_of, options=assortment.options, detail=detail)
-        drawn = Run([*self._entries.values()], draw).results(workers, progress, lambda _, why: why)
+        drawn = WorkQueue([*self._entries.values()], draw).results(
+            workers, progress, lambda _, why: why
+        )
         for index, curve in zip(self._entries, drawn, strict=True):
             if detail == FULL and not isinstance(curve, str):
                 curve = self._if_target_is_met(index, curve)

@@ -16,27 +16,184 @@ from collections import deque
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
 from hashlib import sha256
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from markovinv._errors import ConvergenceError
 from markovinv._messages import worded
-from markovinv._numbers import Array, Scalar, sum_by_index, zeros
-from markovinv.chain._matrices import edges
+from markovinv._numbers import Array, Scalar, is_exact, sum_by_index, zeros
+from markovinv.chain._linear import stationary_vector, totals_until_exit, totals_within
+from markovinv.chain._matrices import Graph, Matrix, block, edges, from_edges, mask_of, others
 from markovinv.chain._steps import check_run
-from markovinv.chain.decisions._evaluation import discounted_values, gains_and_bias
-from markovinv.chain.decisions._figures import (
+from markovinv.chain.decisions._table import (
     ROUNDING,
     SIZE,
+    VALUE,
+    ActionTable,
     Figures,
     agree,
     are_all_equal,
+    expected,
     interval,
     negated,
 )
-from markovinv.chain.decisions._recurrence import may_recur
-from markovinv.chain.decisions._table import Table
+
+# --------------------------------------------------------------------------------------------------
+# The values of a policy as the series c + βPc + β²P²c + …, where that beats elimination.
+#
+# In a chain that mixes fast, Pⁿc is soon the same in every state. All later terms lie between its
+# least and its greatest entry, so the rest of the series is known. Each function gives None as soon
+# as the terms even out too slowly.
+
+
+_FEW_STATES = 200
+_MOST_TERMS = 1_000
+_TERMS_IN_A_STRIDE = 4
+_STRIDES_TO_HALVE = 4
+_TOLERANCE = ROUNDING / 20
+
+
+class _PartialSum(NamedTuple):
+    terms: int
+    total: Figures
+    next_term: Figures
+    spread: float
+    """Of the next term's values."""
+
+
+def discounted_series(matrix: Matrix, costs: Figures, discount: float) -> Figures | None:
+    for _, total, term, spread in _partial_sums(matrix, costs, discount):
+        values = total + term / (1 - discount)
+        is_reached = total[:, SIZE] > 0
+        # Once a term reaches no new state, none will, and the others' values are exactly 0.
+        is_closed = not term[~is_reached, SIZE].any()
+        least_size = values[is_reached, SIZE].min(initial=np.inf)
+        if is_closed and spread / (1 - discount) <= _TOLERANCE * least_size:
+            return np.asarray(values)
+    return None
+
+
+def average_series(matrix: Matrix, costs: Figures) -> tuple[Figures, Figures] | None:
+    """The gains g = lim Pⁿc, and the bias Σ (Pⁿc − g)."""
+    for terms, total, term, spread in _partial_sums(matrix, costs, 1.0):
+        if spread <= _TOLERANCE * term[:, SIZE].min():
+            gains = np.tile(term[0], (len(term), 1))
+            return gains, total + terms * negated(gains)
+    return None
+
+
+def _partial_sums(matrix: Matrix, costs: Figures, discount: float) -> Iterator[_PartialSum]:
+    """A sum after every few terms, for as long as their spread keeps falling."""
+    if is_exact(matrix) or len(costs) <= _FEW_STATES:
+        return
+    total, term = np.zeros_like(costs, order="F"), costs
+    spreads = [np.inf] * _STRIDES_TO_HALVE
+    for terms in range(_TERMS_IN_A_STRIDE, _MOST_TERMS, _TERMS_IN_A_STRIDE):
+        for _ in range(_TERMS_IN_A_STRIDE):
+            total += term
+            term = expected(matrix, discount * term)
+        spreads.append(float(np.ptp(term[:, VALUE])))
+        yield _PartialSum(terms, total, term, spreads[-1])
+        if not spreads[-1] < spreads[-1 - _STRIDES_TO_HALVE] / 2:
+            return
+
+
+# --------------------------------------------------------------------------------------------------
+# What one policy costs, where P is its chain and c its costs.
+#
+# With a discount β, the values solve v = c + βPv. Without one, let P* be the long-run mean of the
+# powers of P. The gains are g = P*c, and the bias h solves g + h = c + Ph with P*h = 0 (Puterman,
+# 1994, chapter 8). This holds for periodic chains, and with any number of recurrent classes.
+
+
+def discounted_values(matrix: Matrix, costs: Figures, discount: Scalar) -> Figures:
+    if (values := discounted_series(matrix, costs, discount)) is not None:
+        return values
+    exits = zeros(len(costs), is_exact(costs)) + (1 - discount)
+    return totals_until_exit(matrix * discount, exits, costs)
+
+
+def gains_and_bias(matrix: Matrix, costs: Figures) -> tuple[Figures, Figures]:
+    if (summed := average_series(matrix, costs)) is not None:
+        return summed
+    long_run = _LongRun(matrix)
+    gains = long_run.means(costs)
+    excess = costs + negated(gains)
+    # Totals until an anchor is met solve the equation, and lack only a constant in each class.
+    rest = others(len(costs), long_run.anchors())
+    totals = zeros(costs.shape, is_exact(costs))
+    totals[rest] = totals_within(matrix, rest, excess[rest])
+    return gains, totals + negated(long_run.means(totals))
+
+
+class _LongRun:
+    """The recurrent classes of a chain, and the steady state within each."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        graph = Graph(matrix)
+        self._matrix, self._exact = matrix, is_exact(matrix)
+        self._classes, self._transient = graph.recurrent_classes, graph.transient
+        self._steady_states = [self._steady_state(members) for members in self._classes]
+
+    def _steady_state(self, members: Array) -> Array:
+        if len(members) == 1:  # spares a block for each of many absorbing states
+            return zeros(1, self._exact) + 1
+        return stationary_vector(block(self._matrix, members, members))
+
+    def means(self, amounts: Figures) -> Figures:
+        """P* amounts: from each start, the long-run mean."""
+        count, recurrent = len(self._classes), np.concatenate(self._classes)
+        class_of = np.repeat(np.arange(count), [len(members) for members in self._classes])
+        weighted = amounts[recurrent].T * np.concatenate(self._steady_states)
+        by_class = np.column_stack([sum_by_index(class_of, row, count) for row in weighted])
+        if count == 1:
+            return np.repeat(by_class, len(amounts), axis=0)
+        means = zeros(amounts.shape, self._exact)
+        means[recurrent] = by_class[class_of]
+        on_entry = self._matrix[self._transient] @ means
+        means[self._transient] = totals_within(self._matrix, self._transient, on_entry)
+        return means
+
+    def anchors(self) -> list[int]:
+        """A state of each class. In floats it is the likeliest, which keeps the totals small."""
+        if self._exact:
+            return [members[0] for members in self._classes]
+        steady_states = zip(self._classes, self._steady_states, strict=True)
+        return [members[shares.argmax()] for members, shares in steady_states]
+
+
+# --------------------------------------------------------------------------------------------------
+# Which actions a policy might take again and again for ever.
+#
+# An action that can leave its state's communicating class is not one of them. Without it the
+# classes may split, so the test is repeated.
+
+
+_MOST_PASSES = 1_000  # stopping early only keeps too many
+
+
+def may_recur(table: ActionTable, among: Array) -> Array:
+    """A mask of rows, which has all that are recurrent under some policy of the rows `among`."""
+    from scipy.sparse.csgraph import connected_components
+
+    size, count = len(table.pairs.states), len(table.pairs)
+    rows, targets = edges(table.matrix)[:2]
+    for _ in range(_MOST_PASSES):
+        rows, targets = rows[among[rows]], targets[among[rows]]
+        sources = table.pairs.state_of[rows]
+        links = from_edges(sources, targets, np.ones(len(rows)), (size, size))
+        classes = connected_components(links, connection="strong")[1]
+        leaving = rows[classes[sources] != classes[targets]]
+        if not len(leaving):
+            break
+        among = among & ~mask_of(count, leaving)
+    return among
+
+
+# --------------------------------------------------------------------------------------------------
+# Policy iteration: evaluate a policy, change the actions that another beats, and repeat.
+
 
 Test: TypeAlias = Literal["gain", "value"]
 
@@ -76,7 +233,7 @@ class Round:
 
 
 def policy_iteration(
-    table: Table, discount: Scalar | None, start: Array | None = None
+    table: ActionTable, discount: Scalar | None, start: Array | None = None
 ) -> Iterator[Round]:
     """The rounds, of which the last is the answer. The default start is the cheapest at once."""
     pairs = table.pairs
@@ -95,7 +252,7 @@ def policy_iteration(
 
 
 def _until_best(
-    table: Table, discount: Scalar | None, first: Round
+    table: ActionTable, discount: Scalar | None, first: Round
 ) -> Generator[Round, None, Round]:
     optimum = yield from _until_optimal(table, discount, first)
     if discount is None and optimum.has_ties:
@@ -108,7 +265,7 @@ def _until_best(
 
 
 def _until_optimal(
-    table: Table, discount: Scalar | None, current: Round
+    table: ActionTable, discount: Scalar | None, current: Round
 ) -> Generator[Round, None, Round]:
     seen: set[bytes] = set()
     yield current
@@ -123,7 +280,7 @@ def _until_optimal(
     return current
 
 
-def _tied_choice_of_least_bias(table: Table, optimum: Round) -> Array:
+def _tied_choice_of_least_bias(table: ActionTable, optimum: Round) -> Array:
     # Only an action that recurs can change P*h, and that rules out most ties on the way to a goal.
     rows = np.union1d(np.flatnonzero(may_recur(table, optimum.tied)), optimum.choice)
     if len(rows) == len(optimum.choice):
@@ -136,7 +293,7 @@ def _tied_choice_of_least_bias(table: Table, optimum: Round) -> Array:
     return np.where(highest_gains < 0, rows[best.choice], optimum.choice)
 
 
-def _examine(table: Table, discount: Scalar | None, choice: Array) -> Round:
+def _examine(table: ActionTable, discount: Scalar | None, choice: Array) -> Round:
     pairs, matrix, costs = table.pairs, table.matrix[choice], table.costs[choice]
     if discount is None:
         gains, values = gains_and_bias(matrix, costs)
@@ -154,7 +311,7 @@ def _examine(table: Table, discount: Scalar | None, choice: Array) -> Round:
     return Round(choice, gains, values, test, eligible, tied, improved)
 
 
-def _changes_in_gain(table: Table, gains: Figures) -> Figures:
+def _changes_in_gain(table: ActionTable, gains: Figures) -> Figures:
     """Σ p(j | i, a) (g(j) − g(i)), in which even a tiny chance of another gain shows."""
     rows, columns, chances = edges(table.matrix)
     here, there = gains[table.pairs.state_of[rows]], gains[columns]
@@ -163,7 +320,7 @@ def _changes_in_gain(table: Table, gains: Figures) -> Figures:
     return np.column_stack([sum_by_index(rows[differs], x, len(table.pairs)) for x in changes])
 
 
-def _check_ties(table: Table, discount: Scalar | None, optimum: Round) -> None:
+def _check_ties(table: ActionTable, discount: Scalar | None, optimum: Round) -> None:
     """Values far above the costs can drown a real difference between actions in rounding."""
     state_of, tied = table.pairs.state_of, optimum.tied
     if table.exact or not optimum.has_ties:

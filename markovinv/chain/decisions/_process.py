@@ -9,18 +9,74 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from markovinv._numbers import Array, flag, metered, publish_array
+from markovinv._errors import InputError
+from markovinv._numbers import Array, Scalar, flag, metered, publish_array, shown
 from markovinv.chain._labels import Labels, State
 from markovinv.chain._markov_chain import MarkovChain, Rewards, trusted_chain
 from markovinv.chain._matrices import Matrix, row_of
 from markovinv.chain._tables import PrintedTable, label_text, number_text
-from markovinv.chain.decisions._arguments import read_discount, read_policy
-from markovinv.chain.decisions._arrays import read_arrays, read_pairs
-from markovinv.chain.decisions._checks import checked_table
-from markovinv.chain.decisions._mappings import read_mapping
-from markovinv.chain.decisions._methods import best_policy
-from markovinv.chain.decisions._solved import SolvedProcess
-from markovinv.chain.decisions._table import Pairs, Table
+from markovinv.chain.decisions._input import (
+    checked_table,
+    read_arrays,
+    read_discount,
+    read_horizon,
+    read_mapping,
+    read_pairs,
+    read_policy,
+)
+from markovinv.chain.decisions._policy_iteration import policy_iteration
+from markovinv.chain.decisions._solved import SolvedProcess, SolverResult
+from markovinv.chain.decisions._table import ActionTable, Pairs
+from markovinv.chain.decisions._value_iteration import backward_induction, candidate
+
+# --------------------------------------------------------------------------------------------------
+# Which method answers which question.
+
+
+_METHODS = ("policy_iteration", "value_iteration", "backward_induction")
+
+
+def best_policy(
+    table: ActionTable, discount: Scalar | None, horizon: Any, terminal: Any, method: Any
+) -> SolverResult:
+    if method is not None and method not in _METHODS:
+        raise InputError(f"method must be one of {', '.join(_METHODS)}, not {shown(method)}")
+    if horizon is not None:
+        if method == "policy_iteration":
+            raise InputError("policy iteration is for an endless process: leave out the method")
+        return _over_horizon(table, discount, horizon, terminal)
+    if terminal is not None:
+        raise InputError("terminal values need a horizon")
+    if method == "backward_induction":
+        raise InputError("backward induction needs a horizon")
+    return _without_end(table, discount, method or "policy_iteration")
+
+
+def _over_horizon(
+    table: ActionTable, discount: Scalar | None, horizon: Any, terminal: Any
+) -> SolverResult:
+    periods, last_values = read_horizon(table, horizon, terminal)
+    choices, values = [], [last_values]
+    for step in backward_induction(table, discount, periods, last_values):
+        choices.append(step.choice)
+        values.append(step.after)
+    return SolverResult(choices[::-1], values[::-1], "backward_induction", periods, horizon=periods)
+
+
+def _without_end(table: ActionTable, discount: Scalar | None, method: str) -> SolverResult:
+    start, sweeps = None, 0
+    if method == "value_iteration":
+        start, sweeps = candidate(table, discount)
+    rounds = 0
+    for last in policy_iteration(table, discount, start):  # noqa: B007
+        rounds += 1
+    gains = last.gains if discount is None else None
+    return SolverResult([last.choice], [last.values], method, sweeps or rounds, gains)
+
+
+# --------------------------------------------------------------------------------------------------
+# `DecisionProcess`: a small class that puts labels on the work of the other modules.
+
 
 Actions: TypeAlias = Mapping[State, State] | Iterable[State] | Callable[[State], State]
 
@@ -153,7 +209,7 @@ class DecisionProcess:
         return cls._of(_table_of(read, maximize, exact, normalize))
 
     @classmethod
-    def _of(cls, table: Table) -> DecisionProcess:
+    def _of(cls, table: ActionTable) -> DecisionProcess:
         process = cls.__new__(cls)
         process._table = table
         return process
@@ -265,7 +321,7 @@ class DecisionProcess:
 
 def _table_of(
     read: tuple[Pairs, Array, Matrix], maximize: Any, exact: Any, normalize: Any
-) -> Table:
+) -> ActionTable:
     return checked_table(
         *read,
         maximize=flag("maximize", maximize),

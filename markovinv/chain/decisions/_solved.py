@@ -10,12 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from markovinv._errors import InputError, NotUniqueError
 from markovinv._numbers import Array, Number, Scalar, metered, publish
-from markovinv.chain._labels import Labels, State
-from markovinv.chain._pandas import data_frame
+from markovinv.chain._labels import Labels, State, data_frame
 from markovinv.chain._results import StateVector
 from markovinv.chain._tables import PrintedTable, label_latex, label_text, number_text
-from markovinv.chain.decisions._figures import Figures, are_all_equal
-from markovinv.chain.decisions._table import Pairs, Table
+from markovinv.chain.decisions._table import ActionTable, Figures, Pairs, are_all_equal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +44,7 @@ class ActionsByState(Mapping[State, State]):
 
 
 @dataclass(frozen=True)
-class Answer:
+class SolverResult:
     """What a method found. Without a horizon there is one choice, and one array of values."""
 
     choices: list[Array]
@@ -86,7 +84,7 @@ class SolvedProcess:
     ['mend', 'mend', 'mend', 'run', 'run']
     """
 
-    def __init__(self, table: Table, discount: Scalar | None, answer: Answer) -> None:
+    def __init__(self, table: ActionTable, discount: Scalar | None, answer: SolverResult) -> None:
         self._table, self._discount, self._answer = table, discount, answer
         self.policy: Mapping[State, State] = ActionsByState(table.pairs, answer.choices[0])
         self.values = self._vector(answer.values[0], "value")

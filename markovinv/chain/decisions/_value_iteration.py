@@ -14,8 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from markovinv._numbers import Array, Scalar, publish, zeros
-from markovinv.chain.decisions._figures import VALUE, Figures, comparable, negated
-from markovinv.chain.decisions._table import Table
+from markovinv.chain._matrices import check_dense
+from markovinv.chain._steps import check_run
+from markovinv.chain.decisions._table import VALUE, ActionTable, Figures, comparable, negated
 
 _TOLERANCE = 1e-9
 _MOST_SWEEPS = 1_000
@@ -37,13 +38,13 @@ class Sweep:
         return np.asarray(changes[[ordered.argmin(), ordered.argmax()]])
 
 
-def sweep(table: Table, values: Figures, discount: Scalar | None) -> Sweep:
+def sweep(table: ActionTable, values: Figures, discount: Scalar | None) -> Sweep:
     scores = table.scores(values, discount)
     choice = table.pairs.first(table.pairs.best(scores))
     return Sweep(values, scores, choice, scores.T.take(choice, axis=1).T)
 
 
-def value_iteration(table: Table, discount: Scalar | None) -> Iterator[Sweep]:
+def value_iteration(table: ActionTable, discount: Scalar | None) -> Iterator[Sweep]:
     """The plain sweeps from v = 0, without end."""
     values = zeros((len(table.pairs.states), 2), table.exact)
     while True:
@@ -52,7 +53,7 @@ def value_iteration(table: Table, discount: Scalar | None) -> Iterator[Sweep]:
         values = step.after
 
 
-def candidate(table: Table, discount: Scalar | None) -> tuple[Array, int]:
+def candidate(table: ActionTable, discount: Scalar | None) -> tuple[Array, int]:
     """The policy on which value iteration settles, and the number of sweeps."""
     table = table.in_floats()  # fractions would grow with every sweep
     factor = 1.0 if discount is None else float(publish(discount))
@@ -73,3 +74,22 @@ def candidate(table: Table, discount: Scalar | None) -> tuple[Array, int]:
             has_settled = factor * np.ptp(change) <= _TOLERANCE * (1 - factor) * np.abs(least).max()
             values = least
     return table.pairs.first(~(scores > least[table.pairs.state_of])), count
+
+
+# --------------------------------------------------------------------------------------------------
+# Backward induction over T periods, numbered from 0 (Puterman, 1994, chapter 4).
+#
+# v[T] is the terminal value, and v[t](i) = min over a of c(i, a) + β Σ p(j | i, a) v[t + 1](j).
+
+
+def backward_induction(
+    table: ActionTable, discount: Scalar | None, horizon: int, terminal: Figures
+) -> Iterator[Sweep]:
+    """A sweep for each period, the last period first."""
+    check_dense(horizon, 3 * len(terminal), "table of the actions and values of each period")
+    check_run(horizon, table.matrix.size)
+    values = terminal
+    for _ in range(horizon):
+        step = sweep(table, values, discount)
+        yield step
+        values = step.after

@@ -18,8 +18,8 @@ from markovinv.files.periods import (
     read_labels,
     timeline_of,
 )
-from markovinv.files.sources import check_items
-from markovinv.files.table import Table, derived_series, is_unreadable, names_no_demand, role_of
+from markovinv.files.sources import check_items, is_unreadable
+from markovinv.files.table import Table, derived_series, names_no_demand, role_of
 
 _STATISTICS = {"count", "median", "25%", "50%", "75%"}
 

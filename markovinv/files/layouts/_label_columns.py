@@ -14,7 +14,8 @@ from markovinv.files.periods import (
     spelled_out,
     timeline_of,
 )
-from markovinv.files.table import Table, is_number, unit_of
+from markovinv.files.sources import is_number
+from markovinv.files.table import Table, unit_of
 
 _COUNTERS = ("", "t", "n", "#", "no", "nr", "row")
 _WEEKDAYS = {"weekday", "dow", "wochentag"}

@@ -22,8 +22,8 @@ from markovinv.files.layouts._parameters import add_parameters
 from markovinv.files.layouts._signs import check_returns, reversed_lines, with_demand_positive
 from markovinv.files.layouts._sites import note_sites, split_items
 from markovinv.files.layouts._stock_outs import note_stock_outs, stock_columns, was_out_of_stock
-from markovinv.files.sources import check_items
-from markovinv.files.table import Kind, Table, is_outflow, is_unreadable, unit_of_measure
+from markovinv.files.sources import check_items, is_unreadable
+from markovinv.files.table import Kind, Table, is_outflow, unit_of_measure
 
 
 def read_log(table: Table) -> tuple[list[Item], Period | None]:

@@ -7,7 +7,8 @@ from markovinv.files._items import Item
 from markovinv.files._words import Caution
 from markovinv.files.layouts._parameters import Source, parameter_columns
 from markovinv.files.layouts._sites import split_items
-from markovinv.files.table import Table, is_missing
+from markovinv.files.sources import is_missing
+from markovinv.files.table import Table
 
 _OF_THE_DAY = ("on_hand", "on_order", "backorders")
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 from markovinv._errors import InputError
 from markovinv.files._words import Caution, counted, listed, some_of, word_set, words_of
-from markovinv.files.table import VOID_WORDS, Kind, Table, is_unreadable, kind_of_line, yes_or_no
+from markovinv.files.sources import is_unreadable
+from markovinv.files.table import VOID_WORDS, Kind, Table, kind_of_line, yes_or_no
 
 _MOST_KINDS = 50
 _FLAG_WORDS = word_set(VOID_WORDS, "return returned")

@@ -16,6 +16,7 @@ from markovinv.files.periods import (
     time_in_periods,
     time_in_whole_periods,
 )
+from markovinv.files.sources import is_missing, is_unreadable
 from markovinv.files.table import (
     LOT_ROLES,
     MOMENT_ROLES,
@@ -25,8 +26,6 @@ from markovinv.files.table import (
     SPREAD_WORDS,
     Table,
     has_unknown_unit,
-    is_missing,
-    is_unreadable,
     unit_of,
 )
 

@@ -5,7 +5,8 @@ import numpy as np
 from markovinv._errors import InputError
 from markovinv._numbers import Array
 from markovinv.files._words import listed
-from markovinv.files.table import STOCK_FLAGS, Table, is_missing, is_number, role_of, yes_or_no
+from markovinv.files.sources import is_missing, is_number
+from markovinv.files.table import STOCK_FLAGS, Table, role_of, yes_or_no
 
 _MOST_VALUES = 5
 

@@ -10,6 +10,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from markovinv._errors import InputError, MarkovInvError
 from markovinv._limits import check_size
 from markovinv.files._words import Caution, cell_text, listed
+from markovinv.files.sources._cells import is_number
 from markovinv.files.sources._grid import Grid, check_cells, grid_of
 from markovinv.files.sources._markup import (
     Markup,
@@ -20,7 +21,6 @@ from markovinv.files.sources._markup import (
     xlsx_markup,
     xlsx_sheet,
 )
-from markovinv.files.table import is_number
 
 _MARKUP_PER_BYTE = 10
 

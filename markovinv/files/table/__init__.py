@@ -1,6 +1,5 @@
 """From a grid to a table: its header, its numbers, and a role for each column."""
 
-from markovinv.files.table._cells import Numbers, is_missing, is_number, is_unreadable
 from markovinv.files.table._evidence import (
     derived_series,
     is_numbering,

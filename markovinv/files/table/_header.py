@@ -7,8 +7,7 @@ from markovinv._errors import InputError
 from markovinv._numbers import parse_number
 from markovinv.files._reading import Reading
 from markovinv.files.periods import read_labels
-from markovinv.files.sources import Grid
-from markovinv.files.table._cells import is_missing, is_number, is_unreadable
+from markovinv.files.sources import Grid, is_missing, is_number, is_unreadable
 from markovinv.files.table._roles import is_count, is_money, role_of, unit_of
 from markovinv.files.table._tiers import column_names, is_counting
 

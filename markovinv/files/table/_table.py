@@ -7,8 +7,14 @@ from markovinv._errors import InputError
 from markovinv._numbers import Array, did_you_mean, shown
 from markovinv.files._reading import Blanks, Condition, Reading, TimeUnit
 from markovinv.files._words import Caution, counted, listed, some_of
-from markovinv.files.sources import UNSAVED_FORMULA, Grid
-from markovinv.files.table._cells import Numbers, is_missing, is_number, is_unreadable
+from markovinv.files.sources import (
+    UNSAVED_FORMULA,
+    Grid,
+    Numbers,
+    is_missing,
+    is_number,
+    is_unreadable,
+)
 from markovinv.files.table._header import find_header
 from markovinv.files.table._line_kinds import Kind, kind_of_line
 from markovinv.files.table._roles import ROLES, is_summary, role_of

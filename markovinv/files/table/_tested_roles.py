@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from markovinv.files._words import plain_letters
 from markovinv.files.periods import UNITS
-from markovinv.files.table._cells import is_number
+from markovinv.files.sources import is_number
 from markovinv.files.table._line_kinds import Kind, kind_of_line, yes_or_no
 from markovinv.files.table._roles import is_unit_of_measure
 

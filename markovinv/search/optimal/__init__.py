@@ -16,5 +16,4 @@
 docs/optimal.md has the method.
 """
 
-from markovinv.search.optimal._optimal import FINEST_TOLERANCE, optimal_policy
-from markovinv.search.optimal._result import OptimalPolicy
+from markovinv.search.optimal._optimal import FINEST_TOLERANCE, OptimalPolicy, optimal_policy

@@ -9,15 +9,16 @@ state that it finds (Puterman, "Markov Decision Processes", 1994). V has a row f
 the review can meet, and a column for each state. Neither form stores a matrix for each order.
 """
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from markovinv._numbers import Array
-from markovinv.inventory import Bounds, Costs, Model, Observations
-from markovinv.search.optimal._problem import Problem
-from markovinv.search.optimal._ranges import Ranges
+from markovinv._numbers import Array, rough_convolve
+from markovinv.inventory import Costs, ItemModel, Observations, StockBounds
+from markovinv.search.optimal._problem import Problem, Ranges
 
 UNKNOWN = -1
 """The number of a state that is not listed."""
@@ -82,9 +83,9 @@ class Bellman(ABC):
     def states(self) -> Array:
         """As `bounded_model` has them, with no row for the phase."""
 
-    def bounded_model(self) -> Model:
+    def bounded_model(self) -> ItemModel:
         """Its chain stays among these states."""
-        bounds = Bounds(self.lowest, max(self.ranges.position, self.start), 1)
+        bounds = StockBounds(self.lowest, max(self.ranges.position, self.start), 1)
         return self.problem.state_model.changed(bounds=bounds)
 
     def unavoidable(self, stock: int, costs: Costs) -> float:
@@ -101,3 +102,131 @@ class Bellman(ABC):
         return np.asarray(
             self.problem.costs.order * (orders > 0) + self.problem.costs.unit * orders
         )
+
+
+# --------------------------------------------------------------------------------------------------
+# The Bellman operator with backorders and stock that keeps.
+#
+# The net stock at t + L is the position y at t less the lead-time demand. So a review is charged
+# the expected costs G(y) of the periods t + L … t + L + R − 1, and the position is the whole state:
+#
+#     V(x) = min over y ≥ x of  k(y − x) + G(y) + βᴿ·E V(y − D(R))
+#
+# (Zipkin, "Foundations of Inventory Management", 2000). No order can change the first L periods.
+
+
+class ByPosition(Bellman):
+    def __init__(self, problem: Problem, ranges: Ranges) -> None:
+        super().__init__(problem, ranges)
+        self.positions = np.arange(self.lowest, max(ranges.position, self.start) + 1)
+        above_lowest = self.positions - self.lowest
+        self._heads = [law.head(len(above_lowest)) for law in problem.model.phases.demands]
+        self._beyond = [(head.sf(above_lowest), head.loss(above_lowest)) for head in self._heads]
+        self._known: dict[tuple[int, float], Array] = {}
+        self.work = (40 + 0.1 * len(self.positions)) * problem.model.setting.review_period
+        self._purchase = problem.costs.unit * self.positions
+        self._barred = np.where(self.positions > ranges.position, np.inf, 0)
+
+    def after_ordering(self, time: int, following: Array, costs: Costs) -> Array:
+        every, values = self.problem.model.setting.review_period, following
+        slope = min(costs.unit, self._cost_of_never_serving(time + every, costs))
+        for period in reversed(range(time, time + every)):
+            values = self._a_period_before(period, values, slope)
+            slope *= self.problem.discount
+        return np.asarray(self._decided_costs(time, costs) + values)
+
+    def least(self, after: Array) -> Array:
+        bought = after + self._purchase + self._barred
+        if math.isinf(self.problem.max_order):
+            cheapest = np.minimum.accumulate(bought[:, ::-1], axis=1)[:, ::-1]
+        else:
+            cheapest = _least_ahead(bought, self.ranges.order, 0)[0]
+        return np.asarray(np.minimum(after, cheapest - self._purchase + self.problem.costs.order))
+
+    def best_orders(self, after: Array, slack: float) -> Array:
+        bought = after + self._purchase + self._barred
+        cheapest, orders = _least_ahead(bought, self.problem.max_order, slack)
+        pays = cheapest - self._purchase + self.problem.costs.order < after - slack
+        return np.asarray(orders * pays)
+
+    def under(self, after: Array, orders: Array) -> Array:
+        raised = np.arange(after.shape[1]) + orders
+        return np.asarray(np.take_along_axis(after, raised, axis=1) + self.ordering_cost(orders))
+
+    def numbers(self, seen: Observations) -> Array:
+        is_listed = (self.lowest <= seen.position) & (seen.position <= self.positions[-1])
+        return np.where(is_listed, seen.position - self.lowest, UNKNOWN)
+
+    def states(self) -> Array:
+        return np.outer([1, 0], self.positions)
+
+    def unavoidable(self, stock: int, costs: Costs) -> float:
+        periods = min(self.problem.model.setting.fixed_lead_time, self.problem.horizon)
+        totals = self._costs_of(0, dict.fromkeys(range(int(periods)), 1.0), costs)
+        return float(totals[0, stock - self.lowest])
+
+    def _cost_of_never_serving(self, time: int, costs: Costs) -> float:
+        """Of one backorder, from this review on. One past the depth costs this, or is bought."""
+        lead_time, discount = self.problem.model.setting.fixed_lead_time, self.problem.discount
+        periods = max(self.problem.horizon - time - lead_time, 0)
+        weight = periods if discount == 1 else (1 - discount**periods) / (1 - discount)
+        return costs.backorder * discount**lead_time * weight if costs.backorder else 0.0
+
+    def _decided_costs(self, time: int, costs: Costs) -> Array:
+        """G. With a random lead time, each period counts by the chance that it is one of the R."""
+        model, setting = self.problem.model, self.problem.model.setting
+        left = min(self.problem.horizon - time, max(setting.lead_times) + setting.review_period)
+        if (key := (time % model.cycle, left)) not in self._known:
+            weights: dict[int, float] = {}
+            for lead_time, chance in setting.lead_times.items():
+                for later in range(lead_time, int(min(lead_time + setting.review_period, left))):
+                    weights[later] = weights.get(later, 0) + chance
+            self._known[key] = self._costs_of(time, weights, costs)
+        return self._known[key]
+
+    def _costs_of(self, time: int, weights: Mapping[int, float], costs: Costs) -> Array:
+        """Of the periods so much later, each with its weight, if nothing else arrives."""
+        periods = max(weights, default=-1) + 1
+        totals = np.zeros((len(self.problem.phases_at(time + periods)), len(self.positions)))
+        for later in reversed(range(periods)):
+            # Below 0 every cost is linear in the position, so this slope is exact.
+            totals = self._a_period_before(time + later, totals, totals[0, 0] - totals[0, 1])
+            for row, phase in zip(totals, self.problem.phases_at(time + later), strict=True):
+                row += weights[later] * self._period_costs(phase, costs) if later in weights else 0
+        return totals
+
+    def _period_costs(self, phase: int, costs: Costs) -> Array:
+        demand, stock = self._heads[phase], self.positions
+        held, owed = demand.leftover(stock), demand.loss(stock)
+        short = demand.loss(np.maximum(stock, 0))
+        return np.asarray(costs.holding * held + costs.backorder * owed + costs.shortage * short)
+
+    def _a_period_before(self, time: int, values: Array, slope: float) -> Array:
+        """β·E v(y − D), where v rises by `slope` a unit below the lowest position."""
+        means, count = (
+            np.zeros((len(self.problem.phases_at(time)), values.shape[1])),
+            values.shape[1],
+        )
+        rows = self.problem.before_switch(time, values)
+        for mean, row, phase in zip(means, rows, self.problem.phases_at(time), strict=True):
+            head, (chance, excess) = self._heads[phase], self._beyond[phase]
+            if (inside := count - head.start) > 0:
+                mean[head.start :] = rough_convolve(row, head.probabilities, inside)[0]
+            mean += row[0] * chance + slope * excess
+        return self.problem.discount * means
+
+
+def _least_ahead(values: Array, most: float, slack: float) -> tuple[Array, Array]:
+    """For each entry, the least of it and the `most` after it, and how far on that lies.
+
+    Each pass doubles the stretch that is covered. A later entry must be less by over `slack`.
+    """
+    least, offsets = values.copy(), np.zeros(values.shape, np.int64)
+    covered, wanted = 1, int(min(most + 1, values.shape[1]))
+    while covered < wanted:
+        shift = min(covered, wanted - covered)
+        is_less = least[:, shift:] < least[:, :-shift] - slack
+        offsets[:, :-shift] = np.where(is_less, offsets[:, shift:] + shift, offsets[:, :-shift])
+        least[:, :-shift] = np.where(is_less, least[:, shift:], least[:, :-shift])
+        covered += shift
+    return least, offsets

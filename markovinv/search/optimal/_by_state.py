@@ -11,17 +11,263 @@ lost-sales inventory systems", 2008). The other two look values up in lists that
 """
 
 from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from markovinv._limits import check_size
 from markovinv._numbers import Array
-from markovinv.inventory import Costs, Observations
+from markovinv.distributions import constant
+from markovinv.inventory import Costs, Numbering, Observations, Phased, Standard, StockBounds
 from markovinv.search.optimal._bellman import UNKNOWN, Bellman
-from markovinv.search.optimal._pipelines import Layout, Pipelines, by_total
-from markovinv.search.optimal._problem import Problem
-from markovinv.search.optimal._ranges import Ranges
-from markovinv.search.optimal._stocks import Stocks
+from markovinv.search.optimal._problem import ADVICE, Problem, Ranges
+
+# --------------------------------------------------------------------------------------------------
+# The stocks that can occur between two reviews, and what demand and deliveries do to them.
+#
+# Selling and ageing act on the stock alone, whatever is on order. So they are asked of the model
+# once, with nothing on order, and kept as one small matrix for each period and phase.
+#
+# A review interval has R + 1 steps: the demand of each period, and one delivery. Each step has its
+# own list of stocks, and the last leads back to the first.
+
+
+_BATCH = 1 << 18  # transitions made at once
+_DENSE_ENOUGH = 12  # entries for each that is not 0
+
+
+class StockMoves(NamedTuple):
+    """One period's demand, in one phase. Each has a row or an entry for each stock."""
+
+    chances: Any
+    """Dense or sparse, with a column for each stock that the period can end with."""
+    amounts: dict[str, Array]
+    """The means of what each cost rate is paid on."""
+
+    def cost(self, costs: Costs) -> Array:
+        return np.asarray(sum(getattr(costs, name) * mean for name, mean in self.amounts.items()))
+
+    def corner(self, rows: int, columns: int) -> Any:
+        """The net stock never rises, so these rows have nothing beyond these columns."""
+        matrix = self.chances
+        if isinstance(matrix, np.ndarray):
+            return matrix[:rows, :columns]
+        end = matrix.indptr[rows]
+        shared = matrix.data[:end], matrix.indices[:end], matrix.indptr[: rows + 1]
+        return type(matrix)(shared, shape=(rows, columns))
+
+
+class Stocks:
+    def __init__(self, problem: Problem, ranges: Ranges, start: int, lowest: int) -> None:
+        model, setting = problem.model, problem.model.setting
+        item = model.inner if isinstance(model, Phased) else model
+        assert isinstance(item, Standard)
+        bounds = None if setting.lost_sales else StockBounds(lowest, max(ranges.position, start), 1)
+        at_once = replace(setting, lead_time=constant(0, False), review_period=1)
+        self._models = [
+            item.changed(setting=replace(at_once, demand=demand), bounds=bounds)
+            for demand in model.phases.demands
+        ]
+        self._ranges, self._lowest, self.delivery = ranges, lowest, setting.periods_to_epoch
+        self._numberings = [Numbering(item.stock_rows) for _ in range(setting.review_period + 1)]
+        for stock in (0, start):
+            self._numberings[0].numbers(
+                item.changed(initial_stock=stock).start()[: item.stock_rows]
+            )
+        self._found: dict[tuple[int, int], list[tuple[Array, ...]]] = {}
+        self._entries = 0
+        self._explore(problem)
+
+        unsorted = [numbering.states() for numbering in self._numberings]
+        self._orders = [np.argsort(stocks.sum(axis=0), kind="stable") for stocks in unsorted]
+        self._ranks = [np.argsort(order).astype(np.int32) for order in self._orders]
+        self.lists = [
+            stocks[:, order] for stocks, order in zip(unsorted, self._orders, strict=True)
+        ]
+        """For each step, a column for each stock that it can meet, by ascending net stock."""
+        self.depletions = {key: self._depletion(*key) for key in list(self._found)}
+        """By step and phase."""
+
+    def numbers(self, step: int, stocks: Array) -> Array:
+        ranks = np.append(self._ranks[step], UNKNOWN)
+        return np.asarray(ranks[self._numberings[step].numbers(stocks).clip(max=len(ranks) - 1)])
+
+    def after_delivery(self) -> Array:
+        """For each stock and each size of delivery, the number of the stock that they make."""
+        before = self.lists[self.delivery]
+        table = np.zeros((before.shape[1], self._ranges.order + 1), np.int32)
+        source, size, stocks = self._deliveries(before)
+        table[source, size] = self.numbers(self._following(self.delivery), stocks)
+        return table
+
+    def _following(self, step: int) -> int:
+        return (step + 1) % len(self._numberings)
+
+    def _explore(self, problem: Problem) -> None:
+        every, done = len(self._numberings) - 1, [0] * len(self._numberings)
+        reviews = range(0, problem.model.cycle, every)
+        while any(one.count > count for one, count in zip(self._numberings, done, strict=True)):
+            for step, numbering in enumerate(self._numberings):
+                period = step - (step > self.delivery)
+                phases = {phase for time in reviews for phase in problem.phases_at(time + period)}
+                batch = _BATCH // (self._ranges.position - self._lowest + 2) + 1
+                for first in range(done[step], numbering.count, batch):
+                    stocks = numbering.states(first, first + batch)
+                    if step == self.delivery:
+                        self._numberings[self._following(step)].numbers(self._deliveries(stocks)[2])
+                    for phase in phases if step != self.delivery else ():
+                        self._deplete(step, phase, first, stocks)
+                done[step] = numbering.count
+
+    def _deliveries(self, stocks: Array) -> tuple[Array, Array, Array]:
+        room = (self._ranges.position - stocks.sum(axis=0)).clip(0, self._ranges.order)
+        source, size = np.nonzero(np.arange(room.max() + 1) <= room[:, None])
+        received = stocks[:, source]
+        received[-1] += size
+        return source, size, received
+
+    def _deplete(self, step: int, phase: int, first: int, stocks: Array) -> None:
+        model, count = self._models[phase], stocks.shape[1]
+        moves = model.transitions(0, np.vstack([stocks, np.zeros(count, np.int64)]))
+        self._entries += len(moves.source)
+        check_size("max_entries", self._entries, "its stocks have over {} transitions", ADVICE)
+        on_hand = stocks.sum(axis=0).clip(0)
+        closing = moves.closing.astype(np.int64)
+        means = [
+            np.bincount(moves.source, moves.probability * amount, count)
+            for amount in (closing.clip(0), (-closing).clip(0), moves.wasted)
+        ]
+        shortage = model.setting.demand.head(int(on_hand.max())).loss(on_hand)
+        targets = self._numberings[self._following(step)].numbers(moves.states[:-1])
+        found = (first + moves.source).astype(np.int32), targets, moves.probability
+        self._found.setdefault((step, phase), []).append((*found, *means, shortage))
+
+    def _depletion(self, step: int, phase: int) -> StockMoves:
+        parts = zip(*self._found.pop((step, phase)), strict=True)
+        sources, targets, chances, *means = map(np.concatenate, parts)
+        before, after = self._ranks[step], self._ranks[self._following(step)]
+        rows, columns, shape = before[sources], after[targets], (len(before), len(after))
+        matrix: Any
+        if shape[0] * shape[1] <= _DENSE_ENOUGH * len(chances):
+            places = rows.astype(np.int64) * shape[1] + columns
+            matrix = np.bincount(places, chances, shape[0] * shape[1]).reshape(shape)
+        else:
+            from scipy.sparse import csr_array
+
+            matrix = csr_array((chances, (rows, columns)), shape=shape)
+        ordered = (mean[self._orders[step]] for mean in means)
+        names = "holding", "backorder", "waste", "shortage"
+        return StockMoves(matrix, dict(zip(names, ordered, strict=True)))
+
+
+# --------------------------------------------------------------------------------------------------
+# The pipeline vectors that the ranges allow, and the states that they make with the stocks.
+
+
+class Level(NamedTuple):
+    """The vectors of one length, in lexicographic order. Each array has an entry for each."""
+
+    total: Array
+    oldest: Array
+    rest: Array
+    """The number of the vector without its oldest order, on the level before."""
+
+
+class PipelineTree:
+    """A tree: a vector's children add one more order to it, and are numbered one after another.
+
+    `most` bounds the last 1, 2, … orders together, and has an entry for each order of a vector.
+    """
+
+    def __init__(self, most: list[int], largest_order: int) -> None:
+        nothing = np.zeros(1, np.int32)
+        self.seen = self.placed = Level(nothing, nothing, nothing)
+        """Those that a review finds, and those that it leaves, with its own order."""
+        self.room: list[Array] = []
+        """For each level, the largest order that each vector can be followed by."""
+        self.first_child: list[Array] = []
+        self._levels: list[Level] = []
+        for length, bound in enumerate(most):
+            self.seen = level = self.placed
+            self._levels.append(level)
+            room = np.minimum(bound - level.total, self.room[-1][level.rest] if length else bound)
+            self.room.append(np.minimum(room, largest_order))
+            counts = self.room[-1] + 1
+            self.first_child.append(counts.cumsum(dtype=np.int32) - counts)
+            order = np.arange(counts.sum(), dtype=np.int32) - self.first_child[-1].repeat(counts)
+            oldest, rest = order, np.zeros_like(order)
+            if length:
+                oldest = level.oldest.repeat(counts)
+                rest = self.first_child[-2][level.rest].repeat(counts) + order
+            self.placed = Level(level.total.repeat(counts) + order, oldest, rest)
+
+    def vectors(self, numbers: Array) -> Iterator[Array]:
+        """The orders of those that a review finds, oldest first."""
+        for level in self._levels[:0:-1]:
+            yield level.oldest[numbers]
+            numbers = level.rest[numbers]
+
+    def numbers(self, orders: Array) -> Array:
+        """Of vectors that a review finds, given a row for each order."""
+        numbers, is_listed = np.zeros(orders.shape[1], np.int64), np.ones(orders.shape[1], bool)
+        for order, room, first_child in zip(orders, self.room, self.first_child, strict=False):
+            is_listed &= (order >= 0) & (order <= room[numbers])
+            numbers = first_child[numbers] + order * is_listed
+        return np.where(is_listed, numbers, UNKNOWN)
+
+
+class ValueBlock(NamedTuple):
+    """The states with one total on order: a row for each stock, and a column for each vector."""
+
+    start: int
+    stocks: int
+    vectors: Array
+
+    def of(self, values: Array) -> Array:
+        count = len(self.vectors)
+        return values[self.start : self.start + self.stocks * count].reshape(self.stocks, count)
+
+
+def by_total(level: Level) -> list[Array]:
+    """The numbers of the vectors with each total on order, from 0 up."""
+    small = level.total.astype(np.min_scalar_type(level.total.max()))  # which sorts by radix
+    ordered = np.argsort(small, kind="stable").astype(np.int32)
+    return np.split(ordered, np.bincount(level.total).cumsum()[:-1])
+
+
+class ValueLayout:
+    """Numbers the states whose position is at most `highest`, and those with nothing on order.
+
+    The stocks ascend in their net stock, so each block takes the first so many of them.
+    """
+
+    def __init__(self, groups: list[Array], net_stocks: Array, highest: int) -> None:
+        counts = net_stocks.searchsorted(highest - np.arange(len(groups)), side="right")
+        counts[0] = len(net_stocks)
+        self.blocks, self.size = [], 0
+        for vectors, stocks in zip(groups, counts.tolist(), strict=True):
+            self.blocks.append(ValueBlock(self.size, stocks, vectors))
+            self.size += stocks * len(vectors)
+
+    def places(self) -> tuple[Array, Array]:
+        """For each vector, the number of its first state, and the step from one to the next."""
+        first, step = np.empty((2, sum(len(block.vectors) for block in self.blocks)), np.int32)
+        for start, _, vectors in self.blocks:
+            first[vectors], step[vectors] = start + np.arange(len(vectors)), len(vectors)
+        return first, step
+
+    def states(self) -> tuple[Array, Array]:
+        """For each state, the numbers of its stock and of its vector."""
+        stocks, vectors = np.empty((2, self.size), np.int32)
+        for block in self.blocks:
+            block.of(stocks)[:], block.of(vectors)[:] = np.c_[: block.stocks], block.vectors
+        return stocks, vectors
+
+
+# --------------------------------------------------------------------------------------------------
+# The Bellman operator for any model, over the stock x and the pipeline vector (q₁, …, qₙ).
+
 
 _PIECE = 1 << 15  # values that are looked up at once, which stay in the cache
 
@@ -32,13 +278,13 @@ class ByState(Bellman):
         length, highest = problem.model.setting.pipeline_length, ranges.position
         most = ranges.last_orders[:length] or [highest - self.lowest] * length
         self._stocks = stocks = Stocks(problem, ranges, self.start, self.lowest)
-        self._pipelines = Pipelines([min(x, highest - self.lowest) for x in most], ranges.order)
+        self._pipelines = PipelineTree([min(x, highest - self.lowest) for x in most], ranges.order)
 
         # Up to the delivery a state holds the review's own order, and after it one order less.
         seen, placed = by_total(self._pipelines.seen), by_total(self._pipelines.placed)
         net_stocks = [listed.sum(axis=0) for listed in stocks.lists]
         self._layouts = [
-            Layout(placed if step <= stocks.delivery else seen, net_stock, highest)
+            ValueLayout(placed if step <= stocks.delivery else seen, net_stock, highest)
             for step, net_stock in enumerate([*net_stocks, net_stocks[0]])
         ]
         self._after_delivery = self._list_deliveries()

@@ -1,18 +1,21 @@
 """`Problem`: a system, its costs, and how the costs of different periods add up."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from markovinv._limits import check_size
+from markovinv._messages import worded
 from markovinv._numbers import Array
-from markovinv.inventory import Costs, Model
+from markovinv.distributions import Law
+from markovinv.inventory import Costs, ItemModel, demands_from_each_phase
 
 
 @dataclass(frozen=True)
 class Problem:
-    model: Model
+    model: ItemModel
     costs: Costs
     """With no price: that of a lost sale is part of its shortage cost."""
     discount: float
@@ -34,7 +37,7 @@ class Problem:
         return not (self.model.setting.lost_sales or self.model.shelf_life)
 
     @cached_property
-    def state_model(self) -> Model:
+    def state_model(self) -> ItemModel:
         """One whose state has no more in it than the best rule looks at."""
         return self.model.without_lead_time() if self.goes_by_position else self.model
 
@@ -85,3 +88,196 @@ class Problem:
                 found[time].add(phase)
                 waiting += [((time + 1) % cycle, following) for following, _ in successors[phase]]
         return [sorted(phases) for phases in found]
+
+
+# --------------------------------------------------------------------------------------------------
+# How high positions and orders may go, and how deep backorders are followed.
+#
+# Theory bounds them in three cases. Here h, b, p, c and K are the costs of holding, backorders,
+# shortage, a unit and an order.
+#
+# - Backorders, stock that keeps, and no cap. Where P(D(L + R) > y) ≤ ε·h/(h + b + p), one more unit
+#   of position adds at least (1 − ε)·h to the cost of the periods that the review decides. Such units
+#   can be left to the next review, at a cost of K at most. So no position is more than K/(1 − ε)h
+#   above that y.
+# - Lost sales, stock that keeps, R = 1, steady demand and K = 0. The last k orders together are at
+#   most the least y with P(D(k) > y) ≤ h/(h + p − c), and the position is at most that for k = L + 1
+#   (Morton's bounds, as used by Zipkin, 2008).
+# - Lost sales, a shelf life and a cap. The position holds the start and the orders of L + m periods.
+#
+# Otherwise the ranges start from a guess, and are widened until the cost no longer changes.
+
+
+_GROWTH = 1.2
+_LONGEST_LOT = 1e9  # periods
+_RARE = 1e-10  # the chance of backorders deeper than the first guess
+_SMALL_SHARE = 0.1  # ε
+_SMALL_SIZE, _WORTH_A_PROOF = 300_000, 4
+_ENTRIES_PER_POSITION = 100  # that take as long in a sweep
+
+ADVICE = worded(
+    "The best simple policy is seldom far behind: {best_simple_policy} finds it at any size."
+)
+
+
+@dataclass(frozen=True)
+class Ranges:
+    position: int
+    """The highest that an order may bring about."""
+    order: int
+    depth: int
+    """Of backorders, below the start and below 0. Any beyond are written off."""
+    last_orders: tuple[int, ...] = ()
+    """The most that the last 1, 2, … orders may be together, where that is known."""
+
+
+def first_ranges(problem: Problem) -> Ranges:
+    """The widest, if that is not much dearer than a guess."""
+    guess, most = _guess(problem), ceiling(problem)
+    if last_orders := _mortons_bounds(problem):
+        return Ranges(int(most), int(min(last_orders[0], most)), 0, last_orders)
+    if math.isfinite(most):
+        whole = _within(problem, replace(guess, position=int(most), order=int(most) + guess.depth))
+        if size_of(problem, whole) <= max(_WORTH_A_PROOF * size_of(problem, guess), _SMALL_SIZE):
+            return whole
+    return guess
+
+
+def widened(problem: Problem, ranges: Ranges) -> Ranges:
+    """The same, if there is nothing to widen."""
+    if ranges.last_orders:
+        return ranges
+    # With an order cost, more room may be of no use until it holds a whole lump of demand more.
+    lumps = (law.variance / law.mean for law in problem.model.phases.demands if law.mean)
+    step = 2 + math.ceil(max(lumps, default=0) * bool(problem.costs.order))
+    position, order = (math.ceil(_GROWTH * x) + step for x in (ranges.position, ranges.order))
+    return _within(problem, Ranges(position, order, math.ceil(1.5 * ranges.depth)))
+
+
+def in_words(problem: Problem, ranges: Ranges) -> str:
+    widening = "widened until the cost no longer changed"
+
+    def why(size: int, given: float, proven: float) -> str:
+        return "as given" if size == given else "by theory" if size >= proven else widening
+
+    position = why(ranges.position, problem.max_position, ceiling(problem))
+    parts = [f"positions up to {ranges.position:,}, {position}"]
+    if ranges.order == problem.max_order or ranges.order < ranges.position + ranges.depth:
+        order = why(ranges.order, problem.max_order, 0 if ranges.last_orders else math.inf)
+        parts.append(f"orders up to {ranges.order:,}, {order}")
+    if ranges.depth:
+        parts.append(f"backorders up to {ranges.depth:,}, {widening}")
+    return "; ".join(parts)
+
+
+def check_ranges(problem: Problem, ranges: Ranges) -> None:
+    what = "the best of all rules must weigh {} states and orders"
+    if problem.goes_by_position:
+        check_size(
+            "max_table", problem.most_phases * (ranges.position + ranges.depth), what, ADVICE
+        )
+    else:
+        check_size("max_entries", size_of(problem, ranges), what, ADVICE)
+
+
+def size_of(problem: Problem, ranges: Ranges) -> float:
+    """About the entries that a sweep works through: states with their orders, and transitions."""
+    model, setting = problem.model, problem.model.setting
+    levels = ranges.position + ranges.depth + 1
+    if problem.goes_by_position:
+        return _ENTRIES_PER_POSITION * levels
+    if levels > 100_000:
+        return float(levels) ** 2
+    orders = [ranges.order] * setting.pipeline_length
+    pipelines = _ways_by_total(orders, ranges.last_orders, levels)
+    stocks = np.ones(levels)
+    if model.shelf_life:
+        ages = [ranges.order] * math.ceil(model.shelf_life / setting.review_period)
+        stocks[ranges.depth :] = _ways_by_total(ages, (), ranges.position + 1)
+    states = float(pipelines @ stocks.cumsum()[::-1])
+    transitions = float(stocks @ np.arange(1, levels + 1)) * len(model.phases.demands)
+    listed = pipelines.sum() * len(orders) / 10
+    return float(states * problem.most_phases + transitions * setting.review_period + listed)
+
+
+def _ways_by_total(sizes: list[int], last: tuple[int, ...], count: int) -> np.ndarray:
+    """The ways to choose amounts up to these sizes, for each total below `count`."""
+    ways = np.zeros(count)
+    ways[0] = 1
+    for placed, size in enumerate(sizes):
+        sums = np.minimum(ways, 1e150).cumsum()
+        ways = sums - np.pad(sums, (min(size + 1, count), 0))[:count]
+        ways[last[placed] + 1 if last else count :] = 0
+    return ways
+
+
+def _within(problem: Problem, ranges: Ranges) -> Ranges:
+    position = int(min(ranges.position, ceiling(problem)))
+    largest = position + ranges.depth
+    order = largest if problem.goes_by_position else min(ranges.order, largest)
+    return Ranges(position, int(min(order, problem.max_order)), ranges.depth)
+
+
+def ceiling(problem: Problem) -> float:
+    """A position that the best rule never needs to pass, or that it may not."""
+    model, setting, costs, most = problem.model, problem.model.setting, problem.costs, math.inf
+    if last_orders := _mortons_bounds(problem):
+        most = last_orders[-1]
+    elif problem.goes_by_position and costs.holding and math.isinf(problem.max_order):
+        share = _SMALL_SHARE if costs.order else 1
+        chance = share * costs.holding / (costs.holding + costs.backorder + costs.shortage)
+        most = max(law.reach(chance) for law in _protection_demands(problem))
+        if costs.order:
+            saving = (1 - share) * costs.holding * problem.discount ** max(setting.lead_times)
+            most += math.ceil(costs.order / max(saving, 1e-100))
+    elif setting.lost_sales and model.shelf_life:
+        periods = setting.fixed_lead_time + model.shelf_life
+        most = problem.start + problem.max_order * math.ceil(periods / setting.review_period)
+    return min(most, problem.max_position)
+
+
+def _mortons_bounds(problem: Problem) -> tuple[int, ...]:
+    model, setting, costs = problem.model, problem.model.setting, problem.costs
+    is_plain = not model.shelf_life and len(model.phases.demands) == setting.review_period == 1
+    if not (setting.lost_sales and is_plain and costs.holding) or costs.order:
+        return ()
+    chance = costs.holding / (costs.holding + max(costs.shortage - costs.unit, 0))
+    periods = range(1, setting.fixed_lead_time + 2)
+    bounds = tuple(setting.demand.over(k).reach(chance) if chance < 1 else 0 for k in periods)
+    return bounds if bounds[0] <= problem.max_order else ()
+
+
+def _protection_demands(problem: Problem) -> list[Law]:
+    setting = problem.model.setting
+    if len(problem.model.phases.demands) == 1:
+        return [setting.protection_demand]
+    periods = setting.fixed_lead_time + setting.review_period
+    return demands_from_each_phase(problem.model.phases, periods)
+
+
+def _guess(problem: Problem) -> Ranges:
+    """The newsvendor's level for the protection interval, with room for an economic lot."""
+    model, setting, costs = problem.model, problem.model.setting, problem.costs
+    life, every = model.shelf_life or math.inf, setting.review_period
+    holding = costs.holding * (1 - 1 / life) + (costs.unit + costs.waste) / life
+    holding += costs.unit / min(problem.horizon, 1 / (1 - problem.discount or 1e-300))
+    penalty = costs.backorder + costs.shortage
+    chance = min(holding / (holding + penalty or 1), 0.5) or _RARE
+    chance *= _SMALL_SHARE if costs.order else 1  # a unit may then be kept for many periods
+    protection = _protection_demands(problem)
+    level = max(law.reach(chance) for law in protection)
+    reviews = [law.over(every) for law in model.phases.demands]
+    order = max(law.reach(chance) for law in reviews)
+    mean = max(law.mean for law in protection) / (max(setting.lead_times) + every)
+    economic = math.sqrt(2 * costs.order * mean / max(holding, 1e-30))
+    lot = math.ceil(_GROWTH * min(economic, mean * min(life, problem.horizon, _LONGEST_LOT)))
+    depth = 0
+    if not setting.lost_sales:
+        patience = costs.order / (costs.backorder or math.inf)  # it pays to let so many wait
+        waiting = patience if math.isfinite(problem.horizon) else math.sqrt(2 * patience * mean)
+        waiting = min(waiting, 2 * mean * min(problem.horizon, _LONGEST_LOT))
+        falls = protection if model.shelf_life else reviews
+        depth = max(law.reach(_RARE) for law in falls) + math.ceil(waiting) + 2
+    position = max(problem.start, 0) + level + lot + 1
+    largest = (2 if depth else 1) * (order + lot) + 1  # an order also has backorders to make up
+    return _within(problem, Ranges(position, largest, depth))

@@ -1,0 +1,254 @@
+"""What demand does to a stock: the one formula beneath every solver's measures.
+
+A net stock X meets an independent demand D. Then min(D, X⁺) is served and (D − X⁺)⁺ is short, and
+the period ends with (X − D)⁺ on hand and (D − X)⁺ backordered (Zipkin, "Foundations of Inventory
+Management", 2000).
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from markovinv._messages import worded
+from markovinv._numbers import Array, Scalar, sum_by_index
+from markovinv.chain import Labels, Matrix, Progress
+from markovinv.distributions import Head, Law, table_of
+from markovinv.inventory._item import ItemModel
+from markovinv.inventory._rules import Rule
+
+
+class Flows(NamedTuple):
+    """Means summed over `periods`. Those of several periods, or of several phases, add up."""
+
+    periods: Scalar = 0
+    demand: Scalar = 0
+    served: Scalar = 0
+    shortage: Scalar = 0
+    stockouts: Scalar = 0
+    """Periods with some shortage."""
+    on_hand: Scalar = 0
+    backorders: Scalar = 0
+    waste: Scalar = 0
+    on_order: Scalar = 0
+    orders: Scalar = 0
+    units_ordered: Scalar = 0
+    deliveries: Scalar = 0
+    stock_at_deliveries: Scalar = 0
+    """The net stock that they find."""
+    # Each pair gives a share. Both parts are kept, since 1 less the one would lose a tiny other.
+    stocked: Scalar = 0
+    empty: Scalar = 0
+    """Periods that end with stock on hand, and without."""
+    covered: Scalar = 0
+    uncovered: Scalar = 0
+    """Intervals between delivery epochs that end with no stock-out, and with one."""
+    in_time: Scalar = 0
+    late: Scalar = 0
+    """Deliveries that find no stock-out, and that find one."""
+    overdue: Scalar = 0
+    """Units that wait longer than a search allows. Only an estimate counts them."""
+
+    def times(self, weight: Scalar) -> "Flows":
+        return Flows(*(weight * flow for flow in self))
+
+
+def total(parts: Iterable[Flows]) -> Flows:
+    return Flows(*map(sum, zip(*parts, strict=True)))
+
+
+class Stock(NamedTuple):
+    """The distribution of a net stock: its levels from 0 up, and two sums for those below."""
+
+    levels: Array
+    weights: Array
+    backorder_probability: Scalar = 0
+    backorders: Scalar = 0
+
+
+def stock_below(top: int, shortfall: Law) -> Stock:
+    """That of `top` less the shortfall."""
+    head = shortfall.head(top)
+    shortfalls, weights = head.up_to(top)
+    return Stock(top - shortfalls, weights, head.sf(top), head.loss(top))
+
+
+def stock_of(net_stock: Array, weights: Array) -> Stock:
+    is_owing = net_stock < 0
+    owing = weights[is_owing]
+    return Stock(
+        net_stock[~is_owing], weights[~is_owing], owing.sum(), -owing @ net_stock[is_owing]
+    )
+
+
+class _Closing(NamedTuple):
+    """What `Flows` has on the end of a period."""
+
+    on_hand: Scalar
+    backorders: Scalar
+    stocked: Scalar
+    empty: Scalar
+
+
+def _closing(stock: Stock, demand: Law, lost_sales: bool) -> tuple[_Closing, Scalar, Head]:
+    """The stock that is left, the shortage, and the part of demand's law that both need."""
+    levels, weights, behind, backorders = stock
+    head = demand.head(levels.item(levels.argmax()) if len(levels) else 0)
+    below = levels - 1
+    shortage = weights.dot(head.loss(levels)) + behind * demand.mean
+    left = _Closing(
+        on_hand=weights.dot(head.leftover(levels)),
+        backorders=0 if lost_sales else shortage + backorders,
+        stocked=weights.dot(head.cdf(below)),
+        empty=weights.dot(head.sf(below)) + behind,
+    )
+    return left, shortage, head
+
+
+def meet(stock: Stock, demand: Law, lost_sales: bool) -> Flows:
+    """One period with no delivery in it. The weights need not sum to 1."""
+    levels, weights, behind, _ = stock
+    left, shortage, head = _closing(stock, demand, lost_sales)
+    periods, exceeded = weights.sum() + behind, weights.dot(head.sf(levels))
+    return Flows(
+        periods=periods,
+        demand=periods * demand.mean,
+        served=weights.dot(head.capped_mean(levels)),
+        shortage=shortage,
+        stockouts=exceeded + behind * head.sf(0),
+        covered=weights.dot(head.cdf(levels)),
+        uncovered=exceeded + behind,
+        **left._asdict(),
+    )
+
+
+def meet_in_turn(stock: Stock, demands: list[Law], lost_sales: bool) -> Flows:
+    """Several periods with no delivery, from the demand of the first 1, 2, … of them."""
+    whole = meet(stock, demands[-1], lost_sales)._replace(periods=len(demands))
+    if len(demands) == 1:
+        return whole
+    earlier = [_closing(stock, demand, lost_sales)[0] for demand in demands[:-1]]
+    sums = zip(_Closing._fields, map(sum, zip(*earlier, strict=True)), strict=True)
+    return whole._replace(**{name: getattr(whole, name) + part for name, part in sums})
+
+
+def deliveries_finding(net_stock: Array, weights: Array, has_lost: Array | bool = False) -> Flows:
+    """From the net stock just before them, and whether a sale was lost since the one before."""
+    is_late = (net_stock < 0) | has_lost
+    return Flows(
+        deliveries=weights.sum(),
+        stock_at_deliveries=weights @ net_stock,
+        in_time=weights[~is_late].sum(),
+        late=weights[is_late].sum(),
+    )
+
+
+# --------------------------------------------------------------------------------------------------
+# `Solver`: the questions that a method answers, and the `Solution` that it gives.
+
+
+class Solution(NamedTuple):
+    """The long run, as far as the measures need it."""
+
+    flows: Flows
+    undershoot: Law | None
+    top: int
+    """A level that the net stock never exceeds."""
+    closing_shortfall: Callable[[], Law]
+    """`top` less the net stock at the end of a period. Few callers need it, so it can wait."""
+    error: float
+    backorders_by_age: Callable[[], Iterator[Scalar]] | None = None
+    """The mean backorders that are at least 1, 2, … periods old. It is also made on demand."""
+    by_phase: tuple["Solution | None", ...] = ()
+    """Where there are several phases. None is for one that does not recur."""
+
+
+@dataclass(frozen=True)
+class Solver:
+    """Each function takes a model and a rule. One that is left out falls to the next solver."""
+
+    accepts: Callable[[Any, Rule], bool]
+    long_run: Callable[[Any, Rule, Progress | None], Solution]
+    chain: Callable[[Any, Rule, bool], tuple[Matrix, Labels]] | None = None
+    """From review to review: before ordering, or with the flag just after."""
+    outlook: Callable[[Any, Rule, int, Progress | None], list[Flows]] | None = None
+    """So many periods from the start."""
+    first_stockout: Callable[[Any, Rule, int, Progress | None], list[Flows]] | None = None
+    """The same, where a path ends at its first stock-out."""
+    time_to_stockout: Callable[[Any, Rule, Progress | None], Scalar | None] | None = None
+    """The mean number of that period. None if it may never come."""
+
+
+SIMULATE = worded(
+    "The simulator, {simulate}, estimates the measures at any size, and so does {a_tolerance}."
+)
+NO_MATRIX = worded("{evaluate} needs no matrix.")
+
+
+# --------------------------------------------------------------------------------------------------
+# Collects a `Solution` phase by phase. That of the whole system is the sum.
+
+
+Weighted: TypeAlias = tuple[Array, Array]
+"""Whole numbers, which may repeat, and their weights."""
+_LazyClosing: TypeAlias = Callable[[], Iterable[Weighted]]
+
+
+class PhaseTotals:
+    def __init__(self, model: ItemModel, rule: Rule) -> None:
+        self._model, self._policies = model, rule.policies
+        self._phases = range(len(model.phases.demands))
+        self._flows: list[list[Flows]] = [[] for _ in self._phases]
+        self._undershoots: list[list[Weighted]] = [[] for _ in self._phases]
+        self._closings: list[list[_LazyClosing]] = [[] for _ in self._phases]
+
+    def add(self, phase: int, flows: Flows) -> None:
+        self._flows[phase].append(flows)
+
+    def add_orders(self, phase: int, positions: Array, weights: Array) -> None:
+        """The positions at which orders are placed. Only a policy has an s to undershoot."""
+        if self._policies and np.count_nonzero(weights):
+            self._undershoots[phase].append((self._policies[phase].s - positions, weights))
+
+    def add_closing(self, phase: int, net_stock: _LazyClosing) -> None:
+        """The net stock at the end of a period, to be worked out if it is asked for."""
+        self._closings[phase].append(net_stock)
+
+    def _was_met(self, phase: int) -> bool:
+        """A simulation may miss a rare phase."""
+        return any(flows.periods != 0 for flows in self._flows[phase])
+
+    def solution(
+        self, top: int, error: float, by_age: Callable[[], Iterator[Scalar]] | None
+    ) -> Solution:
+        def of(phases: Sequence[int]) -> Solution:
+            flows = total(flows for phase in phases for flows in self._flows[phase])
+            undershoots = [part for phase in phases for part in self._undershoots[phase]]
+            closings = [part for phase in phases for part in self._closings[phase]]
+            undershoot = _law_of(undershoots) if undershoots else None
+            return Solution(flows, undershoot, top, partial(_shortfall, top, closings), error)
+
+        shares = self._model.phases.shares
+        met = [phase for phase in self._phases if shares[phase] and self._was_met(phase)]
+        by_phase = []
+        if len(self._phases) > 1:
+            by_phase = [of([phase]) if phase in met else None for phase in self._phases]
+        aged = None if self._model.setting.lost_sales else by_age
+        return of(met)._replace(by_phase=tuple(by_phase), backorders_by_age=aged)
+
+
+def _shortfall(top: int, closings: list[_LazyClosing]) -> Law:
+    return _law_of((top - levels, weights) for part in closings for levels, weights in part())
+
+
+def _law_of(parts: Iterable[Weighted]) -> Law:
+    values, weights = zip(*(merged(*part) for part in parts), strict=True)
+    return table_of(np.concatenate(values), np.concatenate(weights))
+
+
+def merged(values: Array, weights: Array) -> Weighted:
+    """Every whole number from the least value to the greatest, with its total weight."""
+    every = np.arange(values.min(), values.max() + 1)
+    return every, sum_by_index(values - every[0], weights, len(every))

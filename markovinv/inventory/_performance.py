@@ -1,0 +1,461 @@
+"""`Performance`: the long-run measures of one policy in one system."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields
+from functools import cached_property, partial
+from itertools import islice, pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from markovinv._errors import InputError, TooLargeError
+from markovinv._limits import limit
+from markovinv._messages import worded
+from markovinv._numbers import (
+    Number,
+    Scalar,
+    from_text,
+    is_exact,
+    is_symbolic,
+    is_sympy,
+    metered,
+    non_negative,
+    publish,
+    scalar,
+)
+from markovinv.chain import Displayed, Listing, TextTable, number_text
+from markovinv.distributions import (
+    NEGLIGIBLE,
+    Distribution,
+    Law,
+    as_points,
+    check_table,
+    from_law,
+    table_of,
+    tie_slack,
+)
+from markovinv.inventory._costs import Costs, check_costs
+from markovinv.inventory._flows import Flows, Solution
+from markovinv.inventory._setting import Setting
+
+if TYPE_CHECKING:
+    from markovinv.inventory._estimation import Margins
+
+
+# --------------------------------------------------------------------------------------------------
+# The distribution of net stock, which unlike demand can be negative.
+
+
+class NetStock:
+    """The long-run distribution of on hand − backorders at the end of a period, in units.
+
+    Under continuous review it is that at a random time. It is the `net_stock` of a `Performance`,
+    and is worked out on first use. The methods `pmf`, `cdf`, `sf` and `quantile` take a number or
+    an array of numbers.
+
+    Examples
+    --------
+    >>> import markovinv as mi
+    >>> shop = mi.PeriodicReview([0.25, 0.5, 0.25])
+    >>> net = shop.evaluate(mi.BaseStock(1)).net_stock
+    >>> net.to_dict()
+    {-1: 0.25, 0: 0.5, 1: 0.25}
+    >>> net.mean, net.cdf(-1)
+    (0.0, 0.25)
+    """
+
+    def __init__(self, top: int, make_shortfall: Callable[[], Law]) -> None:
+        self._top, self._make_shortfall = top, make_shortfall
+
+    @cached_property
+    def _shortfall(self) -> Distribution:
+        """How far the stock is below its highest level."""
+        return from_law(self._make_shortfall(), "the net stock")
+
+    @property
+    @metered
+    def mean(self) -> Number:
+        return publish(self._top - self._shortfall._law.mean)
+
+    @property
+    def variance(self) -> Number:
+        return self._shortfall.variance
+
+    def pmf(self, k: Any) -> Number:
+        """P(net stock = k)."""
+        return self._shortfall.pmf(self._top - as_points(k))
+
+    def cdf(self, k: Any) -> Number:
+        """P(net stock ≤ k)."""
+        return self._shortfall.sf(self._top - np.floor(as_points(k)) - 1)
+
+    def sf(self, k: Any) -> Number:
+        """P(net stock > k)."""
+        return self._shortfall.cdf(self._top - np.floor(as_points(k)) - 1)
+
+    def quantile(self, q: Any) -> Any:
+        """The least possible level k with P(net stock ≤ k) ≥ q."""
+        if np.ndim(q):
+            return np.vectorize(self.quantile, otypes=[np.int64])(q)
+        q = from_text(q)
+        non_negative("q", q, most=1)
+        law, q = self._shortfall._numeric_law("a quantile"), float(q)
+        if q == 0 and law.support.last is None:
+            raise InputError("backorders have no bound, so there is no lowest level: use q above 0")
+        if q in (0, 1):
+            return self._top - self._shortfall.quantile(1 - q)
+        if q <= 0.5:
+            return self._top - law.reach(q - tie_slack(q))
+        head = law.head_past(0.25)
+        shortfalls = np.arange(head.start, head.end + 1)
+        return self._top - int(shortfalls[np.argmax(head.cdf(shortfalls) > 1 - q + tie_slack(q))])
+
+    def to_dict(self) -> dict[int, Number]:
+        """Levels, ascending, with their probabilities. Backorders go on until 1e-16 is left."""
+        return {self._top - k: p for k, p in reversed(self._shortfall.to_dict().items())}
+
+    def __repr__(self) -> str:
+        return f"NetStock(mean={self.mean})"
+
+
+# --------------------------------------------------------------------------------------------------
+# The waiting time of a unit of demand, from the backorders of each age.
+#
+# A unit that waits more than w periods is a backorder of age w at the end of just one period. So
+# with B(w) the mean backorders of at least that age, and μ the mean demand,
+#
+#     P(wait > w) = (B(w) − B(w + 1)) / μ,
+#
+# and the mean wait is B(0) / μ, which is Little's law.
+
+
+def chances_of_waiting(flows: Flows, by_age: Callable[[], Iterator[Scalar]]) -> Iterator[Scalar]:
+    """P(wait > w) for w = 0, 1, …, up to the last that is not 0, or not negligible."""
+    older, is_float = flows.backorders / flows.periods, isinstance(flows.demand, float)
+    if not flows.demand:
+        return
+    demand, first = flows.demand / flows.periods, older
+    for age, oldest in enumerate(itertools.chain(by_age(), [0 * older])):
+        if not older or (is_float and older <= NEGLIGIBLE * min(first, demand)):
+            return
+        if not is_float and age > limit("max_exact_states"):
+            raise TooLargeError(
+                worded(
+                    "some units wait for more than {age:,} periods, and perhaps for any number, so "
+                    "the waiting time has no exact form: leave out {exact} and symbols",
+                    age=age - 1,
+                )
+            )
+        check_table(age, False)
+        yield (older - oldest) / demand
+        older = oldest
+
+
+def waiting_law(fill_rate: Scalar, longer: list[Scalar]) -> Law:
+    """`longer` is the list above."""
+    chances = np.array([fill_rate, *(a - b for a, b in pairwise([*longer, 0 * fill_rate]))])
+    chances = chances if is_exact(chances) else np.maximum(chances, 0)
+    return table_of(np.arange(len(chances)), chances)
+
+
+# --------------------------------------------------------------------------------------------------
+# `Performance`: the long-run measures of one policy in one system.
+
+
+TARGETS = ("fill_rate", "cycle_service_level", "period_service_level", "ready_rate")
+"""The service levels: shares, for which a target can be set."""
+_ALWAYS_LISTED = ("holding", "backorder", "shortage", "stockout", "order")
+
+
+def _measure(meaning: str) -> Any:
+    return field(metadata={"meaning": meaning})
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Performance(Displayed):
+    """The long-run measures of a policy. Those of an order are None where nothing is ever ordered.
+
+    Examples
+    --------
+    >>> import markovinv as mi
+    >>> result = mi.PeriodicReview(mi.poisson(3), lead_time=2).evaluate(mi.BaseStock(12))
+    >>> round(result.fill_rate, 4), round(result.waiting_time.cdf(1), 4)
+    (0.9108, 0.9951)
+    >>> round(result.cost(mi.Costs(holding=1, backorder=9)), 3)
+    5.822
+    """
+
+    fill_rate: Number = _measure("share of demand served at once from stock")
+    cycle_service_level: Number | None = _measure("share of orders that arrive with no stock-out")
+    period_service_level: Number | None = _measure("share of review periods with no stock-out")
+    ready_rate: Number = _measure("share of periods that end with stock on hand")
+    on_hand: Number = _measure("mean units on hand at the end of a period")
+    backorders: Number = _measure("mean units owed at the end of a period")
+    on_order: Number = _measure("mean units on order at the end of a period")
+    shortage: Number = _measure("units a period not served at once")
+    order_frequency: Number = _measure("orders a period")
+    order_size: Number | None = _measure("mean units an order")
+    safety_stock: Number | None = _measure("mean net stock just before an order arrives")
+    waste: Number
+    """Units a period thrown away at the end of their shelf life."""
+    undershoot: Distribution | None = field(compare=False)
+    """The distribution of s − position when an order is placed. None under a rule with no s."""
+    net_stock: NetStock = field(compare=False)
+    """The distribution of on hand − backorders at the end of a period."""
+    error: float
+    """An estimate of the absolute error from cut tails and iteration: 0 if there were none. For an
+    estimate, it is the widest half-width among the intervals of the service levels."""
+    _cost_drivers: dict[str, Scalar] = field(compare=False)
+    """What each cost rate is paid on, per period."""
+    _misses: dict[str, Scalar] = field(compare=False)
+    """1 less each service level, found without subtraction."""
+    _names: tuple[str, ...] = field(compare=False)
+    """Of the measures that are listed."""
+    _phases: tuple["Performance | None", ...] = field(compare=False)
+    _waits: Callable[[], Iterator[Scalar]] | None = field(compare=False)
+    """P(wait > w) for w = 0, 1, …"""
+    _margins: "Margins | None" = field(default=None, compare=False)
+    """Only an estimate has them."""
+    _doubt: str | None = field(default=None, compare=False)
+    """Why it misses its tolerance, if it does."""
+
+    @property
+    def method(self) -> str:
+        """Either "exact", or "estimate" where a `tolerance` let a simulation stand in."""
+        return "estimate" if self._margins else "exact"
+
+    @cached_property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """For each measure of an estimate, the ends of a 99.9% confidence interval. Else empty."""
+        if self._margins is None:
+            return {}
+        found = {}
+        for name in self._names:
+            if (value := getattr(self, name)) is not None:
+                width = self._width(name)
+                least = -math.inf if name == "safety_stock" else 0.0
+                most = 1.0 if name in (*TARGETS, "order_frequency") else math.inf
+                found[name] = max(value - width, least), min(value + width, most)
+        return found
+
+    def cost_interval(self, costs: Costs) -> tuple[float, float]:
+        """The same for `cost`. Both ends are the cost itself if that is exact."""
+        return self._around(self.cost(costs), vars(costs) | {"price": 0})
+
+    def profit_interval(self, costs: Costs) -> tuple[float, float]:
+        """The same for `profit`."""
+        return self._around(self.profit(costs), vars(costs) | {"price": -costs.price})
+
+    def _around(self, value: Any, rates: dict[str, Any]) -> tuple[float, float]:
+        width = self._margins.of_cost(rates).width if self._margins else 0
+        return value - width, value + width
+
+    @property
+    def by_phase(self) -> tuple["Performance | None", ...]:
+        """The measures over the periods of each phase alone. None for a phase that does not recur.
+
+        An order counts where it is placed, a delivery where it arrives, and a review period where
+        it ends. Without phases, this holds just the measures of all periods.
+        """
+        return self._phases or (self,)
+
+    @cached_property
+    @metered
+    def waiting_time(self) -> Distribution | None:
+        """The periods from a unit's demand until it is served, first come, first served.
+
+        It is None with lost sales, with continuous review, for a single phase, and in an estimate.
+        """
+        if self._waits is None:
+            return None
+        served = 1 - self._misses["fill_rate"] if is_sympy(self.fill_rate) else self.fill_rate
+        return from_law(waiting_law(served, list(self._waits())), "the waiting time")
+
+    def _told(self) -> "Performance":
+        """On its way to the user of a public function, who is warned of any doubt."""
+        if self._doubt:
+            warnings.warn(self._doubt, RuntimeWarning, stacklevel=3)
+        return self
+
+    def _miss(self, name: str, within: int = 0) -> Scalar:
+        """1 less a service level. The fill rate counts the units that wait at most `within`."""
+        if name == "fill_rate" and within and self._waits:
+            return next(islice(self._waits(), within, None), 0.0)
+        return self._misses[_counted_as(name, within) if self._margins else name]
+
+    def _width(self, name: str, within: int = 0) -> float:
+        """The half-width of the interval of that, or of any measure. 0 if it is exact."""
+        return self._margins.of_measure(_counted_as(name, within)).width if self._margins else 0.0
+
+    @metered
+    def cost(self, costs: Costs) -> Number:
+        """The mean cost a period. The price is no part of it."""
+        return publish(sum(self._cost_parts(costs).values()))
+
+    @metered
+    def profit(self, costs: Costs) -> Number:
+        """The mean revenue a period, less the cost. A backorder is a sale."""
+        cost = sum(self._cost_parts(costs).values())
+        return publish(self._priced(costs, "price") - cost)
+
+    @metered
+    def cost_breakdown(self, costs: Costs) -> dict[str, Number]:
+        """The parts of `cost`, named as in `Costs`. `unit` and `waste` are there if charged."""
+        return {name: publish(part) for name, part in self._cost_parts(costs).items()}
+
+    def _cost_parts(self, costs: Costs) -> dict[str, Scalar]:
+        check_costs(costs)
+        if (
+            costs.stockout != 0
+            and self.safety_stock is not None
+            and self.cycle_service_level is None
+        ):
+            raise InputError(
+                "a stockout cost needs the cycle_service_level, which has no exact value here"
+            )
+        charged = [name for name in ("unit", "waste") if getattr(costs, name) != 0]
+        return {name: self._priced(costs, name) for name in (*_ALWAYS_LISTED, *charged)}
+
+    def _priced(self, costs: Costs, name: str) -> Scalar:
+        rate, exact = getattr(costs, name), is_sympy(self.on_hand)
+        if not exact and is_symbolic(rate):
+            raise InputError(worded("costs has symbols: evaluate the policy with {exact}"))
+        return scalar(rate, exact) * self._cost_drivers[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The measures that are single numbers, and `error`. A standard system lists no `waste`.
+
+        An estimate adds its `method` and its `intervals`.
+        """
+        extras = ("error", "method", "intervals") if self._margins else ("error",)
+        return {name: getattr(self, name) for name in (*self._names, *extras)}
+
+    def _grids(self) -> list[TextTable]:
+        rows = [[name, number_text(getattr(self, name))] for name in self._names]
+        if not self._margins:
+            return [Listing((), rows)]
+        for row in rows:
+            row.append(" to ".join(map(number_text, self.intervals.get(row[0], ()))))
+        return [Listing(("", "estimate", "99.9% interval"), rows)]
+
+
+def _counted_as(name: str, within: int) -> str:
+    return "overdue" if name == "fill_rate" and within else name
+
+
+MEANINGS: dict[str, str] = {
+    measure.name: measure.metadata["meaning"] for measure in fields(Performance) if measure.metadata
+}
+"""The measures that are single numbers, each with a few words on what it is."""
+
+
+ESTIMATE_COLUMNS = (
+    "method",
+    *(f"{name}_{end}" for name in ("fill_rate", "on_hand", "cost") for end in ("low", "high")),
+)
+
+
+def estimate_columns(result: Performance, costs: Costs | None = None) -> dict[str, Any]:
+    """What a table's row adds if it is an estimate."""
+    if result.method == "exact":
+        return {}
+    cost = (None, None) if costs is None else result.cost_interval(costs)
+    ends = *result.intervals["fill_rate"], *result.intervals["on_hand"], *cost
+    return dict(zip(ESTIMATE_COLUMNS, (result.method, *ends), strict=True))
+
+
+def among_estimates(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """If one row is an estimate, all get those columns."""
+    if not any("method" in row for row in rows):
+        return rows
+    blank = dict.fromkeys(ESTIMATE_COLUMNS) | {"method": "exact"}
+    return [row if "method" in row else row | blank for row in rows]
+
+
+def plus_or_minus(row: dict[str, Any], name: str) -> str:
+    """What follows a figure of such a row in a printed table."""
+    if row.get(f"{name}_low") is None:
+        return ""
+    return f" ± {max(row[f'{name}_high'] - row[name], row[name] - row[f'{name}_low']):.2g}"
+
+
+# --------------------------------------------------------------------------------------------------
+# From a solver's `Solution` to the measures. Each is a ratio of two long-run flows.
+
+
+OUTCOMES = {
+    "fill_rate": ("served", "shortage"),
+    "cycle_service_level": ("in_time", "late"),
+    "period_service_level": ("covered", "uncovered"),
+    "ready_rate": ("stocked", "empty"),
+}
+"""For each service level, the flows of its good outcome and of its bad one."""
+
+
+def ratios_of(flows: Flows) -> dict[str, tuple[Scalar, Scalar]]:
+    """The numerator and the denominator of each measure."""
+    named = flows._asdict()
+    return {
+        **{name: (named[good], named[good] + named[bad]) for name, (good, bad) in OUTCOMES.items()},
+        "on_hand": (flows.on_hand, flows.periods),
+        "backorders": (flows.backorders, flows.periods),
+        "on_order": (flows.on_order, flows.periods),
+        "shortage": (flows.shortage, flows.periods),
+        "order_frequency": (flows.orders, flows.periods),
+        "order_size": (flows.units_ordered, flows.orders),
+        "safety_stock": (flows.stock_at_deliveries, flows.deliveries),
+        "waste": (flows.waste, flows.periods),
+    }
+
+
+def priced(flows: Flows, late_deliveries: Scalar, lost_sales: bool) -> dict[str, Scalar]:
+    """What each rate of `Costs` is paid on."""
+    return {
+        "holding": flows.on_hand,
+        "backorder": flows.backorders,
+        "shortage": flows.shortage,
+        "stockout": late_deliveries,
+        "order": flows.orders,
+        "unit": flows.units_ordered,
+        "waste": flows.waste,
+        "price": flows.served if lost_sales else flows.demand,
+    }
+
+
+def performance_of(solution: Solution, setting: Setting, lists_waste: bool = False) -> Performance:
+    zero = scalar(0, setting.exact)
+    flows = Flows._make(map(zero.__add__ if setting.exact else float, solution.flows))
+    ratios = ratios_of(flows)
+    if not flows.demand:
+        ratios["fill_rate"] = zero + 1, zero + 1
+    misses = {}
+    for name, (_, bad) in OUTCOMES.items():
+        occasions = ratios[name][1]
+        misses[name] = (
+            getattr(flows, bad) / occasions if occasions else zero + int(bool(flows.demand))
+        )
+    misses["overdue"] = flows.overdue / flows.demand if flows.demand else zero
+    late = flows.deliveries * misses["cycle_service_level"]
+    amounts = priced(flows, late, setting.lost_sales)
+    drivers = {name: amount / flows.periods for name, amount in amounts.items()}
+    undershoot, by_age = solution.undershoot, solution.backorders_by_age
+    return Performance(
+        **{name: _ratio(*ratio) for name, ratio in ratios.items()},
+        undershoot=from_law(undershoot, "the undershoot") if undershoot else None,
+        net_stock=NetStock(solution.top, solution.closing_shortfall),
+        error=solution.error,
+        _cost_drivers=drivers,
+        _misses=misses,
+        _names=(*MEANINGS, "waste") if lists_waste else tuple(MEANINGS),
+        _phases=tuple(
+            performance_of(one, setting, True) if one else None for one in solution.by_phase
+        ),
+        _waits=by_age and partial(chances_of_waiting, flows, by_age),
+    )
+
+
+def _ratio(amount: Scalar, base: Scalar) -> Any:
+    return publish(amount / base) if base else None

@@ -1,0 +1,115 @@
+"""Which solver takes which case."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from markovinv._errors import ConvergenceError, TooLargeError
+from markovinv.chain import Progress
+from markovinv.inventory._enumeration import ENUMERATION
+from markovinv.inventory._flows import SIMULATE, Solution, Solver
+from markovinv.inventory._item import ItemModel, Perishable, Phased, Standard, kind_of_stock
+from markovinv.inventory._rules import Rule
+from markovinv.inventory._setting import PeriodicSetting
+from markovinv.inventory.fast import (
+    EXPLICIT_PIPELINE,
+    MATRIX_FREE_PIPELINE,
+    PHASE_AND_POSITION,
+    RENEWAL,
+    Dynamics,
+)
+
+# --------------------------------------------------------------------------------------------------
+# A shelf life so long that nothing is ever thrown away, to the last digit.
+#
+# Under FIFO, all that the position holds after a review is sold before any newer unit. So at most
+# (S − D)⁺ of that review's order expires, where D is the demand that can take from it: that of the
+# m periods of its shelf life, and with backorders also that of the lead time. Where the mean of
+# this is lost in rounding, the stock may as well keep. That matters, because a long shelf life has
+# far too many states to list.
+
+
+_UNSEEN = 1e-13
+
+
+def periods_to_sell(setting: PeriodicSetting, shelf_life: int) -> int:
+    return shelf_life + (0 if setting.lost_sales else setting.fixed_lead_time)
+
+
+def most_waste(model: ItemModel, rule: Rule) -> float:
+    """A bound on the mean units thrown away in a period. It is inf where no bound is known."""
+    life = model.shelf_life
+    if not (life and model.is_fifo and rule.policies):
+        return math.inf
+    top, demand = max(0, *(policy.S for policy in rule.policies)), model.setting.demand
+    life = periods_to_sell(model.setting, life)
+    if top > life * demand.mean:
+        return math.inf
+    if not isinstance(model, Phased):
+        return float(demand.over(life).head(top).leftover(top))
+    full = {phase: (np.array([top]), np.ones(1)) for phase in range(len(model.phases.demands))}
+    left = Dynamics(model, rule).later(full, life).values()
+    return float(sum(weights @ np.maximum(levels, 0) for levels, weights in left))
+
+
+def outlasts_its_stock(model: ItemModel, rule: Rule) -> bool:
+    if kind_of_stock(model) is not Perishable or model.setting.exact:
+        return False
+    return forgets_its_start(model.setting) and most_waste(model, rule) <= _UNSEEN
+
+
+def forgets_its_start(setting: PeriodicSetting) -> bool:
+    """Stock that keeps starts at S, and a perishable at 0. With such demand that cannot show."""
+    first, step, _ = setting.demand.support
+    return step == 1 and not (first and setting.lost_sales)
+
+
+def without_shelf_life(model: ItemModel) -> ItemModel:
+    if isinstance(model, Phased):
+        return replace(model, inner=without_shelf_life(model.inner))
+    return Standard(model.setting, 0)
+
+
+# --------------------------------------------------------------------------------------------------
+# Which solver takes which case.
+
+
+def _as_if_it_kept(model: ItemModel, rule: Rule, progress: Progress | None) -> Solution:
+    solution: Solution = answer("long_run", without_shelf_life(model), rule, progress)
+    return solution._replace(error=solution.error + most_waste(model, rule) * max(solution.top, 1))
+
+
+LONG_SHELF_LIFE = Solver(outlasts_its_stock, _as_if_it_kept)
+
+SOLVERS = (
+    RENEWAL,  # stock that keeps, under one policy, with backorders
+    MATRIX_FREE_PIPELINE,  # the same with lost sales, and many states
+    EXPLICIT_PIPELINE,  # the same with lost sales, and few states or exact numbers
+    PHASE_AND_POSITION,  # stock that keeps, backorders, and any rule of the phase and the position
+    LONG_SHELF_LIFE,  # a perishable that is all but never wasted, which goes round again
+    ENUMERATION,  # any model under any rule
+)
+
+
+def _methods(question: str, model: ItemModel, rule: Rule) -> Iterator[Callable[..., Any]]:
+    for solver in SOLVERS:
+        if (method := getattr(solver, question)) and solver.accepts(model, rule):
+            yield method
+
+
+def answer(question: str, model: ItemModel, rule: Rule, *arguments: Any) -> Any:
+    """By the first solver that accepts the case and has a function named `question`."""
+    methods = _methods(question, model, rule)
+    try:
+        return next(methods)(model, rule, *arguments)
+    except ConvergenceError as doubt:
+        # An iteration could not vouch for its answer. The next solver eliminates, if that fits.
+        if (method := next(methods, None)) is None:
+            raise
+        try:
+            return method(model, rule, *arguments)
+        except TooLargeError:
+            raise ConvergenceError(f"{doubt}. " + SIMULATE) from None

@@ -1,0 +1,116 @@
+"""The long run of stock that keeps, from its net stock after receipt.
+
+Orders arrive only at delivery epochs, R periods apart. If X is the net stock just after one, then
+j periods later it is X − D(j), for j = 1 … R, or the positive part of that with lost sales. So the
+renewal and the pipeline solvers need find only the law of X, and a few facts about the orders.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import NamedTuple
+
+from markovinv._numbers import Scalar, scalar
+from markovinv.distributions import Law, add, censored, mix, table_of
+from markovinv.inventory._enumeration import backorders_by_age, long_run_of
+from markovinv.inventory._flows import Flows, Solution, meet_in_turn, stock_below
+from markovinv.inventory._item import ItemModel
+from markovinv.inventory._rules import Rule
+from markovinv.inventory._setting import PeriodicSetting, Setting
+
+
+class Orders(NamedTuple):
+    """What is true of the orders that are really placed."""
+
+    chance: Scalar
+    """That a review places one."""
+    undershoot: Law
+    in_time: Scalar
+    late: Scalar
+    """The shares that arrive with no stock-out, and after one. Both are 0 if they are not known."""
+    safety_stock: Scalar
+
+
+class AfterReceipt(NamedTuple):
+    shortfall: Law
+    """S less the net stock just after a delivery epoch."""
+    orders: Orders | None
+    error: float = 0.0
+
+
+def periodic_solution(setting: PeriodicSetting, top: int, receipt: AfterReceipt) -> Solution:
+    """For a policy whose S is `top`."""
+    stock, periods = stock_below(top, receipt.shortfall), setting.review_period
+    demands = [setting.demand.over(elapsed) for elapsed in range(1, periods + 1)]
+    flows = meet_in_turn(stock, demands, setting.lost_sales)
+    closing = partial(_closing_shortfall, top, receipt.shortfall, demands, setting.lost_sales)
+    return solution_of(setting, top, receipt, flows, closing)
+
+
+def solution_of(
+    setting: Setting, top: int, receipt: AfterReceipt, flows: Flows, closing: Callable[[], Law]
+) -> Solution:
+    """Add the orders. All that is sold is ordered, and by Little's law is on order for E[L]."""
+    demand, orders = setting.demand_rate * flows.periods, receipt.orders
+    if orders is None:
+        flows = flows._replace(demand=demand)
+    else:
+        units = flows.served if setting.lost_sales else demand
+        chance = orders.chance if setting.exact else min(orders.chance, 1.0)
+        count = chance * setting.review_rate * flows.periods
+        flows = flows._replace(
+            demand=demand,
+            on_order=units * setting.lead_time_moments[0],
+            orders=count,
+            units_ordered=units,
+            deliveries=count,
+            stock_at_deliveries=count * orders.safety_stock,
+            in_time=orders.in_time,
+            late=orders.late,
+        )
+    return Solution(flows, orders.undershoot if orders else None, top, closing, receipt.error)
+
+
+def _closing_shortfall(top: int, at_receipt: Law, demands: list[Law], lost_sales: bool) -> Law:
+    share = scalar(1, at_receipt.exact) / len(demands)
+    shortfall = mix([share] * len(demands), [add(at_receipt, demand) for demand in demands])
+    return table_of(*censored(shortfall, top)) if lost_sales else shortfall
+
+
+# --------------------------------------------------------------------------------------------------
+# How long backorders last, where stock keeps and the rule goes by the position.
+#
+# A backorder is w periods old if its demand came w periods ago and the orders of L periods ago did
+# not cover it. So those backorders are the ones that a lead time of L − w would leave. With Y the
+# position after a review, and b(n) = E(D(n) − Y)⁺,
+#
+#     B(w) = (b(L − w + 1) + … + b(L − w + R)) / R.
+#
+# Past w = L that holds with b(n) = 0 for n ≤ 0, if every review covers all backorders. If it may
+# not, the system with no lead time is enumerated, since its B(w − L) is the same.
+
+
+def aged_by_position(
+    model: ItemModel, rule: Rule, after: Callable[[int], Scalar]
+) -> Iterator[Scalar]:
+    """B(1), B(2), … without end. `after` is b."""
+    setting, after = model.setting, cache(after)
+    policies, every, zero = rule.policies, setting.review_period, scalar(0, setting.exact)
+    covers_all = bool(policies) and all(one.s >= -1 and not one.max_order for one in policies)
+    beyond, unlisted = list[Scalar](), _without_lead_time(model, rule)
+
+    def aged(age: int, lead_time: int) -> Scalar:
+        if age <= lead_time or covers_all:
+            periods = range(max(lead_time - age, 0) + 1, lead_time - age + every + 1)
+            return sum(map(after, periods), zero) / every
+        while len(beyond) < age - lead_time:
+            beyond.append(next(unlisted, zero))
+        return beyond[age - lead_time - 1]
+
+    for age in itertools.count(1):
+        yield sum(chance * aged(age, time) for time, chance in setting.lead_times.items())
+
+
+def _without_lead_time(model: ItemModel, rule: Rule) -> Iterator[Scalar]:
+    found = long_run_of(model.without_lead_time(), rule, None)
+    yield from backorders_by_age(found.cycle, found.periods)

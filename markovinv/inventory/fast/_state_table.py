@@ -1,0 +1,269 @@
+"""The states (x, q₁, …, qₙ₋₁) as a table with a row for each pipeline vector, and a step on it.
+
+The stocks of a vector are side by side, as `_sales` needs. A step shifts the vector, which is a
+look-up, and then meets the demands A and B:
+
+    (x, q₁, q₂, …)  →  (x + q₁, q₂, …, qₙ)  →  less min(x, A)  →  less what B takes.
+
+That takes a few array operations, however many blocks `_layout` would have, but more memory.
+"""
+
+import math
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from markovinv._limits import limit
+from markovinv._numbers import Array, unit_vector
+from markovinv.inventory._policies import Policy, order_sizes
+from markovinv.inventory._setting import PeriodicSetting
+from markovinv.inventory.fast._kernel import (
+    LARGEST_MATRIX,
+    Following,
+    Kernel,
+    OfPairs,
+    Reviews,
+    Sales,
+)
+from markovinv.inventory.fast._pipelines import (
+    Pipelines,
+    count_with_orders,
+    possible_orders,
+    ragged,
+)
+
+
+class StateTable:
+    """All states with `length` orders, each 0 or one of `orders`, and a position of S at most.
+
+    With nothing on order the stock goes up to `top`. Those states come first.
+    """
+
+    first: Array
+    """By vector: the place of its state with no stock. The other arrays are by state."""
+    vector: Array
+    stock: Array
+    position: Array
+
+    def __init__(self, length: int, orders: range, S: int, top: int) -> None:
+        self.pipelines = Pipelines(length, orders, S)
+        on_order = self.pipelines.on_order
+        self._room = np.where(on_order, S - on_order, top)
+        _, self.first, self.vector, self.stock = ragged(self._room + 1)
+        self.position = self.stock + on_order[self.vector]
+
+    def orders(self, policy: Policy) -> Array:
+        """By state. One that calls for more than the largest size is never met."""
+        by_position = order_sizes(policy, np.arange(self._room[0] + 1))
+        return np.asarray(np.minimum(by_position, self.pipelines.sizes[-1])[self.position])
+
+    def nearest(self, other: "StateTable") -> Array:
+        """For each state of another table, the place in this one of a state like it."""
+        vector = self.pipelines.nearest(other.pipelines)[other.vector]
+        return np.asarray(self.first[vector] + np.minimum(other.stock, self._room[vector]))
+
+
+class TableStep:
+    """From each state to the next review. `orders` is by state, or has several such rows."""
+
+    def __init__(self, kernel: Kernel, states: StateTable, orders: Array) -> None:
+        pipelines, is_empty = states.pipelines, states.vector == 0
+        self.arriving = pipelines.oldest[states.vector] if pipelines.length else orders
+        self.next_vector = pipelines.shifted(states.vector, orders)
+        if_unsold = states.first[self.next_vector] + states.stock + self.arriving
+        # Only an empty pipeline that stays empty has room for a large stock, so it goes apart.
+        is_idle = orders == 0
+        groups = ~is_idle, is_idle & is_empty, is_idle & ~is_empty
+        stock = np.broadcast_to(states.stock, orders.shape)
+        self.before, self._after = Sales(kernel.before, if_unsold, stock, groups), None
+        self.work = self.before.work
+        if kernel.periods_after:
+            places = np.arange(len(is_empty))
+            self._after = Sales(kernel.after, places, states.stock, (is_empty, ~is_empty))
+            self.work += self._after.work
+
+    def means(self, values: Array) -> Array:
+        """Pv."""
+        return self.before.means(self._after.means(values) if self._after else values)
+
+    def carry(self, weights: Array) -> Array:
+        """πP, for one row of orders."""
+        received = self.before.carry(weights, len(weights))
+        return self._after.carry(received, len(weights)) if self._after else received
+
+
+# --------------------------------------------------------------------------------------------------
+# The chain stepped without its matrix, on a table of its states.
+#
+# A short pipeline with a large S has a block of `_layout` for every few states, and a step by
+# blocks is then nearly all overhead. This chain does the work of `MatrixFreeChain` by way of
+# `_state_table`.
+
+
+class TableChain:
+    def __init__(self, kernel: Kernel, policy: Policy, start: int) -> None:
+        sizes = possible_orders(kernel.setting, policy, start)
+        self.kernel, self._start = kernel, start
+        self._states = StateTable(kernel.pipeline_length - 1, sizes, policy.S, kernel.top)
+        self._orders = self._states.orders(policy)
+        self._steps = TableStep(kernel, self._states, self._orders)
+
+    def along(self, paths: Following) -> "TableChain":
+        """The chain on the same states that follows other paths."""
+        other = copy(self)
+        other.kernel = Kernel(self.kernel.setting, self.kernel.top, paths)
+        other._steps = TableStep(other.kernel, self._states, self._orders)
+        return other
+
+    def initial(self) -> Array:
+        return unit_vector(len(self._orders), self._start, False)
+
+    def step(self, weights: Array) -> Array:
+        return self._steps.carry(weights)
+
+    def by_state(self, function: OfPairs) -> Array:
+        """A function of the pair (x, q₁), for each state."""
+        return function(self._states.stock, self._steps.arriving)
+
+    def successors(self, next_stock: OfPairs) -> Array:
+        """Where each state goes, if that is the stock which the next review sees."""
+        return np.asarray(self._states.first[self._steps.next_vector] + self.by_state(next_stock))
+
+    def reviews(self, weights: Array) -> Reviews:
+        states, steps = self._states, self._steps
+        no_demand = (self.kernel.no_demand**states.pipelines.leading_zeros)[steps.next_vector]
+        by_position = np.bincount(states.position, weights)
+        positions = np.arange(len(by_position))
+        return Reviews(
+            states.stock, steps.arriving, weights, weights * no_demand, positions, by_position
+        )
+
+
+# --------------------------------------------------------------------------------------------------
+# A lower bound on the long-run cost of many policies at once.
+#
+# Take two policies, and let each review order as either does, whichever is better in its state.
+# That is a Markov decision process, with the operator
+#
+#     (Tv)(state) = min over the two orders of  cost + E v(next state).
+#
+# Whatever v is, no rule of the process costs less than min (Tv − v) a review, from any start
+# (Odoni, "On finding the maximal gain for Markov decision processes", 1969). Among those rules are
+# all the policies between the two. Value iteration, v ← Tv, raises the bound, and stops as soon as
+# that is above the cost to beat. The bound is sound for any v, so all that speeds up the iteration
+# may be guesswork. docs/bounds.md has the derivation.
+
+
+_ROUNDING = 1e-12  # of Tv − v, as a share of its largest term
+_VALUES_PER_STATE = 10  # held at once, for the limit `max_table`
+
+# Estimates of the work, in the units of the limit `max_search_work`.
+_WORK_TO_SET_UP, _WORK_TO_SET_UP_A_STATE = 200, 0.1
+_ORDERS_THAT_DOUBLE_IT = 6
+_WORK_PER_STEP = 30
+
+
+class Charges(NamedTuple):
+    """What a review period costs."""
+
+    by_stock: Array
+    """By the net stock after receipt."""
+    order: float
+    late: float
+    """For an order that arrives after a stock-out."""
+
+
+class Relaxation:
+    """Of two policies with the same pack and cap, and 0 ≤ `low.s` ≤ `high.s`, `low.S` ≤ `high.S`.
+
+    Its values start as those of `near`, which should be of similar policies. `work` is all that it
+    has taken so far.
+    """
+
+    def __init__(
+        self, kernel: Kernel, low: Policy, high: Policy, near: "Relaxation | None" = None
+    ) -> None:
+        self._kernel, self._S = kernel, high.S
+        sizes = _order_sizes(kernel.setting, low, high)
+        self._states = states = StateTable(kernel.pipeline_length - 1, sizes, high.S, high.S)
+        orders = np.array([states.orders(low), states.orders(high)])
+        self._is_ordering, self._steps = orders > 0, TableStep(kernel, states, orders)
+        self._values: Array = np.zeros(len(states.stock))
+        if near:
+            self._values = near._values[near._states.nearest(states)]
+        self.work = _work_to_set_up(kernel.pipeline_length, len(states.stock))
+
+    @staticmethod
+    def least_work(setting: PeriodicSetting, low: Policy, high: Policy) -> float:
+        """That of setting it up, or inf if it is past a limit."""
+        sizes = _order_sizes(setting, low, high)
+        count = high.S + 1 + count_with_orders(high.S, setting.pipeline_length - 1, sizes)
+        most = min(limit("max_states"), limit("max_table") / _VALUES_PER_STATE)
+        if count > most or high.S >= LARGEST_MATRIX:
+            return math.inf
+        return _work_to_set_up(setting.pipeline_length, count)
+
+    def exceeds(self, charges: Charges, cost: float, most_work: float) -> bool:
+        """True only if every rule's mean charge for a review period is above `cost`."""
+        excess = self._charged(charges) - cost
+        largest_charge = abs(cost) + np.abs(excess).max()
+        lap: list[Array] = []
+        while self.work < most_work:
+            self.work += _WORK_PER_STEP + self._steps.work
+            values = self._values - self._values[0]
+            choices = excess + self._steps.means(values)
+            rise = np.minimum(*choices) - values
+            rounding = _ROUNDING * (largest_charge + np.abs(values).max())
+            if rise.min() > rounding:
+                return True
+            if rise.max() < 3 * rounding:  # the best rule costs no more than max (Tv − v)
+                return False
+            # Each state keeps back a little, or its rise could settle at 0 and prove nothing.
+            self._values = values + self._run_down(rise - 2 * rounding, choices)
+            lap.append(self._values)
+            if len(lap) > self._kernel.pipeline_length:
+                # Orders go round the pipeline, and so would the values. Their mean stays put.
+                self._values, lap = np.mean(lap, axis=0), []
+        return False
+
+    def _run_down(self, rise: Array, choices: Array) -> Array:
+        """Add the rises that many more steps would bring, while a full shelf waits for an order.
+
+        With nothing on order the stock only falls. So the sum over all such steps is a convolution
+        with the mean number of reviews that see each total demand.
+        """
+        stop = self._S + 1
+        is_ordering = self._is_ordering[1, :stop] & (choices[1, :stop] <= choices[0, :stop])
+        first = stop - int(is_ordering[::-1].argmax())
+        if count := stop - first:
+            idle = self._kernel.whole_period
+            from_below = rise[:first] @ idle.whole_matrix[:first, first:stop]
+            rise[first:stop] += from_below
+            rise[first:stop] = np.convolve(idle.visits[:count], rise[first:stop])[:count]
+        return rise
+
+    def _charged(self, charges: Charges) -> Array:
+        """The mean charge in each state, with a row for each policy's order."""
+        kernel, states, steps = self._kernel, self._states, self._steps
+        at_review = charges.order * self._is_ordering
+        after_receipt = charges.by_stock[states.stock]
+        if charges.late:  # as `_orders` counts late deliveries, at the last demand before each
+            before, after = kernel.before.demand, kernel.after.demand
+            no_demand = kernel.no_demand**states.pipelines.leading_zeros
+            a_is_last = np.where(steps.arriving, 1, kernel.no_demand * no_demand[steps.next_vector])
+            b_is_last = before.pmf(0) * no_demand[states.vector]
+            at_review = at_review + charges.late * a_is_last * before.sf(states.stock)
+            after_receipt = after_receipt + charges.late * b_is_last * after.sf(states.stock)
+        return np.asarray(at_review + steps.before.means(after_receipt))
+
+
+def _order_sizes(setting: PeriodicSetting, low: Policy, high: Policy) -> range:
+    """Those, other than 0, of all policies from `low` to `high`."""
+    ends = [possible_orders(setting, policy, policy.S) for policy in (low, high)]
+    return range(min(end.start for end in ends), max(end.stop for end in ends), high.pack)
+
+
+def _work_to_set_up(pipeline_length: int, states: int) -> float:
+    work = _WORK_TO_SET_UP + _WORK_TO_SET_UP_A_STATE * states
+    return work * (1 + pipeline_length / _ORDERS_THAT_DOUBLE_IT)
