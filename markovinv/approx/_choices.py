@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from markovinv._numbers import check_keywords
+from markovinv._progress import Counted, listening
 from markovinv.approx._compare import ByMethod, formula_for, level_of
 from markovinv.approx._fitted import Fitted
 from markovinv.approx._rules import eoq, power_approximation, safety_factor_for_stockout_cost
@@ -198,7 +199,8 @@ def compare_choices(
     if (power := _by_power_approximation(setting, shapes, deciding)) is not None:
         picks["power"] = power, None
     accepted = read_tolerance(tolerance)
-    best = best_policy(system, shapes, goal, progress, accepted)
+    with listening(Counted.POLICIES, progress):
+        best = best_policy(system, shapes, goal, accepted)
 
     def choice(policy: Policy, result: Performance, promised: Any) -> Choice:
         cost = None if goal.costs is None else result.cost(goal.costs)

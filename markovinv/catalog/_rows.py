@@ -294,11 +294,11 @@ def _search(system: System, family: Family, goal: Goal, tolerance: Tolerance) ->
     """The best policy for stock that keeps is quick to find, and will do if little expires."""
     if perishes(system):
         with contextlib.suppress(MarkovInvError):  # as with a waste cost and no holding cost
-            best = best_policy(keeping(system), family, goal, None, tolerance)
+            best = best_policy(keeping(system), family, goal, tolerance)
             if treatment(system, best.policy) is Treatment.LEFT_OUT:
                 is_exact = waste_left_out(system, best.policy, []) is not None
                 return replace(best, proven=best.proven and is_exact and goal.costs is None)
-    return best_policy(system, family, goal, None, tolerance)
+    return best_policy(system, family, goal, tolerance)
 
 
 def _fill(

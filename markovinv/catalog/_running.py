@@ -105,7 +105,7 @@ def dask_executor(address: str, tell: Callable[[str], None]) -> Iterator[Executo
 
 In = TypeVar("In")
 Out = TypeVar("Out")
-Progress: TypeAlias = Callable[[int, int], None]
+ItemsDone: TypeAlias = Callable[[int, int], None]
 
 _CHUNKS = 40  # enough to show progress, and for workers to finish together
 _TRIES = 3
@@ -137,7 +137,7 @@ class WorkQueue(Generic[In, Out]):
         self._inputs, self._work = inputs, work
         self._chunk_size = min(len(inputs) // _CHUNKS + 1, largest_chunk)
         self._results: dict[int, Out] = {}
-        self._progress: Progress | None = None
+        self._progress: ItemsDone | None = None
         self._chunks: dict[Future[list[Out]], list[int]] = {}
         self._failure: BaseException | None = None
 
@@ -148,7 +148,7 @@ class WorkQueue(Generic[In, Out]):
     def results(
         self,
         workers: Workers,
-        progress: Progress | None = None,
+        progress: ItemsDone | None = None,
         failed: Callable[[In, str], Out] | None = None,
     ) -> list[Out]:
         """`failed` stands in for what no worker could finish, unless that is everything."""

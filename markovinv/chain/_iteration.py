@@ -10,6 +10,7 @@ import numpy as np
 
 from markovinv._errors import ConvergenceError
 from markovinv._numbers import Array, unit_vector
+from markovinv._progress import Counted, report_progress
 
 # --------------------------------------------------------------------------------------------------
 # Linear systems by BiCGSTAB(ℓ) of Sleijpen and Fokkema (1993).
@@ -26,15 +27,12 @@ _PATIENCE = 1_000
 class Iteration:
     """Solves x = step(x) + constant, where `step` is linear and does not grow vectors."""
 
-    def __init__(
-        self, step: Operator, progress: Callable[[int, float], None] | None = None
-    ) -> None:
-        self._step, self._progress = step, progress
+    def __init__(self, step: Operator) -> None:
+        self._step = step
         self.steps = 0
 
     def report(self, residual: float) -> None:
-        if self._progress:
-            self._progress(self.steps, residual)
+        report_progress(Counted.STEPS, self.steps, residual)
 
     def _apply(self, vector: Array) -> Array:
         self.steps += 1
@@ -121,9 +119,6 @@ def norm(vector: Array) -> float:
 # Steady states and totals by iteration, for matrices too large to factor or to store.
 
 
-Progress: TypeAlias = Callable[[int, float], None]
-"""Is told the number of steps so far, and the size of the residual."""
-
 _TOLERANCE = 1e-9
 _ROUNDING = 2.3e-16
 _TARGET = 4 * _ROUNDING
@@ -141,9 +136,7 @@ class SteadyState:
     error: float
 
 
-def iterate(
-    step: Operator, start: Array, progress: Progress | None = None, *, is_dear: bool = False
-) -> SteadyState:
+def iterate(step: Operator, start: Array, *, is_dear: bool = False) -> SteadyState:
     """The long-run average distribution of a chain that starts as `start` and moves by `step`.
 
     `is_dear` says that a step takes far longer than a few sums of vectors.
@@ -155,7 +148,7 @@ def iterate(
         result[anchor] -= vector.sum()
         return result
 
-    iteration = Iteration(draining_step, progress)
+    iteration = Iteration(draining_step)
     gain = _GAIN_OF_DEAR_STEPS if is_dear else _GAIN_OF_CHEAP_STEPS
     plain_steps = partial(_step_while_it_pays, step, iteration, gain)
     x, residual = plain_steps(start, _TARGET, _distance)

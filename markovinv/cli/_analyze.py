@@ -87,10 +87,8 @@ def analyze(
             model.policy, periods, rng=whole("--seed", extras.seed, 0)
         )
     try:
-        with solver_progress() as progress:
-            result = model.system.evaluate(
-                model.policy, exact=exact, tolerance=tolerance, progress=progress
-            )
+        with solver_progress():
+            result = model.system.evaluate(model.policy, exact=exact, tolerance=tolerance)
     except MarkovInvError as error:
         if extras.simulate is None:
             raise
@@ -182,8 +180,8 @@ def _add_next_periods(
 ) -> None:
     system, policy, origin = model.system, model.policy, f"from a stock of {start}"
     answer.data["start"] = start
-    with solver_progress() as progress:
-        given: dict[str, Any] = {"start": start, "exact": exact, "progress": progress}
+    with solver_progress():
+        given: dict[str, Any] = {"start": start, "exact": exact}
         if horizon:
             outlook = system.outlook(policy, horizon, **given)
             answer.data["outlook"] = outlook.to_dict()

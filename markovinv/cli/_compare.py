@@ -48,13 +48,12 @@ def compare(
     if has_goal:
         rates, levels = costs.read(False), targets.read()
         (kind, fixed), tolerance = family.read(lots, rates), accuracy.read(FOR_MANY_CHAINS)
-        with counting("policies tried") as progress:
+        with counting("policies tried"):
             choices = compare_choices(
                 reviewed,
                 kind,
                 costs=rates,
                 tolerance=tolerance,
-                progress=progress,
                 **levels,
                 **fixed,
             )

@@ -90,10 +90,10 @@ def optimize(
     ]
     found, refusals, tolerance = {}, {}, accuracy.read(FOR_MANY_CHAINS)
     asked = {"within": within, "tolerance": tolerance, **levels, **fixed}
-    with counting("policies tried") as progress:
+    with counting("policies tried"):
         for period, one in zip(periods, systems, strict=True):
             try:
-                found[period] = best_of(one, kind, costs=rates, progress=progress, **asked)
+                found[period] = best_of(one, kind, costs=rates, **asked)
             except InputError as error:
                 refusals[period] = error
     if not found:
@@ -142,10 +142,8 @@ def optimize(
         answer.records("review_periods", "The best for each review period", rows, columns)
     answer.data["model"] = model.as_data()
     if extras.curve:
-        with counting("levels") as progress:
-            curve = trade_off(
-                best.system, kind, tolerance=tolerance, progress=progress, **pins_of(best.policy)
-            )
+        with counting("levels"):
+            curve = trade_off(best.system, kind, tolerance=tolerance, **pins_of(best.policy))
         write_table(extras.curve, _records(curve, rates, within))
     output.write(answer)
 

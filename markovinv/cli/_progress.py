@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from markovinv.chain import Progress
+from markovinv._progress import Counted, listening
 
 _QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LINES = 5.0
@@ -93,17 +93,24 @@ def working(text: str) -> Iterator[Callable[[str], None]]:
 
 
 @contextmanager
-def solver_progress() -> Iterator[Progress]:
-    with working("solving") as update:
-        yield lambda steps, residual: update(
-            f"solving: step {steps:,}" + f", residual {residual:.0e}" * math.isfinite(residual)
-        )
+def solver_progress() -> Iterator[None]:
+    def show(steps: int, residual: float) -> None:
+        known_residual = f", residual {residual:.0e}" if math.isfinite(residual) else ""
+        update(f"solving: step {steps:,}{known_residual}")
+
+    with working("solving") as update, listening(Counted.STEPS, show):
+        yield
 
 
 @contextmanager
-def counting(things: str) -> Iterator[Callable[[int], None]]:
-    with working(f"{things}: 0") as update:
-        yield lambda count: update(f"{things}: {count:,}")
+def counting(policies: str) -> Iterator[None]:
+    """`policies` says in words what kind are being evaluated."""
+
+    def show(count: int) -> None:
+        update(f"{policies}: {count:,}")
+
+    with working(f"{policies}: 0") as update, listening(Counted.POLICIES, show):
+        yield
 
 
 @contextmanager

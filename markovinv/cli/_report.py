@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 from markovinv._errors import InputError
+from markovinv._progress import Counted, listening
 from markovinv.cli._chain import read_chain
 from markovinv.cli._command import tell, write_result
 from markovinv.cli._demand import DemandOptions
@@ -99,9 +100,9 @@ def _policy_page(
             )
     else:
         (kind, fixed), levels = family.read(lots, rates), targets.read()
-        with counting("policies tried") as progress:
-            best = optimize(reviewed, kind, costs=rates, progress=progress, **levels, **fixed)
+        with counting("policies tried"):
+            best = optimize(reviewed, kind, costs=rates, **levels, **fixed)
         chosen, proof = best.policy, "proven" if best.proven else "not proven"
         assumed["Sought"] = f"{goal_in_words(kind, fixed, rates, levels)} ({proof})"
-    with share_done(_DRAWING) as shown:
-        return report_page(reviewed, chosen, rates, title, assumed, shown)
+    with share_done(_DRAWING) as show, listening(Counted.VIEWS, show):
+        return report_page(reviewed, chosen, rates, title, assumed)

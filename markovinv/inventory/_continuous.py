@@ -27,7 +27,7 @@ from markovinv._numbers import (
     scalar,
     zeros,
 )
-from markovinv.chain import MarkovChain, Progress, trusted_chain
+from markovinv.chain import MarkovChain, trusted_chain
 from markovinv.distributions import (
     Distribution,
     DistributionLike,
@@ -80,16 +80,14 @@ from markovinv.inventory.fast import (
 USE_PERIODS = worded("Use periodic review with short periods, or the simulator, {simulate}.")
 
 
-def continuous_solution(
-    setting: ContinuousSetting, policy: Policy, progress: Progress | None
-) -> Solution:
+def continuous_solution(setting: ContinuousSetting, policy: Policy) -> Solution:
     nothing, lost_sales = constant(0, setting.exact), setting.lost_sales
     if not setting.demand_rate:
         receipt = AfterReceipt(nothing, None)
     elif lost_sales:
         receipt = _long_run_with_lost_sales(setting, policy)
     else:
-        receipt = receipt_with_backorders(setting, policy, progress)
+        receipt = receipt_with_backorders(setting, policy)
     stock = stock_below(policy.S, receipt.shortfall)
     # Sales are those of a customer who meets this stock. All else is the stock as it stands.
     customer = meet(stock, setting.size, lost_sales)
@@ -376,11 +374,10 @@ class ContinuousReview(System):
         self,
         policy: Policy,
         setting: ContinuousSetting,
-        progress: Progress | None,
         tolerance: Tolerance,
     ) -> Performance:
         self._check(policy)
-        return performance_of(continuous_solution(setting, policy, progress), setting)
+        return performance_of(continuous_solution(setting, policy), setting)
 
     def _make_setting(self, exact: bool) -> ContinuousSetting:
         try:

@@ -18,11 +18,11 @@ import numpy as np
 from markovinv._errors import ConvergenceError, TooLargeError
 from markovinv._limits import check_size
 from markovinv._numbers import Array, Scalar, grouped_by, is_exact, scalar, sum_by_index, zeros
+from markovinv._progress import Counted, report_progress
 from markovinv.chain import (
     Graph,
     Labels,
     Matrix,
-    Progress,
     SteadyState,
     assemble,
     check_run,
@@ -136,9 +136,9 @@ class Recorder:
         self.model, self._rule, self._until_stockout = model, rule, until_stockout
         self._notes: list[list[dict[str, Array]]] = [[] for _ in range(model.cycle)]
 
-    def explore(self, progress: Progress | None, periods: float = math.inf) -> ListedChain:
+    def explore(self, periods: float = math.inf) -> ListedChain:
         start = np.vstack([self.model.start(), [_NO_LOSS]])
-        search = Exploration(self._move, self.model.cycle, start, SIMULATE, progress)
+        search = Exploration(self._move, self.model.cycle, start, SIMULATE)
         is_open_ended = periods == math.inf and not self._rule.policies
         patience = _LONGEST_SEARCH + 2 * (self.model.cycle + self.model.setting.fixed_lead_time)
         if not search.run(most_periods=patience if is_open_ended else periods) and is_open_ended:
@@ -352,13 +352,13 @@ class EnumeratedRun(NamedTuple):
     error: float
 
 
-def long_run_of(model: ItemModel, rule: Rule, progress: Progress | None) -> EnumeratedRun:
-    return within_bounds(model, rule, partial(_attempt, rule, progress))
+def long_run_of(model: ItemModel, rule: Rule) -> EnumeratedRun:
+    return within_bounds(model, rule, partial(_attempt, rule))
 
 
 def reviews_in_the_long_run(model: ItemModel, rule: Rule) -> list[tuple[States, Array]]:
     """For each review of a cycle, the states that it finds, and their shares of all reviews."""
-    found = long_run_of(model, rule, None)
+    found = long_run_of(model, rule)
     weights = {period.time: weights for period, weights in found.periods}
     times, reviews = range(0, model.cycle, model.setting.review_period), []
     for time in times:
@@ -368,9 +368,9 @@ def reviews_in_the_long_run(model: ItemModel, rule: Rule) -> list[tuple[States, 
     return reviews
 
 
-def _attempt(rule: Rule, progress: Progress | None, model: ItemModel) -> Attempt[EnumeratedRun]:
+def _attempt(rule: Rule, model: ItemModel) -> Attempt[EnumeratedRun]:
     recorder = Recorder(model, rule)
-    cycle = recorder.explore(progress)
+    cycle = recorder.explore()
     by_time = list(map(recorder.periods, range(model.cycle), cycle.states))
 
     def weighted(steady: Array) -> list[tuple[PeriodStates, Array]]:
@@ -383,7 +383,7 @@ def _attempt(rule: Rule, progress: Progress | None, model: ItemModel) -> Attempt
 
     periods = [period for periods in by_time for period in periods]
     rare = [name for name in ("stockout", "stocked", "waste") if _can_happen(name, periods)]
-    steady = _steady_state(model, cycle, partial(rates, rare) if rare else None, progress)
+    steady = _steady_state(model, cycle, partial(rates, rare) if rare else None)
     highest = max(int((period.position_seen + period.orders).max()) for period in periods)
     error = leak = 0.0
     if not model.setting.exact:
@@ -411,18 +411,17 @@ def _steady_state(
     model: ItemModel,
     cycle: ListedChain,
     rare_rates: Callable[[Array], Array] | None,
-    progress: Progress | None,
 ) -> SteadyState:
     if prefers_iteration(model, cycle):
         with contextlib.suppress(ConvergenceError):
-            rough = iterate(cycle.step, cycle.initial(), progress)
+            rough = iterate(cycle.step, cycle.initial())
             return SteadyState(refine(cycle.step, rough, rare_rates)[0], rough.error)
     matrix = cycle.matrix()
     return SteadyState(long_run_from(matrix, Graph(matrix), 0), 0.0)
 
 
-def enumerated_solution(model: ItemModel, rule: Rule, progress: Progress | None) -> Solution:
-    found = long_run_of(model, rule, progress)
+def enumerated_solution(model: ItemModel, rule: Rule) -> Solution:
+    found = long_run_of(model, rule)
     tally = PhaseTotals(model, rule)
     for period, weights in found.periods:
         own, is_order = weights[period.members], period.orders > 0
@@ -448,30 +447,25 @@ def _closing(model: ItemModel, time: int, states: States, weights: Array) -> Ite
 # The general solver's answers to the questions other than the long run.
 
 
-def _periods(
-    until_stockout: bool, model: ItemModel, rule: Rule, count: int, progress: Progress | None
-) -> list[Flows]:
+def _periods(until_stockout: bool, model: ItemModel, rule: Rule, count: int) -> list[Flows]:
     recorder = Recorder(model, rule, until_stockout)
-    cycle = recorder.explore(progress, count)
+    cycle = recorder.explore(count)
     check_run(count, max(matrix.size for matrix in cycle.matrices))
     periods = cache(lambda time: recorder.periods(time, cycle.states[time]))
     found = []
     for elapsed, weights in enumerate(islice(cycle.through(cycle.initial()), count)):
         found.append(total(period.flows(weights) for period in periods(elapsed % model.cycle)))
-        if progress:
-            progress(elapsed + 1, math.nan)
+        report_progress(Counted.STEPS, elapsed + 1, math.nan)
     return found
 
 
-def _time_to_stockout(model: ItemModel, rule: Rule, progress: Progress | None) -> Scalar | None:
-    return within_bounds(model, rule, partial(_attempt_time, rule, progress))
+def _time_to_stockout(model: ItemModel, rule: Rule) -> Scalar | None:
+    return within_bounds(model, rule, partial(_attempt_time, rule))
 
 
-def _attempt_time(
-    rule: Rule, progress: Progress | None, model: ItemModel
-) -> Attempt[Scalar | None]:
+def _attempt_time(rule: Rule, model: ItemModel) -> Attempt[Scalar | None]:
     recorder = Recorder(model, rule, until_stockout=True)
-    cycle = recorder.explore(progress)
+    cycle = recorder.explore()
     by_time = list(map(recorder.periods, range(model.cycle), cycle.states))
 
     def in_a_cycle(amount: Callable[[PeriodStates], Array | int]) -> Array:
@@ -488,9 +482,7 @@ def _attempt_time(
         if prefers_iteration(model, cycle):
             with contextlib.suppress(ConvergenceError):
                 start, first_steps = cycle.initial(), 2 * model.setting.pipeline_length + 2
-                return time_by_iteration(
-                    cycle.step, start, exits, amounts.dot, first_steps, progress
-                )
+                return time_by_iteration(cycle.step, start, exits, amounts.dot, first_steps)
         return time_by_elimination(cycle.matrix(), 0, exits, amounts.dot)
 
     time = before_stockout(in_a_cycle(lambda period: 1))
@@ -503,7 +495,7 @@ def _attempt_time(
 def enumerated_chain(model: ItemModel, rule: Rule, after_order: bool) -> tuple[Matrix, Labels]:
     setting = model.setting
     if needs_bounds(model, rule):
-        model = long_run_of(model, rule, None).model
+        model = long_run_of(model, rule).model
     cycle = explore(moves_under(model, rule), setting.review_period, model.start(), SIMULATE)
     matrix, states = cycle.ascending()
     if after_order:

@@ -18,7 +18,7 @@ from markovinv._errors import ConvergenceError, InputError, TooLargeError
 from markovinv._limits import check_size, limit, tightened
 from markovinv._messages import term, worded
 from markovinv._numbers import Array, blas, finite_number, from_text
-from markovinv.chain import Progress
+from markovinv._progress import Counted, report_progress
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._flows import Flows, PhaseTotals, Solution
 from markovinv.inventory._item import ItemModel
@@ -104,14 +104,13 @@ class Experiment:
         each += _WORK_OF_A_FUNCTION * (not self.rule.policies)
         return each * self.periods(length)
 
-    def extend(self, length: int, progress: Callable[[int], None] | None = None) -> None:
-        """`progress` is told the periods so far."""
+    def extend(self, length: int) -> None:
         if self.length < 0:
-            self._begin(progress)
+            self._begin()
             self.length = -_KEPT - _EARLY - 1
         while self.length < length:
             self.length += 1
-            segment = self._segment(self._began + self._end(self.length), progress)
+            segment = self._segment(self._began + self._end(self.length))
             self._segments = [*self._segments, segment][-_KEPT - _EARLY :]
 
     def samples(self) -> tuple[GroupTotals, GroupTotals]:
@@ -145,7 +144,7 @@ class Experiment:
         lasting = span / (self.model.setting.demand.mean or math.inf) if span > 1 else 0
         return max(self.memory, math.ceil(lasting))
 
-    def _begin(self, progress: Callable[[int], None] | None) -> None:
+    def _begin(self) -> None:
         model, rule, count = self.model, self.rule, self._count
         self._demand = DemandStream(model, rule, count)
         self._controls = Controls(model, rule, self._demand.laws)
@@ -165,8 +164,7 @@ class Experiment:
             while paths.time < stop * model.cycle:
                 phases, demand = self._demand.draw(min(stop * model.cycle - paths.time, self._rows))
                 paths.play(phases, np.where(is_odd, self._evened(phases, demand), demand))
-                if progress:
-                    progress(paths.time * count)
+                report_progress(Counted.STEPS, paths.time * count, math.nan)
         self._began = paths.time
         self._demand.reseed(1)
 
@@ -192,9 +190,7 @@ class Experiment:
         largest = (levels + (self.memory + past) * self._demand.largest) * len(self._demand.laws)
         return np.min_scalar_type(-4 * max(largest, 128)).type
 
-    def _segment(
-        self, end: int, progress: Callable[[int], None] | None
-    ) -> tuple[GroupTotals, list[LevelCounts]]:
+    def _segment(self, end: int) -> tuple[GroupTotals, list[LevelCounts]]:
         paths, never_met = self._paths, self._demand.never_met
         total, seen = GroupTotals(np.zeros(1), np.zeros(1)), list[LevelCounts]()
         while paths.time < end:
@@ -205,8 +201,7 @@ class Experiment:
             controls = self._controls.totals(stretch, named.periods, drawn)
             total = _sum([total, GroupTotals(flows, controls)])
             seen += levels
-            if progress:
-                progress(paths.time * self._count)
+            report_progress(Counted.STEPS, paths.time * self._count, math.nan)
         return total, seen
 
 
@@ -497,11 +492,11 @@ class Estimator:
     def length(self) -> int:
         return self._experiment.length
 
-    def at(self, length: int, progress: Progress | None = None) -> Performance:
+    def at(self, length: int) -> Performance:
         """From a run that is at least so long."""
         if self._result is None or length > self.length:
             self._check_work(length)
-            self._experiment.extend(length, progress and (lambda done: progress(done, math.nan)))
+            self._experiment.extend(length)
             with blas().limit(limits=1):
                 self._result = estimated_performance(self._experiment, self._lists_waste)
         return self._result
@@ -510,7 +505,6 @@ class Estimator:
         self,
         tolerance: Tolerance,
         exactly: Callable[[], Performance] | None = None,
-        progress: Progress | None = None,
     ) -> Performance:
         """`exactly` is used where it is the quicker."""
         experiment, refused = self._experiment, 0.0
@@ -524,7 +518,7 @@ class Estimator:
                 with refusals, within_work(experiment.model, experiment.rule, work):
                     return exactly()
                 refused = work
-            result = self.at(length, progress)
+            result = self.at(length)
             margins = self._allowed(result, tolerance)
             missed = [name for name, (found, most) in margins.items() if found.width > most]
             if not missed:

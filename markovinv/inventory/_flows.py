@@ -14,7 +14,7 @@ import numpy as np
 
 from markovinv._messages import worded
 from markovinv._numbers import Array, Scalar, sum_by_index
-from markovinv.chain import Labels, Matrix, Progress
+from markovinv.chain import Labels, Matrix
 from markovinv.distributions import Head, Law, table_of
 from markovinv.inventory._item import ItemModel
 from markovinv.inventory._rules import Rule
@@ -170,14 +170,14 @@ class Solver:
     """Each function takes a model and a rule. One that is left out falls to the next solver."""
 
     accepts: Callable[[Any, Rule], bool]
-    long_run: Callable[[Any, Rule, Progress | None], Solution]
+    long_run: Callable[[Any, Rule], Solution]
     chain: Callable[[Any, Rule, bool], tuple[Matrix, Labels]] | None = None
     """From review to review: before ordering, or with the flag just after."""
-    outlook: Callable[[Any, Rule, int, Progress | None], list[Flows]] | None = None
+    outlook: Callable[[Any, Rule, int], list[Flows]] | None = None
     """So many periods from the start."""
-    first_stockout: Callable[[Any, Rule, int, Progress | None], list[Flows]] | None = None
+    first_stockout: Callable[[Any, Rule, int], list[Flows]] | None = None
     """The same, where a path ends at its first stock-out."""
-    time_to_stockout: Callable[[Any, Rule, Progress | None], Scalar | None] | None = None
+    time_to_stockout: Callable[[Any, Rule], Scalar | None] | None = None
     """The mean number of that period. None if it may never come."""
 
 

@@ -17,7 +17,8 @@ import numpy as np
 
 from markovinv._limits import check_size
 from markovinv._numbers import Array, is_exact, sum_by_index, unit_vector, zeros
-from markovinv.chain import Matrix, Progress, assemble, block, check_exact_states, edges, is_sparse
+from markovinv._progress import Counted, report_progress
+from markovinv.chain import Matrix, assemble, block, check_exact_states, edges, is_sparse
 from markovinv.inventory._item import ItemModel, States, Transitions
 from markovinv.inventory._rules import Rule
 
@@ -243,10 +244,8 @@ def check_states(count: int, entries_each: float, exact: bool, advice: str) -> N
 class Exploration:
     """Breadth first, a period at a time."""
 
-    def __init__(
-        self, move: Move, length: int, starts: States, advice: str, progress: Progress | None = None
-    ) -> None:
-        self._move, self._advice, self._progress = move, advice, progress
+    def __init__(self, move: Move, length: int, starts: States, advice: str) -> None:
+        self._move, self._advice = move, advice
         self._numberings = [Numbering(len(starts)) for _ in range(length)]
         self._numberings[0].numbers(starts)
         self._rows = [Rows() for _ in range(length)]
@@ -276,8 +275,7 @@ class Exploration:
         self._found += there.count - known
         self._waiting += there.count - known - states.shape[1]
         self._transitions += len(moves.source)
-        if self._progress:
-            self._progress(self._found - self._waiting, math.nan)
+        report_progress(Counted.STEPS, self._found - self._waiting, math.nan)
         self._exact = is_exact(moves.probability)
         if self._exact:
             check_exact_states(self._numberings[0].count)

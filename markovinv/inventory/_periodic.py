@@ -24,7 +24,8 @@ from markovinv._numbers import (
     shown,
     whole_number,
 )
-from markovinv.chain import MarkovChain, Progress, StateVector, trusted_chain
+from markovinv._progress import Counted, Progress, listening
+from markovinv.chain import MarkovChain, StateVector, trusted_chain
 from markovinv.distributions import (
     Distribution,
     DistributionLike,
@@ -222,7 +223,8 @@ class PeriodicReview(System):
     ) -> StateVector:
         """The chance that the first unmet demand falls in period 1, 2, …, `periods`."""
         model, rule = self._until_stockout(policy, start, exact)
-        found = answer("first_stockout", model, rule, read_horizon(periods), progress)
+        with listening(Counted.STEPS, progress):
+            found = answer("first_stockout", model, rule, read_horizon(periods))
         return by_period(found, "stockouts", "probability", model.setting.exact)
 
     @metered
@@ -236,7 +238,8 @@ class PeriodicReview(System):
     ) -> Number:
         """The mean number of the period with the first unmet demand: infinite unless certain."""
         model, rule = self._until_stockout(policy, start, exact)
-        time, exact = answer("time_to_stockout", model, rule, progress), model.setting.exact
+        with listening(Counted.STEPS, progress):
+            time, exact = answer("time_to_stockout", model, rule), model.setting.exact
         is_endless = model.setting.demand.support.last is None
         is_vast = is_endless if time is None else not exact and math.isinf(time)
         if is_vast:
@@ -256,7 +259,8 @@ class PeriodicReview(System):
     ) -> Outlook:
         """For each period: mean on hand, backorders and shortage, and the chance of a stock-out."""
         model, rule = self._case(policy, self._setting(exact), start)
-        found = answer("outlook", model, rule, read_horizon(periods), progress)
+        with listening(Counted.STEPS, progress):
+            found = answer("outlook", model, rule, read_horizon(periods))
         return outlook_of(found, model)
 
     def simulate(self, policy: RuleLike, periods: int, *, rng: Any = None) -> Simulation:
@@ -271,20 +275,19 @@ class PeriodicReview(System):
         self,
         policy: RuleLike,
         setting: PeriodicSetting,
-        progress: Progress | None,
         tolerance: Tolerance,
     ) -> Performance:
         model, rule = self._case(policy, setting)
         _check_stable(model, rule)
 
         def exactly() -> Performance:
-            solution = answer("long_run", model, rule, progress)
+            solution = answer("long_run", model, rule)
             return performance_of(solution, setting, bool(self._extras))
 
         if setting.exact or not (tolerance.error and can_estimate(self)):
             return exactly()
         estimator = Estimator(Experiment(model, rule), bool(self._extras))
-        return estimator.within(tolerance, exactly, progress)
+        return estimator.within(tolerance, exactly)
 
     def _case(
         self, policy: RuleLike, setting: PeriodicSetting, start: int | None = None

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from markovinv._errors import ConvergenceError, TooLargeError
-from markovinv.chain import Progress
 from markovinv.inventory._enumeration import ENUMERATION
 from markovinv.inventory._flows import SIMULATE, Solution, Solver
 from markovinv.inventory._item import ItemModel, Perishable, Phased, Standard, kind_of_stock
@@ -77,8 +76,8 @@ def without_shelf_life(model: ItemModel) -> ItemModel:
 # Which solver takes which case.
 
 
-def _as_if_it_kept(model: ItemModel, rule: Rule, progress: Progress | None) -> Solution:
-    solution: Solution = answer("long_run", without_shelf_life(model), rule, progress)
+def _as_if_it_kept(model: ItemModel, rule: Rule) -> Solution:
+    solution: Solution = answer("long_run", without_shelf_life(model), rule)
     return solution._replace(error=solution.error + most_waste(model, rule) * max(solution.top, 1))
 
 

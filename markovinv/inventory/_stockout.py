@@ -15,16 +15,7 @@ import numpy as np
 
 from markovinv._errors import ConvergenceError
 from markovinv._numbers import Array, Scalar
-from markovinv.chain import (
-    Graph,
-    Matrix,
-    Progress,
-    assemble,
-    edges,
-    iterate,
-    refine,
-    stationary_vector,
-)
+from markovinv.chain import Graph, Matrix, assemble, edges, iterate, refine, stationary_vector
 
 
 def time_by_elimination(
@@ -46,7 +37,6 @@ def time_by_iteration(
     exits: Array,
     lived: Callable[[Array], Scalar],
     first_steps: int,
-    progress: Progress | None,
 ) -> Scalar | None:
     # A start that nearly always fails at once would trap the restarts, so first get clear of it.
     early = 0.0
@@ -61,7 +51,7 @@ def time_by_iteration(
     def restarting(current: Array) -> Array:
         return np.asarray(step(current) + (current @ exits) * restart)
 
-    rough = iterate(restarting, restart.copy(), progress)
+    rough = iterate(restarting, restart.copy())
     steady, is_resolved = refine(restarting, rough, lambda current: current @ exits[:, None])
     if not is_resolved:
         raise ConvergenceError("the stock-out is too rare for the iterative solver to resolve")

@@ -8,7 +8,8 @@ from typing import Any
 from markovinv._errors import InputError
 from markovinv._messages import worded
 from markovinv._numbers import flag, metered, shown
-from markovinv.chain import MarkovChain, Progress
+from markovinv._progress import Counted, Progress, listening
+from markovinv.chain import MarkovChain
 from markovinv.inventory._costs import Costs
 from markovinv.inventory._estimation import EXACT, Tolerance, read_tolerance
 from markovinv.inventory._performance import Performance
@@ -59,7 +60,8 @@ class System(ABC):
             Is told the steps so far and the residual, now and then in a long solve.
         """
         accepted = replace(read_tolerance(tolerance), leisure=_LEISURE)
-        return self._evaluate(policy, self._setting(exact), progress, accepted)._told()
+        with listening(Counted.STEPS, progress):
+            return self._evaluate(policy, self._setting(exact), accepted)._told()
 
     @abstractmethod
     def chain(self, policy: Any, *, after_order: bool = False, exact: bool = False) -> MarkovChain:
@@ -70,9 +72,7 @@ class System(ABC):
         """Play out so many periods. `rng` is a seed or a NumPy generator."""
 
     @abstractmethod
-    def _evaluate(
-        self, policy: Any, setting: Any, progress: Progress | None, tolerance: Tolerance
-    ) -> Performance: ...
+    def _evaluate(self, policy: Any, setting: Any, tolerance: Tolerance) -> Performance: ...
 
     @abstractmethod
     def _make_setting(self, exact: bool) -> Any: ...
@@ -134,4 +134,4 @@ def evaluate_in_floats(
 ) -> Performance:
     """An estimate also holds the cost at these rates to the tolerance."""
     tolerance = replace(tolerance, costs=costs) if tolerance.error else tolerance
-    return system._evaluate(policy, system._in_floats, None, tolerance)
+    return system._evaluate(policy, system._in_floats, tolerance)

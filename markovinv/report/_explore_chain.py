@@ -11,9 +11,10 @@ import numpy as np
 
 from markovinv._errors import ConvergenceError, TooLargeError
 from markovinv._numbers import Array
+from markovinv._progress import Counted, report_progress
 from markovinv.chain import MarkovChain, State
 from markovinv.report import _explorer
-from markovinv.report._explorer import Content, Control, Places, Pool, ShareDone, View, explorer
+from markovinv.report._explorer import Content, Control, Places, Pool, View, explorer
 from markovinv.report._page import chance
 
 _PANELS = {
@@ -38,7 +39,7 @@ class _Start(NamedTuple):
     walk: list[int]
 
 
-def chain_explorer(chain: MarkovChain, opening: State, progress: ShareDone | None) -> Iterator[str]:
+def chain_explorer(chain: MarkovChain, opening: State) -> Iterator[str]:
     """The chain is in floating point. The page opens with `opening` as the start."""
     pool, names = Pool(), _explorer.state_names(chain.states)
     opening_row = chain.states.index(opening)
@@ -54,8 +55,7 @@ def chain_explorer(chain: MarkovChain, opening: State, progress: ShareDone | Non
         for choice, start in enumerate(starts):
             chances = power[followed.index(start.row)]
             views[place, choice] = _view(names, start, n, chances, rows, pool)
-        if progress:
-            progress(place + 1, len(steps))
+        report_progress(Counted.VIEWS, place + 1, len(steps))
     controls = [
         Control("n", "Steps n", steps, 1),
         Control(

@@ -12,6 +12,7 @@ import numpy as np
 
 from markovinv._errors import InputError, MarkovInvError, NotUniqueError, TooLargeError
 from markovinv._limits import tightened
+from markovinv._progress import Counted, report_progress
 from markovinv.approx import Estimate, formula_for, level_of
 from markovinv.inventory import (
     BaseStock,
@@ -35,7 +36,6 @@ from markovinv.report._explorer import (
     Control,
     Places,
     Pool,
-    ShareDone,
     View,
     explorer,
     note,
@@ -329,7 +329,6 @@ def policy_explorer(
     policy: Policy,
     result: Performance,
     costs: Costs | None,
-    progress: ShareDone | None,
 ) -> Iterator[str]:
     """`result` is that of `policy`, at which the sliders start."""
     if work_of(system, policy) > MOST_POLICY_WORK:
@@ -344,8 +343,7 @@ def policy_explorer(
     for places in everywhere:
         with tightened(max_operations=_MOST_OPERATIONS):
             views[places] = viewer.view(places)
-        if progress:
-            progress(len(views), len(everywhere))
+        report_progress(Counted.VIEWS, len(views), len(everywhere))
     yield from explorer(grid.controls, _PANELS, views, viewer.pool, _remark(grid))
 
 

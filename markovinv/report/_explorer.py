@@ -11,7 +11,7 @@ perhaps a `caption`.
 """
 
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -25,8 +25,6 @@ Content: TypeAlias = dict[str, Any]
 View: TypeAlias = dict[str, Any]
 Places: TypeAlias = tuple[int, ...]
 """For each control, the index of its value."""
-ShareDone: TypeAlias = Callable[[int, int], None]
-"""Is told the work done and the work in all."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """`html_report`: all about one policy, or one chain, on one page."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from markovinv._errors import InputError, MarkovInvError
 from markovinv._numbers import shown
+from markovinv._progress import Counted, listening
 from markovinv.approx import compare
 from markovinv.chain import MarkovChain, State, label_text
 from markovinv.inventory import (
@@ -27,7 +28,6 @@ from markovinv.report._axes import require_matplotlib
 from markovinv.report._chain_steps import middle_transient
 from markovinv.report._explore_chain import chain_explorer
 from markovinv.report._explore_policy import policy_explorer
-from markovinv.report._explorer import ShareDone
 from markovinv.report._page import (
     definitions,
     figure,
@@ -58,13 +58,13 @@ from markovinv.search import Optimum, kind_of, pins_of, spread
 _MOST_LISTED = 12
 
 
-def chain_page(chain: MarkovChain, title: str | None, progress: ShareDone | None) -> str:
+def chain_page(chain: MarkovChain, title: str | None) -> str:
     require_matplotlib()
     source = middle_transient(chain) if chain.transient_states() else chain.states[0]
     target = chain.states[-1]
     parts = [
         paragraph(_chain_summary(chain), "lead"),
-        *chain_explorer(_in_floats(chain), source, progress),
+        *chain_explorer(_in_floats(chain), source),
         heading("Its classes"),
         definitions(_classes(chain)),
         heading("The chain in detail"),
@@ -129,7 +129,7 @@ def html_report(
     *,
     costs: Costs | None = None,
     title: str | None = None,
-    progress: ShareDone | None = None,
+    progress: Callable[[int, int], None] | None = None,
 ) -> str:
     """One page on a policy, or on a Markov chain, that works offline. It needs Matplotlib.
 
@@ -166,18 +166,19 @@ def html_report(
     >>> "This chain has 2 states." in mi.html_report(weather)
     True
     """
-    if isinstance(system, MarkovChain):
-        if policy is not None or costs is not None:
-            raise InputError("a report on a MarkovChain takes no policy and no costs")
-        return chain_page(system, title, progress)
-    if not isinstance(system, System):
-        raise InputError(
-            "system must be a PeriodicReview, a ContinuousReview or a MarkovChain, "
-            f"not {shown(system)}"
-        )
-    if policy is None:
-        raise InputError("a report on a system needs a policy, such as MinMax(s=2, S=6)")
-    return report_page(system, policy, costs, title, system_in_words(system), progress)
+    with listening(Counted.VIEWS, progress):
+        if isinstance(system, MarkovChain):
+            if policy is not None or costs is not None:
+                raise InputError("a report on a MarkovChain takes no policy and no costs")
+            return chain_page(system, title)
+        if not isinstance(system, System):
+            raise InputError(
+                "system must be a PeriodicReview, a ContinuousReview or a MarkovChain, "
+                f"not {shown(system)}"
+            )
+        if policy is None:
+            raise InputError("a report on a system needs a policy, such as MinMax(s=2, S=6)")
+        return report_page(system, policy, costs, title, system_in_words(system))
 
 
 def report_page(
@@ -186,14 +187,13 @@ def report_page(
     costs: Costs | None,
     title: str | None,
     assumed: dict[str, str],
-    progress: ShareDone | None,
 ) -> str:
     require_matplotlib()
     check_policy(policy, "a report")
     result = evaluate_in_floats(system, policy)
     parts = [
         paragraph(_summary(policy, result, costs), "lead"),
-        *policy_explorer(system, policy, result, costs, progress),
+        *policy_explorer(system, policy, result, costs),
         heading("What was assumed"),
         paragraph(f"From here on, the page is about {policy} alone.", "remark"),
         definitions({**assumed, "Policy": policy_in_words(policy)}),

@@ -83,7 +83,7 @@ class Curves:
         self._needs_orders = self.needs_late or bool(self._costs and self._costs.order)
 
     def shortfall(self, span: int) -> ShortfallDistribution:
-        law = shortfall_of(self.setting, self.family.policy(span, 0), None).law
+        law = shortfall_of(self.setting, self.family.policy(span, 0)).law
         pmf = law.head(0).between(0, max(law.support.last or 0, span - 1))
         if not self._needs_orders:
             return ShortfallDistribution(pmf, pmf[:0])

@@ -10,6 +10,7 @@ from markovinv._errors import ConvergenceError, InputError, MarkovInvError, TooL
 from markovinv._limits import tightened
 from markovinv._messages import worded
 from markovinv._numbers import check_keywords, shown, whole_number
+from markovinv._progress import Counted, listening, report_progress
 from markovinv.chain import Displayed, Listing, TextTable, number_text
 from markovinv.inventory import (
     EXACT,
@@ -240,15 +241,14 @@ def optimize(
     check_system(system)
     targets = fill_rate, cycle_service_level, period_service_level, ready_rate
     goal = read_goal(costs, dict(zip(TARGETS, targets, strict=True)), within)
-    search = partial(
-        best_policy, system, goal=goal, progress=progress, tolerance=read_tolerance(tolerance)
-    )
-    if isinstance(cap := fixed.get("max_order"), str) and cap == "best":
-        if costs is None:
-            raise InputError("the best cap needs costs: for a target alone, no cap is best")
-        best = with_best_cap(read_family(family, fixed | {"max_order": None}), search)
-    else:
-        best = search(read_family(family, fixed))
+    search = partial(best_policy, system, goal=goal, tolerance=read_tolerance(tolerance))
+    with listening(Counted.POLICIES, progress):
+        if isinstance(cap := fixed.get("max_order"), str) and cap == "best":
+            if costs is None:
+                raise InputError("the best cap needs costs: for a target alone, no cap is best")
+            best = with_best_cap(read_family(family, fixed | {"max_order": None}), search)
+        else:
+            best = search(read_family(family, fixed))
     best.performance._told()
     return best
 
@@ -257,7 +257,6 @@ def best_policy(
     system: System,
     family: Family,
     goal: Goal,
-    progress: Callable[[int], None] | None = None,
     tolerance: Tolerance = EXACT,
 ) -> Optimum:
     costs, goal = goal.costs, goal_for(system, goal)
@@ -267,8 +266,7 @@ def best_policy(
 
     def count(policy: Policy) -> None:
         tried.add(policy)
-        if progress:
-            progress(len(tried))
+        report_progress(Counted.POLICIES, len(tried))
 
     def evaluate(policy: Policy) -> Performance:
         if policy not in results:

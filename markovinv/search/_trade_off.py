@@ -12,6 +12,7 @@ import numpy as np
 from markovinv._errors import InputError, MarkovInvError
 from markovinv._messages import worded
 from markovinv._numbers import check_keywords, shown, whole_number
+from markovinv._progress import Counted, listening, report_progress
 from markovinv.chain import Displayed, TextTable, data_frame, number_text
 from markovinv.inventory import (
     Costs,
@@ -133,23 +134,25 @@ def trade_off(
         waiting = _usual_levels(system, shapes)
     else:
         waiting = sorted(whole_number("each level", x) for x in levels)
-    while waiting:
-        level, *waiting = waiting
-        policy = shapes.policy(shapes.span or 1, level)
-        try:
-            points[policy] = result = evaluate_in_floats(system, policy, accepted)._told()
-        except MarkovInvError as error:
-            if not (is_default and points):
-                raise
-            message = worded("the curve ends before {end}, because {why}", end=policy, why=error)
-            warnings.warn(message, stacklevel=2)
-            break
-        if progress:
-            progress(len(points))
-        if is_default and result.fill_rate >= _HIGHEST_FILL_RATE:
-            break
-        if is_default and result.method == "estimate" and len(waiting) > _MOST_ESTIMATES:
-            waiting = waiting[:: -math.ceil(len(waiting) / _MOST_ESTIMATES)][::-1]
+    with listening(Counted.POLICIES, progress):
+        while waiting:
+            level, *waiting = waiting
+            policy = shapes.policy(shapes.span or 1, level)
+            try:
+                points[policy] = result = evaluate_in_floats(system, policy, accepted)._told()
+            except MarkovInvError as error:
+                if not (is_default and points):
+                    raise
+                message = worded(
+                    "the curve ends before {end}, because {why}", end=policy, why=error
+                )
+                warnings.warn(message, stacklevel=2)
+                break
+            report_progress(Counted.POLICIES, len(points))
+            if is_default and result.fill_rate >= _HIGHEST_FILL_RATE:
+                break
+            if is_default and result.method == "estimate" and len(waiting) > _MOST_ESTIMATES:
+                waiting = waiting[:: -math.ceil(len(waiting) / _MOST_ESTIMATES)][::-1]
     return TradeOff(points)
 
 

@@ -71,7 +71,7 @@ def test_ladder_heights_match_elimination(demand, policy):
         return performance_of(periodic_solution(setting, policy.S, receipt), setting).to_dict()
 
     direct = measures(*shortfall_by_elimination(law, policy))
-    found = measures(*shortfall_by_ladders(law, policy, policy.max_order, None))
+    found = measures(*shortfall_by_ladders(law, policy, policy.max_order))
     # Each method states its own error. That of the ladders grows with the mean shortfall.
     is_busiest = law.mean > 0.975 * policy.max_order
     assert direct.pop("error") < 1e-12

@@ -11,7 +11,7 @@ from markovinv._numbers import whole_number
 from markovinv.catalog._question import Options, in_periods_of
 from markovinv.catalog._results import Backtest, Plan
 from markovinv.catalog._rows import Row, failed_row, on_estimates, without_unused
-from markovinv.catalog._running import Progress, Workers
+from markovinv.catalog._running import ItemsDone, Workers
 from markovinv.catalog.planning._aim import Aim
 from markovinv.catalog.planning._assortment import Assortment, assortment_of
 from markovinv.catalog.planning._meter import CURVES, RIVALS, ROWS, Meter
@@ -45,7 +45,7 @@ class Job:
         self.notes = catalog.all_notes()
         """Those on the reading, which are known before the work."""
 
-    def backtest(self, start: Any, workers: Workers, progress: Progress | None) -> Backtest:
+    def backtest(self, start: Any, workers: Workers, progress: ItemsDone | None) -> Backtest:
         planner, today = self._planner, self._assortment.today
         if self._assortment.history is None or self._assortment.options.continuous:
             raise InputError("a backtest needs a history, the forecast fit and periodic review")
@@ -65,7 +65,7 @@ class Job:
             )
         return past
 
-    def plan(self, workers: Workers, progress: Progress | None, with_rivals: bool = False) -> Plan:
+    def plan(self, workers: Workers, progress: ItemsDone | None, with_rivals: bool = False) -> Plan:
         planner = self._planner
         dates = planner.dates_before(self._assortment.today)
         rest = CURVES + ROWS + with_rivals * RIVALS * len(dates)
@@ -84,7 +84,7 @@ class Job:
         return plan
 
     def _prepare(
-        self, dates: list[int], rest: int, workers: Workers, progress: Progress | None
+        self, dates: list[int], rest: int, workers: Workers, progress: ItemsDone | None
     ) -> Meter:
         """Make the past plans that those of these dates need. `rest` is the work after that."""
         needed = self._planner.needed_for(dates)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from markovinv.catalog._running import Progress
+from markovinv.catalog._running import ItemsDone
 
 # The work of each stage, in units of one past plan.
 CURVES = 2
@@ -12,12 +12,12 @@ RIVALS = 8
 
 @dataclass
 class Meter:
-    progress: Progress | None
+    progress: ItemsDone | None
     """It is told the thousandths that are done."""
     total: int
     done: int = 0
 
-    def stage(self, work: int) -> Progress:
+    def stage(self, work: int) -> ItemsDone:
         before = self.done
         self.done += work
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from markovinv._numbers import Array
 from markovinv.catalog._rows import Row, batch_run, failed_row
-from markovinv.catalog._running import Progress, Workers
+from markovinv.catalog._running import ItemsDone, Workers
 from markovinv.catalog.planning._assortment import Assortment
 from markovinv.catalog.planning._calibration import delivered
 from markovinv.catalog.planning._planner import Planner, levels_of
@@ -40,7 +40,7 @@ def own_trials(planner: Planner, dates: list[int]) -> dict[str, list[Trial]]:
 
 
 def rival_trials(
-    planner: Planner, date: int, own: Trial, workers: Workers, progress: Progress | None
+    planner: Planner, date: int, own: Trial, workers: Workers, progress: ItemsDone | None
 ) -> dict[str, Trial]:
     """What `batch` and the normal formula would have picked, from the same history."""
     assortment, aim = planner.assortment, planner.aim

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markovinv._numbers import Array
-from markovinv.catalog._running import Progress, Workers, WorkQueue
+from markovinv.catalog._running import ItemsDone, Workers, WorkQueue
 from markovinv.catalog.planning._aim import Aim, Offer
 from markovinv.catalog.planning._assortment import Assortment
 from markovinv.catalog.planning._calibration import SHIFTS, bias_of, shifted
@@ -61,7 +61,7 @@ class Planner:
         """These dates, and those that their corrections rest on."""
         return sorted({*dates, *(one for date in dates for one in self.dates_before(date))})
 
-    def prepare(self, dates: list[int], workers: Workers, progress: Progress | None) -> None:
+    def prepare(self, dates: list[int], workers: Workers, progress: ItemsDone | None) -> None:
         run = WorkQueue(dates, partial(_ladders_at, self), largest_chunk=1)
         self._ladders = (
             dict(zip(dates, run.results(workers, progress), strict=True)) if dates else {}

@@ -7,7 +7,7 @@ import numpy as np
 
 from markovinv._errors import InputError
 from markovinv.catalog._rows import Row
-from markovinv.catalog._running import Progress, Workers, WorkQueue
+from markovinv.catalog._running import ItemsDone, Workers, WorkQueue
 from markovinv.catalog.planning._aim import Offer
 from markovinv.catalog.planning._base_stock_curves import Detail
 from markovinv.catalog.planning._calibration import shifted
@@ -27,7 +27,7 @@ _CURVE = [shifted(0.5, step / 8) for step in range(-4, 48)]
 class Today:
     """The planner must be prepared for the dates before today. Items go by their index."""
 
-    def __init__(self, planner: Planner, workers: Workers, progress: Progress) -> None:
+    def __init__(self, planner: Planner, workers: Workers, progress: ItemsDone) -> None:
         self._planner, self._assortment = planner, planner.assortment
         self._bias = planner.bias(planner.assortment.today)
         self._aimed = planner.aim_at(planner.rung(self._bias))
@@ -41,7 +41,7 @@ class Today:
         if np.isinf(self._gap):
             self._check_reached()
 
-    def figures(self, workers: Workers, progress: Progress) -> dict[int, Row]:
+    def figures(self, workers: Workers, progress: ItemsDone) -> dict[int, Row]:
         """Lost sales leave more on hand than the curves of backorders show, so a budget that the
         exact figures break is tightened until it holds."""
         budget, share = self._planner.aim.budget, 1.0
@@ -57,7 +57,7 @@ class Today:
             f"the floors alone need stock worth {value:,.2f}, which is above the budget"
         )
 
-    def _figures(self, workers: Workers, progress: Progress) -> dict[int, Row]:
+    def _figures(self, workers: Workers, progress: ItemsDone) -> dict[int, Row]:
         options = self._assortment.options
         decisions = list(map(self._decision, self._indices, self._choices.tolist()))
         run = WorkQueue(
@@ -129,7 +129,7 @@ class Today:
         return offer.for_each(self._aimed or min(offer.fill_rate(choices), _HIGHEST_EVEN))
 
     def _priced(
-        self, detail: Detail, workers: Workers, progress: Progress | None
+        self, detail: Detail, workers: Workers, progress: ItemsDone | None
     ) -> tuple[list[int], Offer]:
         """The items that have a curve, and their curves. The others get an error."""
         assortment, curves = self._assortment, {}

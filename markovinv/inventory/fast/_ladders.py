@@ -25,7 +25,7 @@ import numpy as np
 from scipy import fft
 
 from markovinv._numbers import Array, fourier_convolver, sum_by_index, unit_vector
-from markovinv.chain import Progress, iterate
+from markovinv.chain import iterate
 from markovinv.distributions import Law, Tabulated, check_table
 from markovinv.inventory._policies import MinMax, Policy, order_sizes
 from markovinv.inventory.fast._shortfall import CUT_TAIL, decay_rate, renewal_sequence
@@ -101,9 +101,7 @@ def _exp_of_series(coefficients: Array) -> Array:
 # The shortfall Z with a cap, for items too large for a matrix: by ladder heights.
 
 
-def shortfall_by_ladders(
-    demand: Law, policy: Policy, cap: int, progress: Progress | None
-) -> tuple[Law, float]:
+def shortfall_by_ladders(demand: Law, policy: Policy, cap: int) -> tuple[Law, float]:
     # Count in the unit that all shortfalls share, or noise would pass for some that are never met.
     unit = pack = math.gcd(demand.support.lattice, cap)
     if unit % policy.pack and policy.span < cap:  # otherwise no order is ever rounded to packs
@@ -112,7 +110,7 @@ def shortfall_by_ladders(
     pmf, falls, visits = _walk(demand, cap, unit)
 
     chain = _CensoredChain(pmf, falls, span, pack // unit, cap // unit)
-    steady_state = iterate(chain.step, unit_vector(span, 0, False), progress)
+    steady_state = iterate(chain.step, unit_vector(span, 0, False))
     lows, _ = chain.spell(steady_state.distribution)
     in_spells = fourier_convolver(visits, len(lows))(lows[::-1])  # by V, from the threshold up
 

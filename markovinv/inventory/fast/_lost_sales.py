@@ -30,7 +30,8 @@ from markovinv._errors import ConvergenceError, InputError
 from markovinv._limits import check_size, limit
 from markovinv._messages import worded
 from markovinv._numbers import Array, Scalar
-from markovinv.chain import Graph, Progress, SteadyState, check_run, iterate, long_run_from, refine
+from markovinv._progress import Counted, report_progress
+from markovinv.chain import Graph, SteadyState, check_run, iterate, long_run_from, refine
 from markovinv.distributions import table_of
 from markovinv.inventory._flows import SIMULATE, Flows, Solution, Solver, Stock, meet
 from markovinv.inventory._item import ItemModel, Standard
@@ -123,11 +124,9 @@ _OFTEN_SOLD_OUT = 0.15  # the chance of leftovers below which the chain is nearl
 _OFTEN_IDLE = 0.85  # the chance of no demand above which it pays to skip from sale to sale
 
 
-def receipt_with_lost_sales(
-    chain: PipelineChain, policy: Policy, progress: Progress | None
-) -> AfterReceipt:
+def receipt_with_lost_sales(chain: PipelineChain, policy: Policy) -> AfterReceipt:
     kernel = chain.kernel
-    steady, error = _steady_state(chain, policy, progress)
+    steady, error = _steady_state(chain, policy)
     seen = chain.reviews(steady)
     if isinstance(chain, ExplicitChain) and not kernel.periods_after:
         # Reviews fall on delivery epochs and π is stationary, so x has the law that is wanted.
@@ -138,14 +137,12 @@ def receipt_with_lost_sales(
     return AfterReceipt(shortfall, orders_of(kernel, policy, seen), error * policy.S)
 
 
-def _steady_state(
-    chain: PipelineChain, policy: Policy, progress: Progress | None
-) -> tuple[Array, float]:
+def _steady_state(chain: PipelineChain, policy: Policy) -> tuple[Array, float]:
     """π and its error."""
     leftover_chance = _typical_leftover_chance(chain.kernel, policy)  # may refuse, for either chain
     if isinstance(chain, ExplicitChain):
         return long_run_from(chain.matrix, Graph(chain.matrix), chain.start), 0.0
-    rough = _iterate(chain, leftover_chance, progress)
+    rough = _iterate(chain, leftover_chance)
     steady, _ = refine(chain.step, rough, partial(_rare_rates, chain))
     return steady, rough.error
 
@@ -179,17 +176,15 @@ def _typical_leftover_chance(kernel: Kernel, policy: Policy) -> float:
     return chance
 
 
-def _iterate(
-    chain: IteratedChain, leftover_chance: float, progress: Progress | None
-) -> SteadyState:
+def _iterate(chain: IteratedChain, leftover_chance: float) -> SteadyState:
     kernel = chain.kernel
     is_slow_mover = kernel.no_demand > _OFTEN_IDLE and kernel.top < LARGEST_KERNEL
     with contextlib.suppress(ConvergenceError):
         if leftover_chance < _OFTEN_SOLD_OUT:
-            return iterate_on_leftovers(chain, progress)
+            return iterate_on_leftovers(chain)
         if is_slow_mover and isinstance(chain, MatrixFreeChain):
-            return iterate_on_sales(chain, progress)
-    return iterate(chain.step, chain.initial(), progress, is_dear=isinstance(chain, TableChain))
+            return iterate_on_sales(chain)
+    return iterate(chain.step, chain.initial(), is_dear=isinstance(chain, TableChain))
 
 
 def _rare_rates(chain: IteratedChain, weights: Array) -> Array:
@@ -208,7 +203,7 @@ def _rare_rates(chain: IteratedChain, weights: Array) -> Array:
 # left sum to the probability that there has been none.
 
 
-def first_periods(chain: PipelineChain, count: int, progress: Progress | None) -> list[Flows]:
+def first_periods(chain: PipelineChain, count: int) -> list[Flows]:
     demand, weights = chain.kernel.setting.demand, chain.initial()
     reviews = -(-count // chain.kernel.setting.review_period)
     check_run(reviews, len(weights) * 10)
@@ -218,8 +213,7 @@ def first_periods(chain: PipelineChain, count: int, progress: Progress | None) -
             weights = chain.step(weights)
         stocks = islice(_stocks_facing_demand(chain, weights), count - len(found))
         found += [meet(Stock(*stock), demand, lost_sales=True) for stock in stocks]
-        if progress:
-            progress(review + 1, math.nan)
+        report_progress(Counted.STEPS, review + 1, math.nan)
     return found
 
 
@@ -236,14 +230,14 @@ def _stocks_facing_demand(chain: PipelineChain, weights: Array) -> Iterator[tupl
         yield stock
 
 
-def mean_time_to_stockout(chain: PipelineChain, progress: Progress | None) -> Scalar | None:
+def mean_time_to_stockout(chain: PipelineChain) -> Scalar | None:
     """Of a chain whose paths end at a stock-out. None if that may never come."""
     exits = chain.by_state(chain.kernel.stockout_chance)
     lived = partial(_periods_lived, chain)
     if isinstance(chain, ExplicitChain):
         return time_by_elimination(chain.matrix, chain.start, exits, lived)
     first_steps = 2 * chain.kernel.pipeline_length + 2  # twice through the pipeline
-    return time_by_iteration(chain.step, chain.initial(), exits, lived, first_steps, progress)
+    return time_by_iteration(chain.step, chain.initial(), exits, lived, first_steps)
 
 
 def _periods_lived(chain: PipelineChain, weights: Array) -> Scalar:
@@ -322,25 +316,21 @@ def _solver(
         policy, start = rule.policies[0], model.initial_stock
         return chain_type(Kernel(model.setting, max(policy.S, start), paths), policy, start)
 
-    def long_run(model: Standard, rule: Rule, progress: Progress | None) -> Solution:
+    def long_run(model: Standard, rule: Rule) -> Solution:
         setting, policy = model.setting, rule.policies[0]
         start = 0 if policy.s < 0 and setting.demand.mean else policy.S  # no orders: all is sold
         chain = chain_type(Kernel(setting, start), policy, start)
         with threads():
-            receipt = receipt_with_lost_sales(chain, policy, progress)
+            receipt = receipt_with_lost_sales(chain, policy)
         return periodic_solution(setting, policy.S, receipt)
 
-    def periods(
-        paths: Following, model: Standard, rule: Rule, count: int, progress: Progress | None
-    ) -> list[Flows]:
+    def periods(paths: Following, model: Standard, rule: Rule, count: int) -> list[Flows]:
         with threads():
-            return first_periods(chain_of(model, rule, paths), count, progress)
+            return first_periods(chain_of(model, rule, paths), count)
 
-    def time_to_stockout(model: Standard, rule: Rule, progress: Progress | None) -> Scalar | None:
+    def time_to_stockout(model: Standard, rule: Rule) -> Scalar | None:
         with threads():
-            return mean_time_to_stockout(
-                chain_of(model, rule, Following.WITHOUT_STOCKOUT), progress
-            )
+            return mean_time_to_stockout(chain_of(model, rule, Following.WITHOUT_STOCKOUT))
 
     return Solver(
         accepts,

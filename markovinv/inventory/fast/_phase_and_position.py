@@ -20,7 +20,8 @@ import numpy as np
 
 from markovinv._errors import ConvergenceError
 from markovinv._numbers import Array, convolve, fourier_convolver, is_exact, unit_vector, zeros
-from markovinv.chain import Labels, Matrix, Progress, SteadyState, check_run, iterate
+from markovinv._progress import Counted, report_progress
+from markovinv.chain import Labels, Matrix, SteadyState, check_run, iterate
 from markovinv.distributions import Law, check_table
 from markovinv.inventory._enumeration import Attempt, enumerated_chain, long_run_of, within_bounds
 from markovinv.inventory._flows import (
@@ -148,12 +149,10 @@ _QUICKLY_LISTED = 300_000  # transitions
 _REMEMBERED = 32
 
 
-def positions_at_reviews(
-    model: ItemModel, rule: Rule, progress: Progress | None
-) -> tuple[Spread, float]:
+def positions_at_reviews(model: ItemModel, rule: Rule) -> tuple[Spread, float]:
     """Before ordering, summed over the reviews of a cycle. And the error of a mean position."""
     if not (rule.policies and mixes_all_positions(model.phases.demands)):
-        return _positions(model.without_lead_time(), rule, progress)
+        return _positions(model.without_lead_time(), rule)
     # Such demand forgets the start, so raising every level just raises every position. A search
     # tries many levels of each lot size.
     level, known = rule.policies[0].S, model.phases.known_positions
@@ -164,22 +163,20 @@ def positions_at_reviews(
     if key not in known:
         if len(known) >= _REMEMBERED:
             del known[next(iter(known))]
-        known[key] = level, *_positions(model.without_lead_time(), rule, progress)
+        known[key] = level, *_positions(model.without_lead_time(), rule)
     solved_level, spread, error = known[key]
     return {i: (x + level - solved_level, weights) for i, (x, weights) in spread.items()}, error
 
 
-def _positions(model: ItemModel, rule: Rule, progress: Progress | None) -> tuple[Spread, float]:
+def _positions(model: ItemModel, rule: Rule) -> tuple[Spread, float]:
     if rule.policies and not model.setting.exact and _transitions(model, rule) > _QUICKLY_LISTED:
         with contextlib.suppress(ConvergenceError):
-            return positions_by_iteration(model, rule, progress)
-    return positions_by_listing(model, rule, progress)
+            return positions_by_iteration(model, rule)
+    return positions_by_listing(model, rule)
 
 
-def positions_by_listing(
-    model: ItemModel, rule: Rule, progress: Progress | None
-) -> tuple[Spread, float]:
-    found = long_run_of(model, rule, progress)
+def positions_by_listing(model: ItemModel, rule: Rule) -> tuple[Spread, float]:
+    found = long_run_of(model, rule)
     spread = joined(
         (period.phase, (period.position_seen, weights[period.members]))
         for period, weights in found.periods
@@ -194,23 +191,19 @@ def _transitions(model: ItemModel, rule: Rule) -> int:
     return model.cycle * (span + reach) * reach
 
 
-def positions_by_iteration(
-    model: ItemModel, rule: Rule, progress: Progress | None
-) -> tuple[Spread, float]:
+def positions_by_iteration(model: ItemModel, rule: Rule) -> tuple[Spread, float]:
     """Without a cap the position after ordering is above s. With one it needs a lower bound."""
     lowest = min(policy.s for policy in rule.policies) + 1
     if not any(policy.max_order for policy in rule.policies):
-        return _iterated(model, rule, progress, lowest).result
+        return _iterated(model, rule, lowest).result
     return within_bounds(
         model,
         rule,
-        lambda held: _iterated(model, rule, progress, held.bounds[0] if held.bounds else lowest),
+        lambda held: _iterated(model, rule, held.bounds[0] if held.bounds else lowest),
     )
 
 
-def _iterated(
-    model: ItemModel, rule: Rule, progress: Progress | None, lowest: int
-) -> Attempt[tuple[Spread, float]]:
+def _iterated(model: ItemModel, rule: Rule, lowest: int) -> Attempt[tuple[Spread, float]]:
     every, top = model.setting.review_period, max(0, *(policy.S for policy in rule.policies))
     check_table(top - lowest, False)
     levels, unit = np.arange(lowest, top + 1), model.phases.step
@@ -243,7 +236,7 @@ def _iterated(
 
     start = careful.after_ordering(starting_spread(model))
     vector = as_vector(held(start))
-    steady = iterate(step, vector, progress) if len(vector) > 1 else SteadyState(vector, 0.0)
+    steady = iterate(step, vector) if len(vector) > 1 else SteadyState(vector, 0.0)
     befores, afters = zip(*reviews(careful, steady.distribution), strict=True)
     leak = sum(weights[x < lowest].sum() for after in afters for x, weights in after.values())
     size = len(levels) + max(int(demands[-1]) for demands, _ in careful.demands)
@@ -265,10 +258,10 @@ def _accepts(model: ItemModel, rule: Rule) -> bool:
     return keeps and rule.goes_by_position and not model.setting.lost_sales
 
 
-def _long_run(model: ItemModel, rule: Rule, progress: Progress | None) -> Solution:
+def _long_run(model: ItemModel, rule: Rule) -> Solution:
     lead_time, every = model.setting.fixed_lead_time, model.setting.review_period
     dynamics, tally = Dynamics(model, rule), PhaseTotals(model, rule)
-    before, error = positions_at_reviews(model, rule, progress)
+    before, error = positions_at_reviews(model, rule)
     check_run((lead_time + every) * len(before), max(len(levels) for levels, _ in before.values()))
     _add_orders(tally, model, dynamics, before)
 
@@ -315,7 +308,7 @@ def _closing(dynamics: Dynamics, phase: int, net_stock: Weighted) -> list[Weight
     return [dynamics.less_demand(phase, *net_stock)]
 
 
-def _outlook(model: ItemModel, rule: Rule, count: int, progress: Progress | None) -> list[Flows]:
+def _outlook(model: ItemModel, rule: Rule, count: int) -> list[Flows]:
     lead_time, every = model.setting.fixed_lead_time, model.setting.review_period
     check_run(count * (lead_time // every + 2), 10 * max(map(reach_of, model.phases.demands)))
     dynamics, found = Dynamics(model, rule), []
@@ -327,8 +320,7 @@ def _outlook(model: ItemModel, rule: Rule, count: int, progress: Progress | None
             position = dynamics.later(position, every)
         found.append(total(_flows(model, net_stock).values()))
         net_stock = dynamics.later(net_stock)
-        if progress:
-            progress(time + 1, math.nan)
+        report_progress(Counted.STEPS, time + 1, math.nan)
     return found
 
 

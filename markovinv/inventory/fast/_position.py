@@ -15,7 +15,6 @@ from markovinv.chain import (
     Graph,
     Labels,
     Matrix,
-    Progress,
     assemble,
     check_exact_states,
     check_run,
@@ -214,13 +213,13 @@ class Shortfall:
         return Excess(add(self.law, self.demand), self.span)
 
 
-def shortfall_of(setting: Setting, policy: Policy, progress: Progress | None) -> Shortfall:
+def shortfall_of(setting: Setting, policy: Policy) -> Shortfall:
     """The setting keeps the last answer, since a search tries many S with one span."""
     key = policy.span, policy.pack, policy.max_order
     shortfall: Shortfall | None = setting.last_shortfall.get(key)
     if shortfall is None:
         setting.last_shortfall.clear()
-        law, error = _solve(setting.review_demand, policy, progress)
+        law, error = _solve(setting.review_demand, policy)
         shortfall = Shortfall(law, error, policy.span, setting.review_demand)
         setting.last_shortfall[key] = shortfall
     return shortfall
@@ -233,7 +232,7 @@ def shortfalls_under_cap(demand: Law, policy: Policy) -> int:
     return shortfall_range(demand, policy)
 
 
-def _solve(demand: Law, policy: Policy, progress: Progress | None) -> tuple[Law, float]:
+def _solve(demand: Law, policy: Policy) -> tuple[Law, float]:
     check_stable(demand, policy)
     size = shortfalls_under_cap(demand, policy)
     if not (policy.max_order and size):
@@ -246,7 +245,7 @@ def _solve(demand: Law, policy: Policy, progress: Progress | None) -> tuple[Law,
         from markovinv.inventory.fast._ladders import shortfall_by_ladders
 
         with contextlib.suppress(ConvergenceError):
-            return shortfall_by_ladders(demand, policy, policy.max_order, progress)
+            return shortfall_by_ladders(demand, policy, policy.max_order)
     return shortfall_by_elimination(demand, policy)
 
 
@@ -272,10 +271,8 @@ def shortfall_by_elimination(demand: Law, policy: Policy) -> tuple[Law, float]:
 # long as orders do not overtake each other.
 
 
-def receipt_with_backorders(
-    setting: Setting, policy: Policy, progress: Progress | None
-) -> AfterReceipt:
-    return receipt_from(shortfall_of(setting, policy, progress), setting, policy)
+def receipt_with_backorders(setting: Setting, policy: Policy) -> AfterReceipt:
+    return receipt_from(shortfall_of(setting, policy), setting, policy)
 
 
 def receipt_from(shortfall: Shortfall, setting: Setting, policy: Policy) -> AfterReceipt:
@@ -313,7 +310,7 @@ def _orders(setting: Setting, policy: Policy, undershoot: Excess) -> Orders:
 
 
 def dependent_solution(setting: PeriodicSetting, policy: Policy, receipt: AfterReceipt) -> Solution:
-    shortfall, demands = shortfall_of(setting, policy, None).law, setting.closing_demands
+    shortfall, demands = shortfall_of(setting, policy).law, setting.closing_demands
     position = stock_below(policy.S, shortfall)
     at_receipt = meet(position, setting.lead_demand, lost_sales=False)
     at_the_end = meet(position, demands[-1], lost_sales=False)
@@ -344,9 +341,7 @@ def dependent_solution(setting: PeriodicSetting, policy: Policy, receipt: AfterR
 # The start may exceed S, so here the shortfall is counted from `top`, the larger of the two.
 
 
-def backorder_periods(
-    model: Standard, rule: Rule, horizon: int, progress: Progress | None
-) -> list[Flows]:
+def backorder_periods(model: Standard, rule: Rule, horizon: int) -> list[Flows]:
     setting, policy, start = model.setting, rule.policies[0], model.initial_stock
     demand, review_period, top = setting.demand, setting.review_period, max(policy.S, start)
     check_run(horizon * len(setting.lead_times), 10 * (top - min(policy.s, start)))
@@ -397,9 +392,9 @@ def _accepts(model: ItemModel, rule: Rule) -> bool:
     return type(model) is Standard and bool(rule.policies) and not model.setting.lost_sales
 
 
-def _long_run(model: Standard, rule: Rule, progress: Progress | None) -> Solution:
+def _long_run(model: Standard, rule: Rule) -> Solution:
     setting, policy = model.setting, rule.policies[0]
-    receipt = receipt_with_backorders(setting, policy, progress)
+    receipt = receipt_with_backorders(setting, policy)
     if setting.demand.is_independent:
         solution = periodic_solution(setting, policy.S, receipt)
     else:
@@ -410,7 +405,7 @@ def _long_run(model: Standard, rule: Rule, progress: Progress | None) -> Solutio
 
 def _backorders_after(setting: PeriodicSetting, policy: Policy, periods: int) -> Scalar:
     """E(D(n) − Y)⁺ for the position Y after a review."""
-    position = stock_below(policy.S, shortfall_of(setting, policy, None).law)
+    position = stock_below(policy.S, shortfall_of(setting, policy).law)
     return meet(position, setting.demand.over(periods), False).backorders
 
 

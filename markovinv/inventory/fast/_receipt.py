@@ -112,5 +112,5 @@ def aged_by_position(
 
 
 def _without_lead_time(model: ItemModel, rule: Rule) -> Iterator[Scalar]:
-    found = long_run_of(model.without_lead_time(), rule, None)
+    found = long_run_of(model.without_lead_time(), rule)
     yield from backorders_by_age(found.cycle, found.periods)

@@ -22,7 +22,7 @@ import numpy as np
 
 from markovinv._errors import ConvergenceError
 from markovinv._numbers import Array
-from markovinv.chain import Progress, SteadyState, iterate, require_small
+from markovinv.chain import SteadyState, iterate, require_small
 from markovinv.inventory.fast._blocks import MatrixFreeChain
 from markovinv.inventory.fast._kernel import Following
 from markovinv.inventory.fast._state_table import TableChain
@@ -32,24 +32,22 @@ IteratedChain: TypeAlias = MatrixFreeChain | TableChain
 _LEAST_PIVOT = 1e-290
 
 
-def iterate_on_leftovers(chain: IteratedChain, progress: Progress | None) -> SteadyState:
+def iterate_on_leftovers(chain: IteratedChain) -> SteadyState:
     """F has the steps whose last demand takes all the stock."""
     kernel = chain.kernel
     runs = _Runs(chain.successors(kernel.stock_if_sold_out), chain.by_state(kernel.leftover_chance))
-    return _iterate_between(runs, chain.along(Following.WITH_LEFTOVERS), progress)
+    return _iterate_between(runs, chain.along(Following.WITH_LEFTOVERS))
 
 
-def iterate_on_sales(chain: MatrixFreeChain, progress: Progress | None) -> SteadyState:
+def iterate_on_sales(chain: MatrixFreeChain) -> SteadyState:
     """F has the steps that sell nothing, and so lead to the stock x + q₁."""
     runs = _Runs(chain.successors(np.add), chain.by_state(chain.kernel.sale_chance))
-    return _iterate_between(runs, chain.with_sales(), progress)
+    return _iterate_between(runs, chain.with_sales())
 
 
-def _iterate_between(
-    runs: "_Runs", others: IteratedChain, progress: Progress | None
-) -> SteadyState:
+def _iterate_between(runs: "_Runs", others: IteratedChain) -> SteadyState:
     """`runs` is F, and `others` is E."""
-    censored = iterate(lambda nu: others.step(runs.visits(nu)), others.initial(), progress)
+    censored = iterate(lambda nu: others.step(runs.visits(nu)), others.initial())
     visits = runs.visits(censored.distribution)
     mean_run = float(visits.sum())
     # An error in ν weighs the most where it starts the longest run.

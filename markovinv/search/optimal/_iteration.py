@@ -20,7 +20,7 @@ import numpy as np
 from markovinv._errors import ConvergenceError, TooLargeError
 from markovinv._limits import check_size, limit, tightened
 from markovinv._numbers import Array
-from markovinv.chain import Progress
+from markovinv._progress import Counted, report_progress
 from markovinv.inventory import Costs, Phased, Rule, chain_over_a_cycle
 from markovinv.search.optimal._bellman import Bellman, Orders, Solved
 from markovinv.search.optimal._problem import ADVICE
@@ -147,7 +147,6 @@ class _Sweeps:
 
 def solve(
     bellman: Bellman,
-    progress: Progress | None,
     revenue: float = 0,
     costs: Costs | None = None,
     orders: Orders | None = None,
@@ -178,8 +177,7 @@ def solve(
         later, error = scale * (least + most) / 2, scale * ((most - least) / 2 + rounding)
         cost = later if problem.is_average else float(image[0, start]) + later + fixed
         size = min(abs(cost), abs(cost - revenue))
-        if progress:
-            progress(count, error / (size or 1))
+        report_progress(Counted.SWEEPS, count, error / (size or 1))
         is_enough = error <= problem.tolerance * size / 8 and count * work > _LEISURE
         if is_enough or most - least <= 2 * rounding:
             sweep(values, found)

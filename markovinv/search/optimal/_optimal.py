@@ -15,7 +15,8 @@ from markovinv._errors import InputError, TooLargeError
 from markovinv._limits import tightened
 from markovinv._messages import LEAD_TIME, term, worded
 from markovinv._numbers import blas, finite_number, from_text, shown, whole_number
-from markovinv.chain import Displayed, Graph, Listing, Progress, TextTable, data_frame, number_text
+from markovinv._progress import Counted, Progress, listening
+from markovinv.chain import Displayed, Graph, Listing, TextTable, data_frame, number_text
 from markovinv.inventory import (
     BaseStock,
     Costs,
@@ -69,7 +70,7 @@ def simple_policies(
     def search(family: Family) -> Optimum:
         is_too_high = cap is not None and (family.max_order or cap + 1) > cap
         allowed = replace(family, max_order=cap) if is_too_high else family
-        return best_policy(system, allowed, read_goal(costs, {}), None, tolerance)
+        return best_policy(system, allowed, read_goal(costs, {}), tolerance)
 
     base_stock, found = read_family(BaseStock, {}), {}
     searches: dict[str, Callable[[], Optimum]] = {
@@ -135,7 +136,7 @@ class OptimalPolicy(Displayed):
             return self._solved.cost
         if self._problem.is_average and self.performance:
             return float(self.performance.cost(self.costs))
-        return solve(bellman, None, 0, replace(self.costs, price=0), orders).cost
+        return solve(bellman, 0, replace(self.costs, price=0), orders).cost
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -357,11 +358,12 @@ def optimal_policy(
     )
     _check_answerable(problem)
     revenue = rates.price * problem.total_demand() if rates.price else 0.0
-    first = _solved(problem, revenue, progress, 0)
-    return OptimalPolicy(system, rates, revenue, first, partial(_solved, problem, revenue, None))
+    with listening(Counted.SWEEPS, progress):
+        first = _solved(problem, revenue, 0)
+    return OptimalPolicy(system, rates, revenue, first, partial(_solved, problem, revenue))
 
 
-def _solved(problem: Problem, revenue: float, progress: Progress | None, start: int) -> Solved:
+def _solved(problem: Problem, revenue: float, start: int) -> Solved:
     """Within ranges so wide that wider ones change neither the cost nor the value of the start."""
     problem = replace(problem, start=start)
     form = ByPosition if problem.goes_by_position else ByState
@@ -370,7 +372,7 @@ def _solved(problem: Problem, revenue: float, progress: Progress | None, start: 
     check_ranges(problem, widened(problem, ranges))  # so that a refusal comes before any work
     while True:
         with blas().limit(limits=1):
-            solved = solve(form(problem, ranges), progress, revenue)
+            solved = solve(form(problem, ranges), revenue)
         if (wider := widened(problem, ranges)) == ranges:
             return solved
         figures = solved.cost, solved.value(start)
