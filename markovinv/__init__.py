@@ -26,6 +26,7 @@ from markovinv.chain import (
     StateMatrix,
     StateVector,
 )
+from markovinv.core import Draw, MeanFlows, Model, SimulatedFlows
 from markovinv.distributions import (
     Distribution,
     binomial,
@@ -57,6 +58,7 @@ from markovinv.inventory import (
 )
 from markovinv.report import html_report, plan_report
 from markovinv.search import (
+    BestRule,
     OptimalPolicy,
     Optimum,
     TradeOff,
@@ -71,6 +73,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Backtest",
     "BaseStock",
+    "BestRule",
     "CanonicalForm",
     "Choice",
     "Choices",
@@ -81,13 +84,16 @@ __all__ = [
     "Costs",
     "DecisionProcess",
     "Distribution",
+    "Draw",
     "FittedChain",
     "FixedQuantity",
     "InputError",
     "MarkovChain",
     "MarkovInvError",
+    "MeanFlows",
     "MinMax",
     "MissingExtraError",
+    "Model",
     "Modulated",
     "NetStock",
     "NotUniqueError",
@@ -102,6 +108,7 @@ __all__ = [
     "RunOutRisk",
     "SamplePath",
     "Seasonal",
+    "SimulatedFlows",
     "Simulation",
     "SolvedProcess",
     "StateMatrix",

@@ -56,6 +56,9 @@ class Limits:
     max_items: int = 1_000_000
     """Items of one catalogue."""
 
+    max_step_calls: int = 20_000_000
+    """Outcomes that are listed for a `Model` that is not vectorized: a few minutes."""
+
 
 limits = Limits()
 _ceilings: ContextVar[dict[str, float] | None] = ContextVar("ceilings", default=None)

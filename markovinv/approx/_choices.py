@@ -13,6 +13,7 @@ from markovinv.approx._fitted import Fitted
 from markovinv.approx._rules import eoq, power_approximation, safety_factor_for_stockout_cost
 from markovinv.approx._service import METHODS, Estimate, ServiceFormula, level_for_targets
 from markovinv.chain import Displayed, TextTable, number_text
+from markovinv.core import read_tolerance
 from markovinv.inventory import (
     TARGETS,
     BaseStock,
@@ -27,7 +28,6 @@ from markovinv.inventory import (
     check_system,
     evaluate_in_floats,
     policy_fields,
-    read_tolerance,
     setting_of,
 )
 from markovinv.search import (

@@ -8,6 +8,7 @@ from markovinv._errors import InputError
 from markovinv._numbers import shown
 from markovinv.approx._service import METHODS, Estimate, ServiceFormula
 from markovinv.chain import Displayed, TextTable, number_text
+from markovinv.core import read_tolerance
 from markovinv.distributions import Law
 from markovinv.inventory import (
     BaseStock,
@@ -22,7 +23,6 @@ from markovinv.inventory import (
     check_standard,
     check_system,
     evaluate_in_floats,
-    read_tolerance,
     setting_of,
 )
 from markovinv.search import kind_of

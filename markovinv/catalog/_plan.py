@@ -11,9 +11,10 @@ from markovinv.catalog._question import DEFAULTS, OF_READING, member, options_of
 from markovinv.catalog._results import Backtest, Plan, paths_of
 from markovinv.catalog._running import Workers
 from markovinv.catalog.planning import Job, read_aim
+from markovinv.core import USUAL_ERROR
 from markovinv.distributions import Fit
 from markovinv.files import read_catalog
-from markovinv.inventory import USUAL_ERROR, Costs, Policy
+from markovinv.inventory import Costs, Policy
 
 _OF_THE_AIM = ("fill_rate", "budget", "each", "weight", "floor", "horizon")
 _OTHERS = (*OF_READING, *DEFAULTS, "parameters_sheet")

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from markovinv._errors import InputError
 from markovinv._messages import term, worded
 from markovinv._numbers import flag, from_text, positive, shown, whole_number
+from markovinv.core import EXACT, Tolerance, read_tolerance
 from markovinv.distributions import Distribution, Fit
 from markovinv.files import (
     COST_ROLES,
@@ -29,7 +30,6 @@ from markovinv.files import (
     some_of,
 )
 from markovinv.inventory import (
-    EXACT,
     LONGEST_TIME,
     TARGETS,
     BaseStock,
@@ -40,11 +40,9 @@ from markovinv.inventory import (
     PeriodicReview,
     Policy,
     System,
-    Tolerance,
     check_costs,
     policy_from,
     read_issue,
-    read_tolerance,
 )
 from markovinv.search import (
     PINNABLE,

@@ -16,6 +16,7 @@ from markovinv.catalog._at_once import figures_at_once
 from markovinv.catalog._fitting import cover_of, fit_item
 from markovinv.catalog._question import Options, Question, question_of
 from markovinv.catalog._running import WorkQueue
+from markovinv.core import Tolerance
 from markovinv.files import MOMENT_ROLES, Item, counted
 from markovinv.inventory import (
     ESTIMATE_COLUMNS,
@@ -26,7 +27,6 @@ from markovinv.inventory import (
     PeriodicReview,
     Policy,
     System,
-    Tolerance,
     average_setting,
     changed_system,
     estimate_columns,

@@ -22,10 +22,13 @@ from markovinv.chain._matrices import (
     block,
     check_dense,
     edges,
+    flow_into,
     is_sparse,
     mask_of,
+    others,
     row_of,
     to_dense,
+    with_restarts,
 )
 from markovinv.chain._results import CanonicalForm, StateMatrix, StateVector, printable
 from markovinv.chain._steps import check_run, sample_path
@@ -43,11 +46,16 @@ from markovinv.chain._tables import (
 )
 from markovinv.chain.decisions import (
     ActionTable,
+    Bracket,
     DecisionProcess,
+    Pairs,
     Round,
     SolvedProcess,
     Sweep,
     backward_induction,
+    brackets,
+    figures_of,
+    half_step,
     policy_iteration,
     read_discount,
     read_horizon,

@@ -49,7 +49,7 @@ def stationary_vector(matrix: Matrix) -> Array:
     if size == 1:
         return unit_vector(1, 0, is_exact(matrix))
     if is_exact(matrix):
-        from markovinv.chain._elimination import stationary_with_symbols
+        from markovinv.chain._symbolic import stationary_with_symbols
 
         solve = stationary_with_symbols if _has_symbols(matrix) else stationary_by_reduction
         return solve(matrix)
@@ -105,7 +105,7 @@ def _solve(
     if not size:
         return finish(rewards)
     if is_exact(matrix):
-        from markovinv.chain._elimination import solve_with_symbols
+        from markovinv.chain._symbolic import solve_with_symbols
 
         solve = solve_with_symbols if _has_symbols(matrix, exits) else solve_by_reduction
         return finish(solve(matrix, exits, rewards))

@@ -84,6 +84,14 @@ def assemble(rows: Array, columns: Array, values: Array, size: int) -> Matrix:
     return matrix
 
 
+def with_restarts(matrix: Matrix, exits: Array, targets: Array | int) -> Matrix:
+    """A square matrix whose rows lack the chances `exits`, with those sent to `targets`."""
+    leaving = np.flatnonzero(exits)
+    restarts = leaving, np.broadcast_to(targets, len(exits))[leaving], exits[leaving]
+    rows, columns, chances = map(np.concatenate, zip(edges(matrix), restarts, strict=True))
+    return assemble(rows, columns, chances, len(exits))
+
+
 def with_diagonal(matrix: Matrix, diagonal: Array) -> Matrix:
     """A copy of a matrix whose diagonal is 0, with this diagonal."""
     if is_sparse(matrix):

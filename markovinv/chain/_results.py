@@ -168,14 +168,14 @@ class StateMatrix(_Labelled):
                 return self.T[key[1]]
             is_pair = key[0] in self and self._columns.find(key[1]) is not None
             # A state may itself be a pair of numbers, and then names a row.
-            is_one_state = key in self or (self._has_tuple_rows() and type(key[0]) is not tuple)
+            is_one_state = key in self or (self._has_tuple_rows() and not isinstance(key[0], tuple))
             if is_pair or not is_one_state:
                 value = self._values[self._rows.index(key[0]), self._columns.index(key[1])]
                 return value.item() if isinstance(value, np.generic) else value
         return self._row(self._rows.index(key))
 
     def _has_tuple_rows(self) -> bool:
-        return len(self) > 0 and type(self._rows[0]) is tuple
+        return len(self) > 0 and isinstance(self._rows[0], tuple)
 
     def _row(self, index: int) -> StateVector:
         return StateVector(row_of(self._values, index), self._columns, self._name)

@@ -10,6 +10,7 @@ import typer
 
 from markovinv._errors import InputError
 from markovinv._numbers import is_sympy, parse_number, parse_parameter, shown, whole_number
+from markovinv.core import USUAL_ERROR, Tolerance
 from markovinv.files import (
     Blanks,
     DateOrder,
@@ -21,7 +22,6 @@ from markovinv.files import (
     read_conditions,
     read_time_unit,
 )
-from markovinv.inventory import USUAL_ERROR, Tolerance
 
 
 def option(panel: str, names: str, text: str, metavar: str = " ") -> Any:
@@ -170,9 +170,9 @@ class FileOptions:
 # The option that allows estimates, and what a command does without it.
 
 
-FOR_ONE_CHAIN = Tolerance(USUAL_ERROR, patience=math.inf)
+FOR_ONE_CHAIN = Tolerance(USUAL_ERROR, exact_budget=math.inf)
 """Only what is past the limits is estimated."""
-FOR_MANY_CHAINS = Tolerance(USUAL_ERROR, patience=2_000_000)
+FOR_MANY_CHAINS = Tolerance(USUAL_ERROR, exact_budget=2_000_000)
 """So is a chain that would take a fifth of a search's allowance."""
 
 

@@ -20,9 +20,9 @@ from markovinv.cli._model import (
 )
 from markovinv.cli._options import FileOptions, ToleranceOptions, option, parameter, whole
 from markovinv.cli._progress import share_done, working
+from markovinv.core import USUAL_ERROR, Tolerance
 from markovinv.distributions import Fit
 from markovinv.files import amount, check_destination, check_text_path, write_atomically
-from markovinv.inventory import USUAL_ERROR, Tolerance
 from markovinv.report import METHODS, plan_report, require_matplotlib
 
 _PANEL = "The whole catalogue: give --fill-rate or --budget"

@@ -13,17 +13,9 @@ from markovinv.inventory._continuous import (
 )
 from markovinv.inventory._continuous_setting import ContinuousSetting
 from markovinv.inventory._costs import Costs, check_costs, rate_name
-from markovinv.inventory._enumeration import reviews_in_the_long_run
-from markovinv.inventory._estimation import EXACT, USUAL_ERROR, Estimator, Tolerance, read_tolerance
-from markovinv.inventory._item import (
-    ItemModel,
-    Phased,
-    Standard,
-    StockBounds,
-    demands_from_each_phase,
-    mixes_all_positions,
-)
-from markovinv.inventory._listing import Numbering, chain_over_a_cycle
+from markovinv.inventory._enumeration import chain_over_a_cycle, reviews_in_the_long_run
+from markovinv.inventory._estimation import ItemEstimator
+from markovinv.inventory._item import ItemModel, StockBounds
 from markovinv.inventory._outlook import Outlook, outlook_table
 from markovinv.inventory._performance import (
     ESTIMATE_COLUMNS,
@@ -42,6 +34,7 @@ from markovinv.inventory._periodic import (
     changed_system,
     estimator_of,
     evaluate_if_quick,
+    has_built_in_step,
     highest_useful_stock,
     model_of,
     most_wasted_share,
@@ -49,7 +42,13 @@ from markovinv.inventory._periodic import (
     read_issue,
     state_count,
 )
-from markovinv.inventory._phases import Modulated, PhasedDemand, Seasonal
+from markovinv.inventory._phases import (
+    Modulated,
+    PhasedDemand,
+    Seasonal,
+    demands_from_each_phase,
+    mixes_all_positions,
+)
 from markovinv.inventory._policies import (
     BaseStock,
     FixedQuantity,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -28,6 +28,7 @@ from markovinv._numbers import (
     zeros,
 )
 from markovinv.chain import MarkovChain, trusted_chain
+from markovinv.core import Tolerance, sample
 from markovinv.distributions import (
     Distribution,
     DistributionLike,
@@ -40,7 +41,6 @@ from markovinv.distributions import (
     law_of,
 )
 from markovinv.inventory._continuous_setting import ContinuousSetting, lead_times_of, read_lead_time
-from markovinv.inventory._estimation import Tolerance
 from markovinv.inventory._flows import Solution, meet, stock_below
 from markovinv.inventory._performance import Performance, performance_of
 from markovinv.inventory._policies import Policy
@@ -49,10 +49,9 @@ from markovinv.inventory._simulation import (
     CountedPath,
     SamplePath,
     Simulation,
-    draw,
     lead_time_spells,
+    order_table,
     tallies_of,
-    units_to_order,
 )
 from markovinv.inventory._system import System
 from markovinv.inventory.fast import (
@@ -228,13 +227,13 @@ def simulate_continuous(
             net, on_order = net + units, on_order - units
             events.append((time, 0, net, 0, units))
 
-    sizes = draw(setting.size, len(times), rng)
+    order_at, sizes = order_table(policy), sample(setting.size, len(times), rng)
     for now, wanted, lead_time in zip(
         times.tolist(), sizes.tolist(), lead_times.tolist(), strict=True
     ):
         deliver_until(now)
         net = 0 if lost_sales and wanted > net else net - wanted
-        if units := units_to_order(policy, net + on_order):
+        if units := order_at(net + on_order):
             latest = now + lead_time if lost_sales else max(now + lead_time, latest)
             heapq.heappush(due, (latest, units))
             on_order += units
@@ -366,6 +365,18 @@ class ContinuousReview(System):
         run = simulate_continuous(self._in_floats, policy, float(periods), random_generator(rng))
         return Simulation(*run)
 
+    def first_stockout(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Not available: it counts periods, and so needs `PeriodicReview`."""
+        _refuse_without_periods("first_stockout")
+
+    def mean_time_to_stockout(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Not available: it counts periods, and so needs `PeriodicReview`."""
+        _refuse_without_periods("mean_time_to_stockout")
+
+    def outlook(self, *arguments: Any, **options: Any) -> NoReturn:
+        """Not available: it counts periods, and so needs `PeriodicReview`."""
+        _refuse_without_periods("outlook")
+
     def _check(self, policy: Policy) -> None:
         check_policy(policy, "continuous review")
         self._check_levels(policy)
@@ -387,3 +398,7 @@ class ContinuousReview(System):
         except TypeError:
             raise InputError(f"this needs numbers, but {self} has symbols") from None
         return ContinuousSetting(rate, law_of(self._size, exact), lead_times, self._lost_sales)
+
+
+def _refuse_without_periods(question: str) -> NoReturn:
+    raise InputError(f"{question} counts periods, and continuous review has none. " + USE_PERIODS)

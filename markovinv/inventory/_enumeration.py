@@ -1,35 +1,43 @@
-"""The general solver: any model under any rule, by listing every state that it can reach.
+"""The general solver: any item under any rule, by listing every state that it can reach.
 
-With the orders q(x) of the rule, the model gives the chance P(x, y) of each step. `_exploration`
-lists the states and writes P down, a period at a time. `_long_run` solves π = πP, by elimination
-(Grassmann, Taksar and Heyman, 1985) or by iteration, and `_flows` sums what happens in each state
-with the weights π. `_bounds` keeps the states finite, and `_waiting` follows the backorders.
+With the orders q(x) of the rule, the item's step gives the chance P(x, y) of each transition, and
+its flows. The core lists the states and solves π = πP. Each measure is then a sum of those flows,
+with the weights π.
 """
 
 import contextlib
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from itertools import islice
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from markovinv._errors import ConvergenceError, TooLargeError
 from markovinv._limits import check_size
-from markovinv._numbers import Array, Scalar, grouped_by, is_exact, scalar, sum_by_index, zeros
+from markovinv._numbers import Array, Scalar, grouped_by, scalar, sum_by_index, zeros
 from markovinv._progress import Counted, report_progress
 from markovinv.chain import (
-    Graph,
     Labels,
     Matrix,
-    SteadyState,
     assemble,
     check_run,
     edges,
-    iterate,
-    long_run_from,
-    refine,
+)
+from markovinv.core import (
+    FEW_STATES,
+    Exploration,
+    Leak,
+    ListedChain,
+    Move,
+    States,
+    Transitions,
+    explore,
+    long_run_shares,
+    matrix_product,
+    prefers_iteration,
 )
 from markovinv.distributions import NEGLIGIBLE
 from markovinv.inventory._flows import (
@@ -40,12 +48,9 @@ from markovinv.inventory._flows import (
     Solver,
     Weighted,
     deliveries_finding,
-    meet,
-    stock_of,
     total,
 )
-from markovinv.inventory._item import ItemModel, States, StockBounds, Transitions, cut_demand
-from markovinv.inventory._listing import Exploration, ListedChain, explore, moves_under, product
+from markovinv.inventory._item import ItemModel, StockBounds, cut_demand, is_short
 from markovinv.inventory._rules import Rule
 from markovinv.inventory._stockout import time_by_elimination, time_by_iteration
 
@@ -59,7 +64,7 @@ from markovinv.inventory._stockout import time_by_elimination, time_by_iteration
 
 T = TypeVar("T")
 
-_DOUBLINGS = 7  # and two more for policies, whose caps were checked against the demand
+_LEAST_DOUBLINGS = 7
 
 
 class Attempt(NamedTuple, Generic[T]):
@@ -77,22 +82,31 @@ def needs_bounds(model: ItemModel, rule: Rule) -> bool:
 
 
 def within_bounds(model: ItemModel, rule: Rule, attempt: Callable[[ItemModel], Attempt[T]]) -> T:
-    setting = model.setting
+    """The result of the first attempt whose leak is negligible."""
     if not needs_bounds(model, rule):
         return attempt(model).result
     lowest, highest = _first_bounds(model, rule)
     reorder_point = min((policy.s for policy in rule.policies), default=0)
-    for _ in range(_DOUBLINGS + 1 + 2 * bool(rule.policies)):
-        bounds = StockBounds(lowest, highest, model.phases.step or 1)
-        result, leak, position = attempt(model.changed(bounds=bounds))
-        if leak <= NEGLIGIBLE:
+    step, leaks = model.phases.step or 1, list[Leak]()
+    while True:
+        result, rate, position = attempt(model.changed(bounds=StockBounds(lowest, highest, step)))
+        if rate <= NEGLIGIBLE:
             return result
+        floor = 0 if model.setting.lost_sales else lowest
+        leaks.append(Leak(rate, (highest - floor) // step))
+        if len(leaks) > _LEAST_DOUBLINGS and _does_not_shrink(*leaks[-2:]):
+            raise TooLargeError(
+                "under this rule the stock or the backorders seem to grow without end: the net "
+                f"stock does not stay between {floor:,} and {highest:,}. Orders must keep up with "
+                "the demand, and not outrun it."
+            )
         lowest, highest = lowest - (reorder_point - lowest), max(2 * highest, position)
-    raise TooLargeError(
-        "under this rule the stock or the backorders seem to grow without end: the net stock does "
-        f"not stay between {0 if setting.lost_sales else bounds.lowest:,} and {bounds.highest:,}. "
-        "Orders must keep up with the demand, and not outrun it."
-    )
+
+
+def _does_not_shrink(earlier: Leak, latest: Leak) -> bool:
+    """A net stock that drifts away presses on its bound just as often, wherever that is."""
+    is_unchanged = latest.rate < 1 and math.isclose(latest.rate, earlier.rate, rel_tol=1e-6)
+    return is_unchanged or latest.is_hopeless(earlier)
 
 
 def _first_bounds(model: ItemModel, rule: Rule) -> tuple[int, int]:
@@ -127,6 +141,7 @@ def _first_bounds(model: ItemModel, rule: Rule) -> tuple[int, int]:
 
 _NO_LOSS, _LOST_SINCE_DELIVERY, _LOST_SINCE_EPOCH = range(3)
 _LONGEST_SEARCH = 10_000  # periods
+_STEP_FLOWS = ("served", "shortage", "on_hand", "backorders", "waste")
 
 
 class Recorder:
@@ -140,13 +155,15 @@ class Recorder:
         start = np.vstack([self.model.start(), [_NO_LOSS]])
         search = Exploration(self._move, self.model.cycle, start, SIMULATE)
         is_open_ended = periods == math.inf and not self._rule.policies
-        patience = _LONGEST_SEARCH + 2 * (self.model.cycle + self.model.setting.fixed_lead_time)
-        if not search.run(most_periods=patience if is_open_ended else periods) and is_open_ended:
+        longest = _LONGEST_SEARCH + 2 * (self.model.cycle + self.model.setting.fixed_lead_time)
+        if bounds := self.model.bounds:  # the net stock may cross them a unit at a time
+            longest += 2 * (bounds.highest - bounds.lowest) * self.model.cycle
+        if not search.run(most_rounds=longest if is_open_ended else periods) and is_open_ended:
             raise TooLargeError(
                 "under this rule the states seem to grow without end: new ones still turn up "
-                f"after {patience:,} periods"
+                f"after {longest:,} periods"
             )
-        return search.cycle()
+        return search.chain()
 
     def periods(self, time: int, marked: States) -> list["PeriodStates"]:
         """One for each phase among the states of this time."""
@@ -155,28 +172,27 @@ class Recorder:
             return []
         joined = {name: np.concatenate([note[name] for note in notes]) for name in notes[0]}
         marked = marked[:, : len(joined["orders"])]
-        phases = self.model.observe(marked[:-1]).phase
-        return [
-            PeriodStates(self.model, time, members, marked, joined)
-            for members in grouped_by(phases, np.arange(len(phases)))
-        ]
+        everyone = np.arange(marked.shape[1])
+        groups = grouped_by(marked[0], everyone) if self.model.given_phases else [everyone]
+        return [PeriodStates(self.model, time, members, marked, joined) for members in groups]
 
     def _move(self, time: int, marked: States) -> Transitions:
         model, states = self.model, marked[:-1]
         orders = model.orders(time, states, self._rule)
         placed = model.place(states, orders)
         moves = model.transitions(time, placed)
-        self._notes[time].append({"orders": orders, **_means_by_state(moves, len(orders))})
+        shorts = is_short(moves.flows)
+        self._notes[time].append({"orders": orders, **_means_by_state(model, moves, shorts)})
 
         marks = _after_ordering(model, marked[-1], orders).astype(np.int8)[moves.source]
         if model.setting.lost_sales:
-            marks[moves.is_short] = _LOST_SINCE_EPOCH
+            marks[shorts] = _LOST_SINCE_EPOCH
             if model.is_delivery_epoch(time + 1):
                 is_delivery = model.observe(placed).pipeline[0] > 0
                 kept = np.where(is_delivery, _NO_LOSS, _LOST_SINCE_DELIVERY).astype(np.int8)
                 np.minimum(marks, kept[moves.source], out=marks)
-        moves = moves._replace(states=np.vstack([moves.states, marks]))
-        return moves.only(~moves.is_short) if self._until_stockout else moves
+        moves = replace(moves, states=np.vstack([moves.states, marks]))
+        return moves.only(~shorts) if self._until_stockout else moves
 
 
 def _after_ordering(model: ItemModel, marks: Array, orders: Array) -> Array:
@@ -184,21 +200,34 @@ def _after_ordering(model: ItemModel, marks: Array, orders: Array) -> Array:
     return np.where(arrives_at_once, _NO_LOSS, marks)
 
 
-def _means_by_state(moves: Transitions, count: int) -> dict[str, Array]:
-    amounts = {
-        "on_hand": np.maximum(moves.closing, 0),
-        "waste": moves.wasted,
-        "stocked": (moves.closing > 0).view(np.int8),
-        "empty": (moves.closing <= 0).view(np.int8),
-        "stockout": moves.is_short.view(np.int8),
-        "cut": moves.is_cut.view(np.int8),
-    }
-    firsts = moves.source.searchsorted(np.arange(count))
-    nothing = zeros(count, is_exact(moves.probability))
-    return {
-        name: np.add.reduceat(moves.probability * amount, firsts) if amount.any() else nothing
-        for name, amount in amounts.items()
-    }
+def _means_by_state(model: ItemModel, moves: Transitions, shorts: Array) -> dict[str, Array]:
+    """The means of a period's flows, and the chances of what the service levels count."""
+    flows = moves.flows
+    means = {name: moves.mean(name) for name in _STEP_FLOWS}
+    means["stocked"] = moves.mean_of(flows["on_hand"] > 0)
+    means["empty"] = moves.mean_of(flows["on_hand"] <= 0)
+    means["covered"] = moves.mean_of(~shorts)
+    means["uncovered"] = means["stockouts"] = moves.mean_of(shorts)
+    if not model.setting.lost_sales:  # a period with no demand may still be in a stock-out
+        means["stockouts"] = moves.mean_of(flows["shortage"] > 0)
+    means["cut"] = moves.mean_of(flows["cut"] != 0)
+    return means
+
+
+def moves_under(model: ItemModel, rule: Rule, until_stockout: bool = False) -> Move:
+    """The transitions alone. With `until_stockout`, a path ends at its first stock-out."""
+
+    def move(time: int, states: States) -> Transitions:
+        moves = model.transitions(time, model.place(states, model.orders(time, states, rule)))
+        return moves.only(~is_short(moves.flows)) if until_stockout else moves
+
+    return move
+
+
+def chain_over_a_cycle(model: ItemModel, rule: Rule, starts: States) -> tuple[Matrix, States]:
+    """The matrix, and its states: all that `starts` lead to."""
+    chain = explore(moves_under(model, rule), model.cycle, starts, "")
+    return chain.matrix(), chain.states[0]
 
 
 class PeriodStates:
@@ -208,7 +237,9 @@ class PeriodStates:
         self, model: ItemModel, time: int, members: Array, marked: States, notes: dict[str, Array]
     ) -> None:
         self.model, self.time, self.members = model, time, members
-        self.notes = {name: values[members] for name, values in notes.items()}
+        self.notes = notes
+        if len(members) < marked.shape[1]:
+            self.notes = {name: values[members] for name, values in notes.items()}
         self.orders, self._marks_seen = self.notes["orders"], marked[-1, members]
         self._marks = _after_ordering(model, self._marks_seen, self.orders)
         self.states = model.place(marked[:-1, members], self.orders)
@@ -225,18 +256,18 @@ class PeriodStates:
         """All but the deliveries."""
         own, covered, uncovered = weights[self.members], 0, 0
         if self.model.is_delivery_epoch(self.time + 1):
-            has_lost = self._marks == _LOST_SINCE_EPOCH
-            covered, uncovered = self._by_stockout(self.net_stock, own, has_lost)
-        return self._meet(self.net_stock, own)._replace(
-            on_hand=own @ self.notes["on_hand"],
-            waste=own @ self.notes["waste"],
-            stocked=own @ self.notes["stocked"],
-            empty=own @ self.notes["empty"],
+            covered, uncovered = self._by_stockout(own, True, self._marks == _LOST_SINCE_EPOCH)
+        names = *_STEP_FLOWS, "stocked", "empty", "stockouts"
+        means = {name: own @ self.notes[name] for name in names}
+        return Flows(
+            periods=own.sum(),
+            demand=means["served"] + means["shortage"],
             on_order=own @ self._on_order,
             orders=own[self.orders > 0].sum(),
             units_ordered=own @ self.orders,
             covered=covered,
             uncovered=uncovered,
+            **means,
         )
 
     def deliveries(self, weights: Array) -> list[tuple[int, Flows]]:
@@ -246,9 +277,9 @@ class PeriodStates:
             return [(self.phase, self._delivered_at_once(own))]
         if not self.model.is_delivery_epoch(self.time + 1):
             return []
-        stock, due = self.net_stock[self._is_due], own[self._is_due]
-        in_time, late = self._by_stockout(stock, due, self._marks[self._is_due] != _NO_LOSS)
-        found = due @ self.notes["on_hand"][self._is_due] - self._meet(stock, due).backorders
+        due = own[self._is_due]
+        in_time, late = self._by_stockout(own, self._is_due, self._marks != _NO_LOSS)
+        found = due @ (self.notes["on_hand"] - self.notes["backorders"])[self._is_due]
         flows = Flows(deliveries=due.sum(), stock_at_deliveries=found, in_time=in_time, late=late)
         successors = self.model.phases.successors[self.phase]
         return [(phase, flows.times(chance)) for phase, chance in successors]
@@ -258,14 +289,12 @@ class PeriodStates:
         has_lost = self._marks_seen[is_order] != _NO_LOSS
         return deliveries_finding(self.position_seen[is_order], own[is_order], has_lost)
 
-    def _meet(self, net_stock: Array, weights: Array) -> Flows:
-        demand = self.model.phases.demands[self.phase]
-        return meet(stock_of(net_stock, weights), demand, self.model.setting.lost_sales)
-
-    def _by_stockout(self, stock: Array, weights: Array, has_lost: Array) -> tuple[Scalar, Scalar]:
-        """The weights of ending this period with no stock-out behind it, and with one."""
-        others = self._meet(stock[~has_lost], weights[~has_lost])
-        return others.covered, others.uncovered + weights[has_lost].sum()
+    def _by_stockout(self, own: Array, among: Any, has_lost: Array) -> tuple[Scalar, Scalar]:
+        """Among some states: the weights of ending with no stock-out behind, and with one."""
+        is_clear = among & ~has_lost
+        covered = own[is_clear] @ self.notes["covered"][is_clear]
+        uncovered = own[is_clear] @ self.notes["uncovered"][is_clear]
+        return covered, uncovered + own[among & has_lost].sum()
 
 
 # --------------------------------------------------------------------------------------------------
@@ -330,7 +359,7 @@ class _Uncovered(NamedTuple):
         check_size("max_entries", shape[0] * shape[1], "the waiting time takes {} entries")
         places = rows * shape[1] + self.states
         table = sum_by_index(places, self.weights, shape[0] * shape[1]).reshape(shape)
-        rows, states, weights = edges(product(table, matrix))
+        rows, states, weights = edges(matrix_product(table, matrix))
         return _Uncovered(states, counts[rows], weights)
 
 
@@ -339,8 +368,6 @@ class _Uncovered(NamedTuple):
 
 
 _FEW_STATES = 500  # which elimination solves sooner than iteration
-_FEW_IN_A_BAND = 3_000  # the same where the stock is the whole state
-_DEEP = 60  # cycles to reach the last state, past which a chain is a long band that mixes slowly
 
 
 class EnumeratedRun(NamedTuple):
@@ -382,8 +409,8 @@ def _attempt(rule: Rule, model: ItemModel) -> Attempt[EnumeratedRun]:
         return np.array([sum(period.mean(name, x) for period, x in pairs) for name in names])
 
     periods = [period for periods in by_time for period in periods]
-    rare = [name for name in ("stockout", "stocked", "waste") if _can_happen(name, periods)]
-    steady = _steady_state(model, cycle, partial(rates, rare) if rare else None)
+    rare = [name for name in ("uncovered", "stocked", "waste") if _can_happen(name, periods)]
+    steady = long_run_shares(cycle, partial(rates, rare) if rare else None, _few_states(model))
     highest = max(int((period.position_seen + period.orders).max()) for period in periods)
     error = leak = 0.0
     if not model.setting.exact:
@@ -401,23 +428,10 @@ def _can_happen(name: str, periods: list[PeriodStates]) -> bool:
     return any(np.count_nonzero(period.notes[name]) for period in periods)
 
 
-def prefers_iteration(model: ItemModel, cycle: ListedChain) -> bool:
-    is_one_number = model.setting.pipeline_length == 1 and not model.shelf_life
-    most = _FEW_IN_A_BAND if is_one_number else _FEW_STATES
-    return not model.setting.exact and cycle.size > most and cycle.depth < _DEEP
-
-
-def _steady_state(
-    model: ItemModel,
-    cycle: ListedChain,
-    rare_rates: Callable[[Array], Array] | None,
-) -> SteadyState:
-    if prefers_iteration(model, cycle):
-        with contextlib.suppress(ConvergenceError):
-            rough = iterate(cycle.step, cycle.initial())
-            return SteadyState(refine(cycle.step, rough, rare_rates)[0], rough.error)
-    matrix = cycle.matrix()
-    return SteadyState(long_run_from(matrix, Graph(matrix), 0), 0.0)
+def _few_states(model: ItemModel) -> int:
+    """How many are eliminated sooner than iterated."""
+    is_a_band = model.setting.pipeline_length == 1 and not model.shelf_life
+    return FEW_STATES if is_a_band else _FEW_STATES
 
 
 def enumerated_solution(model: ItemModel, rule: Rule) -> Solution:
@@ -440,7 +454,8 @@ def _closing(model: ItemModel, time: int, states: States, weights: Array) -> Ite
     """The transitions were not kept, so they are made again, some states at a time."""
     for first in range(0, len(weights), 4096):
         moves = model.transitions(time, states[:, first : first + 4096])
-        yield moves.closing.astype(np.int64), weights[first:][moves.source] * moves.probability
+        closing = moves.flows["on_hand"].astype(np.int64) - moves.flows["backorders"]
+        yield closing, weights[first:][moves.source] * moves.probability
 
 
 # --------------------------------------------------------------------------------------------------
@@ -478,8 +493,8 @@ def _attempt_time(rule: Rule, model: ItemModel) -> Attempt[Scalar | None]:
         return totals
 
     def before_stockout(amounts: Array) -> Scalar | None:
-        exits = in_a_cycle(lambda period: period.notes["stockout"])
-        if prefers_iteration(model, cycle):
+        exits = in_a_cycle(lambda period: period.notes["stockouts"])
+        if prefers_iteration(cycle, _few_states(model)):
             with contextlib.suppress(ConvergenceError):
                 start, first_steps = cycle.initial(), 2 * model.setting.pipeline_length + 2
                 return time_by_iteration(cycle.step, start, exits, amounts.dot, first_steps)

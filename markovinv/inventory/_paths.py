@@ -1,7 +1,8 @@
-"""The long run of any model under any rule, by simulating many paths side by side.
+"""Many sample paths of an item side by side, with the totals of their flows and of some controls.
 
-The paths form independent groups. Each group gives its totals of the flows, and of some controls
-whose mean is known to be 0. `measures` turns those into estimates with intervals.
+The paths form independent groups. A control is an amount whose mean is known to be 0. The random
+numbers are the same in every run, so results repeat, and two policies in one system meet the same
+demand.
 """
 
 import math
@@ -13,9 +14,11 @@ import numpy as np
 
 from markovinv._numbers import Array, grouped_by
 from markovinv.chain import Graph, long_run_from
+from markovinv.core import GROUPS, Draw, positive_part
 from markovinv.distributions import NEGLIGIBLE, Law, censored, table_of
 from markovinv.inventory._flows import Flows, Weighted
-from markovinv.inventory._item import ItemModel, Phased, Standard, demands_from_each_phase
+from markovinv.inventory._item import ItemModel, ItemState, net_of, received
+from markovinv.inventory._phases import demands_from_each_phase
 from markovinv.inventory._rules import Observations, Rule
 
 # --------------------------------------------------------------------------------------------------
@@ -65,12 +68,18 @@ class DemandStream:
         self.largest = max(sampler.largest for sampler in self._samplers)
         self._switch = model.phases.switch.cumsum(axis=1)[:, :-1]
         self._following = model.phases.switch.argmax(axis=1)
-        self._is_fixed = all(len(following) == 1 for following in model.phases.successors)
+        self._is_fixed = model.phases.is_fixed
         self.reseed(0)
-        # The phases start in their own long run, however slowly they switch.
+        # A phase 0 that recurs is forgotten, so the phases start in their own long run, however
+        # slowly they switch. Otherwise `restart` puts them back to 0.
+        self._is_start_kept = not model.phases.shares[0]
         over_a_cycle = np.linalg.matrix_power(model.phases.switch, model.cycle)
         shares = long_run_from(over_a_cycle, Graph(over_a_cycle), 0)
         self._phase = self._switches.choice(len(shares), paths, p=shares)
+
+    def restart(self, paths: Array) -> None:
+        if self._is_start_kept:
+            self._phase[paths] = 0
 
     def reseed(self, stage: int) -> None:
         """The cells have a stream of their own, which no policy uses more of than another."""
@@ -105,8 +114,11 @@ class DemandStream:
 # --------------------------------------------------------------------------------------------------
 # Many sample paths side by side. Every array has a column for each path.
 #
-# Selling and ageing are the model's own. The pipeline vector is a view of the past orders, so a
-# period takes no longer with a long lead time.
+# A period's demand and ageing are the model's step. The pipeline vector is a view of the past
+# orders, so a period takes no longer with a long lead time.
+
+
+_STEP_FLOWS = ("served", "on_hand", "backorders", "waste")
 
 
 class Stretch(NamedTuple):
@@ -117,7 +129,8 @@ class Stretch(NamedTuple):
     demand: Array
     opening: Array
     """The net stock that the demand meets."""
-    wasted: Array
+    flows: dict[str, Array]
+    """Those of the model's step that the measures need."""
     phase: Array
     orders: Array
     position: Array
@@ -140,66 +153,73 @@ class ParallelPaths:
     """They remember `past` periods, which is more than the lead time."""
 
     def __init__(self, model: ItemModel, rule: Rule, count: int, past: int, kind: type) -> None:
-        item = model.inner if isinstance(model, Phased) else model
-        assert isinstance(item, Standard)
-        self._item, self._rule, self._past, self.time = item, rule, past, 0
-        self._start = item.start()[: item.stock_rows]
-        self._stock: Array = np.zeros((item.stock_rows, count), kind)
-        self.position: Array = np.zeros(count, kind)
+        self._model, self._rule, self._past, self.time = model, rule, past, 0
+        self._shelf = model.shelf(model.setting.demand)
+        self._stock: Array = np.zeros((model.stock_rows, count), kind)
+        self._on_order: Array = np.zeros(count, kind)
         self._history: Array = np.zeros((4, past, count), kind)
         self.restart(np.arange(count))
 
+    @property
+    def position(self) -> Array:
+        return np.asarray(self._stock.sum(axis=0) + self._on_order)
+
     def restart(self, paths: Array) -> None:
-        self._stock[:, paths], self.position[paths] = self._start, self._start.sum()
+        self._stock[:, paths] = np.c_[list(self._model.first_state().stock)]
+        self._on_order[paths] = 0
         self._history[..., paths] = 0
 
     def play(self, phases: Array, demands: Array) -> Stretch:
-        item, stock, position, past = self._item, self._stock, self.position, self._past
-        setting = item.setting
+        """As many periods as there are rows of phases and demands."""
+        setting, past, kind = self._model.setting, self._past, self._stock.dtype
         lead_time, every = setting.fixed_lead_time, setting.review_period
         under_way = (setting.pipeline_length - 1) * every
         due_in = range(setting.periods_to_epoch, lead_time, every)
-
-        demands = demands.astype(stock.dtype, copy=False)
-        opening, wasted = np.zeros((2, *demands.shape), stock.dtype)
-        history = np.zeros((4, past + len(demands), len(position)), stock.dtype)
+        demands = demands.astype(kind, copy=False)
+        opening, *amounts = np.zeros((1 + len(_STEP_FLOWS), *demands.shape), kind)
+        recorded = dict(zip(_STEP_FLOWS, amounts, strict=True))
+        history = np.zeros((4, past + len(demands), demands.shape[1]), kind)
         history[:, :past], history[0, past:] = self._history, phases
         phase, orders, positions, so_far = history
-        newest, perishes = stock[-1], type(item) is not Standard
-        net_stock = newest if len(stock) == 1 else None
-
-        for now, demand in enumerate(demands, past):
-            newest += orders[now - lead_time]
-            if (self.time + now - past) % every == 0:
-                net = stock.sum(axis=0, dtype=stock.dtype) if net_stock is None else net_stock
-                ages = stock if setting.lost_sales else np.maximum(stock, 0)
+        stock, on_order = tuple(self._stock), self._on_order
+        unread = iter(demands)
+        draw = Draw(lambda _: next(unread))
+        for row, now in enumerate(range(past, past + len(demands))):
+            if lead_time:
+                delivery = orders[now - lead_time]
+                stock = received(stock, delivery)
+                on_order -= delivery
+            net = net_of(stock)
+            position = np.add(net, on_order, out=positions[now])
+            if (self.time + row) % every == 0:
                 pipeline = orders[now - under_way : now + 1 : every]
-                seen = Observations(position, net, ages, pipeline, due_in, phase[now])
-                orders[now] = self._rule.orders(seen)
-                position += orders[now]
-                if not lead_time:
-                    newest += orders[now]
-            net = stock.sum(axis=0, dtype=stock.dtype) if net_stock is None else net_stock
-            opening[now - past], positions[now] = net, position
-            taken = np.minimum(demand, net) if setting.lost_sales else demand
-            item.sell(stock, taken)
-            position -= taken
-            if perishes:
-                wasted[now - past] = item.age(stock)
-                position -= wasted[now - past]
-            np.add(so_far[now - 1], demand, out=so_far[now])
-
+                seen = Observations(position, net, self._ages(stock), pipeline, due_in, phase[now])
+                orders[now] = order = self._rule.orders(seen)
+                position += order
+                if lead_time:
+                    on_order += order
+                else:
+                    stock, net = received(stock, orders[now]), position
+            opening[row] = net
+            following, flows = self._shelf.step(ItemState(0, 0, stock, (0,)), 0, draw)
+            stock = following.stock
+            for name, by_period in recorded.items():
+                if type(flows[name]) is not int:  # or else it is always 0
+                    by_period[row] = flows[name]
+        np.cumsum(demands, axis=0, dtype=kind, out=so_far[past:])
+        so_far[past:] += so_far[past - 1]
         start, self.time = self.time, self.time + len(demands)
-        self._history = history[:, -past:]
-        return Stretch(start, demands, opening, wasted, phase, orders, positions, so_far)
+        self._stock, self._history = np.array(stock), history[:, -past:]
+        return Stretch(start, demands, opening, recorded, phase, orders, positions, so_far)
+
+    def _ages(self, stock: tuple[Array, ...]) -> Array:
+        if self._rule.goes_by_position:
+            return self._stock[:0]  # it does not look at them
+        return np.asarray(positive_part(np.array(stock)))
 
 
 # --------------------------------------------------------------------------------------------------
 # The flows of simulated periods, as totals for each phase and each group of paths.
-
-
-GROUPS = 256
-"""Path i belongs to the group i modulo this."""
 
 
 class LevelCounts(NamedTuple):
@@ -233,10 +253,8 @@ class FlowCounter:
         delivered = stretch.ago(stretch.orders, setting.fixed_lead_time)
         is_order, is_delivery = orders > 0, delivered > 0
         found = opening - delivered
-        served = np.minimum(demand, positive_part(opening))
-        closing = opening - (served if setting.lost_sales else demand) - stretch.wasted
-        on_hand = positive_part(closing)
-        owed = on_hand - closing
+        served, on_hand, owed, wasted = (stretch.flows[name] for name in _STEP_FLOWS)
+        closing = on_hand - owed
 
         is_short = demand > opening
         times = stretch.start + np.arange(len(demand))[:, None]
@@ -263,7 +281,7 @@ class FlowCounter:
             shortage=wanted - sold,
             on_hand=total(on_hand),
             backorders=total(owed),
-            waste=total(stretch.wasted),
+            waste=total(wasted),
             on_order=by_little if self._phases == 1 else total(position - opening),
             orders=total(is_order),
             units_ordered=ordered,
@@ -293,11 +311,6 @@ class _Totals:
         if self._phases == 1:
             return by_group(amounts)[None]
         return np.bincount(self._cells, amounts.ravel(), self._phases * GROUPS).reshape(-1, GROUPS)
-
-
-def positive_part(amounts: Array) -> Array:
-    # NumPy is several times as quick with a row of zeros as with the number 0.
-    return np.asarray(np.maximum(amounts, np.zeros(amounts.shape[1], amounts.dtype)))
 
 
 def _has_happened(events: Array, resets: Array, so_far: Array) -> Array:

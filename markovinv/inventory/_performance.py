@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from itertools import islice, pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +27,7 @@ from markovinv._numbers import (
     scalar,
 )
 from markovinv.chain import Displayed, Listing, TextTable, number_text
+from markovinv.core import Margins
 from markovinv.distributions import (
     NEGLIGIBLE,
     Distribution,
@@ -40,10 +41,6 @@ from markovinv.distributions import (
 from markovinv.inventory._costs import Costs, check_costs
 from markovinv.inventory._flows import Flows, Solution
 from markovinv.inventory._setting import Setting
-
-if TYPE_CHECKING:
-    from markovinv.inventory._estimation import Margins
-
 
 # --------------------------------------------------------------------------------------------------
 # The distribution of net stock, which unlike demand can be negative.
@@ -217,7 +214,7 @@ class Performance(Displayed):
     _phases: tuple["Performance | None", ...] = field(compare=False)
     _waits: Callable[[], Iterator[Scalar]] | None = field(compare=False)
     """P(wait > w) for w = 0, 1, …"""
-    _margins: "Margins | None" = field(default=None, compare=False)
+    _margins: Margins | None = field(default=None, compare=False)
     """Only an estimate has them."""
     _doubt: str | None = field(default=None, compare=False)
     """Why it misses its tolerance, if it does."""

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import replace
+from functools import cached_property, partial
 from numbers import Real
-from typing import Any, TypeGuard
+from typing import Any, TypeGuard, cast
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from markovinv._numbers import (
 )
 from markovinv._progress import Counted, Progress, listening
 from markovinv.chain import MarkovChain, StateVector, trusted_chain
+from markovinv.core import CUT_DRAW, Draw, Model, StateRule, Tolerance
 from markovinv.distributions import (
     Distribution,
     DistributionLike,
@@ -35,17 +37,17 @@ from markovinv.distributions import (
     implies_exact,
     law_of,
 )
-from markovinv.inventory._estimation import Estimator, Experiment, Tolerance, within_work
-from markovinv.inventory._item import CUT_DEMAND, ItemModel, Perishable, Phased, Phases, Standard
+from markovinv.inventory._estimation import ItemEstimator, ItemExperiment, within_work
+from markovinv.inventory._item import ItemModel
 from markovinv.inventory._outlook import Outlook, by_period, outlook_of
 from markovinv.inventory._performance import Performance, performance_of
-from markovinv.inventory._phases import PhasedDemand
+from markovinv.inventory._phases import PhasedDemand, Phases
 from markovinv.inventory._policies import BaseStock, Policy
 from markovinv.inventory._rules import Rule, RuleLike, read_rule
 from markovinv.inventory._setting import CUT_LEAD_TIME, PeriodicSetting
 from markovinv.inventory._simulation import Simulation, simulate_periodic
 from markovinv.inventory._solvers import answer, outlasts_its_stock, periods_to_sell
-from markovinv.inventory._system import System, evaluate_in_floats
+from markovinv.inventory._system import System, check_system, evaluate_in_floats
 from markovinv.inventory.fast import check_stable, count_states
 
 # --------------------------------------------------------------------------------------------------
@@ -103,7 +105,7 @@ def read_issue(given: Any) -> str:
 # `PeriodicReview`: an item whose stock is reviewed every so many periods.
 
 
-class PeriodicReview(System):
+class PeriodicReview(System, Model):  # type: ignore[misc]
     """One item whose stock is reviewed every so many periods. It is immutable.
 
     In each period, deliveries arrive first. Then, at a review, an order may be placed. Then demand
@@ -112,6 +114,9 @@ class PeriodicReview(System):
     Each method takes a `policy`: one of the three kinds, a function of an `Observation`, or a list
     with one of those for each phase. A `start` is the fresh stock at a review in phase 0, with
     nothing on order. By default it is S, but 0 with a shelf life, phases or a rule of your own.
+
+    It is a `Model`, whose `step` says all this, and it has faster solvers than that needs. A
+    subclass that writes its own `step` gets a model's general methods in place of them.
 
     Parameters
     ----------
@@ -140,6 +145,14 @@ class PeriodicReview(System):
     >>> round(milk.evaluate(mi.BaseStock(12)).waste, 4)
     0.1435
     """
+
+    vectorized = True
+
+    def __init_subclass__(cls) -> None:
+        if cls.step is not PeriodicReview.step:
+            for name in ("evaluate", "chain", "simulate"):
+                if getattr(cls, name) is getattr(PeriodicReview, name):
+                    setattr(cls, name, getattr(Model, name))
 
     def __init__(
         self,
@@ -191,8 +204,30 @@ class PeriodicReview(System):
             f"review_period={self._review_period}, lost_sales={self._lost_sales}{ageing})"
         )
 
+    @cached_property
+    def start(self) -> dict[str, Any]:
+        """The state of `step` with no stock: its `clock`, `phase`, `stock` and `pipeline`."""
+        return self._model(self._setting(False), 0).first_state()._asdict()
+
+    def step(self, state: Any, order: Any, draw: Draw) -> tuple[dict[str, Any], dict[str, Any]]:
+        """One period, as a `Model` gives it. The order counts only where `state.clock` is 0.
+
+        The clock counts the periods since a review. `stock` has the units of each age, and
+        `pipeline` the order of each review still to be delivered, both oldest first.
+
+        Returns
+        -------
+        The next state, and the flows `demand`, `served`, `shortage`, `on_hand`, `backorders`,
+        `waste`, `orders` and `units_ordered`.
+        """
+        self._check_fixed_lead_time("step")
+        order = order * (state.clock == 0)
+        following, flows = self._stepping_model(draw._exact).step(state, order, draw)
+        del flows["cut"]
+        return following._asdict(), flows | {"orders": order > 0, "units_ordered": order}
+
     @metered
-    def chain(
+    def chain(  # type: ignore[override]
         self, policy: RuleLike, *, after_order: bool = False, exact: bool = False
     ) -> MarkovChain:
         """The Markov chain from one review to the next.
@@ -263,7 +298,9 @@ class PeriodicReview(System):
             found = answer("outlook", model, rule, read_horizon(periods))
         return outlook_of(found, model)
 
-    def simulate(self, policy: RuleLike, periods: int, *, rng: Any = None) -> Simulation:
+    def simulate(  # type: ignore[override]
+        self, policy: RuleLike, periods: int, *, rng: Any = None
+    ) -> Simulation:
         """Play out so many periods from the default start. `rng` is a seed or a NumPy generator."""
         model, rule = self._case(policy, self._in_floats)
         _check_stable(model, rule)
@@ -286,26 +323,44 @@ class PeriodicReview(System):
 
         if setting.exact or not (tolerance.error and can_estimate(self)):
             return exactly()
-        estimator = Estimator(Experiment(model, rule), bool(self._extras))
+        estimator = ItemEstimator(ItemExperiment(model, rule), bool(self._extras))
         return estimator.within(tolerance, exactly)
 
     def _case(
         self, policy: RuleLike, setting: PeriodicSetting, start: int | None = None
     ) -> tuple[ItemModel, Rule]:
         """The system and the policy as the solvers take them."""
-        phases = self._phases(setting.exact)
-        rule = read_rule(policy, len(phases.demands) if phases else 1)
+        check_system(self)
+        rule = read_rule(policy, self._phase_count)
         self._check_levels(*rule.policies)
         if not rule.policies:
             self._check_fixed_lead_time("a rule of your own")
         if start is None:
             start = rule.policies[0].S if rule.policies and not self._extras else 0
         stock = whole_number("start", start, least=0 if setting.lost_sales else None)
-        model = Standard(setting, stock)
-        if self._shelf_life:
-            is_fifo = self._issue == "fifo"
-            model = Perishable(setting, stock, shelf_life=self._shelf_life, is_fifo=is_fifo)
-        return Phased(model, phases) if phases else model, rule
+        return self._model(setting, stock), rule
+
+    def _model(self, setting: PeriodicSetting, stock: int) -> ItemModel:
+        phases = self._phases(setting.exact)
+        return ItemModel(setting, stock, self._shelf_life, self._issue == "fifo", phases)
+
+    def _stepping_model(self, exact: bool) -> ItemModel:
+        return self._model(self._exactly if exact else self._in_floats, 0)
+
+    @property
+    def _phase_count(self) -> int:
+        return 1 if isinstance(self._demand, Distribution) else len(self._demand.demands)
+
+    @property
+    def _has_own_step(self) -> bool:
+        return type(self).step is not PeriodicReview.step
+
+    def _read_rule(self, rule: Any) -> StateRule:
+        """For the general methods, a policy becomes a function of the state of `step`."""
+        if getattr(rule, "takes_states", False):
+            return cast(StateRule, rule)
+        model = self._model(self._setting(False), 0)
+        return partial(model.order_in, read_rule(rule, self._phase_count))
 
     def _until_stockout(
         self, policy: RuleLike, start: int | None, exact: bool
@@ -340,6 +395,11 @@ class PeriodicReview(System):
         return PeriodicSetting(demand, lead_time, self._review_period, self._lost_sales)
 
 
+def has_built_in_step(system: object) -> bool:
+    """Whether the package's own solvers and searches describe this system."""
+    return isinstance(system, System) and not system._has_own_step
+
+
 def changed_system(system: PeriodicReview, **arguments: Any) -> PeriodicReview:
     """The same but for the given arguments."""
     names = "demand", "lead_time", "review_period", "lost_sales", "shelf_life", "issue"
@@ -360,16 +420,16 @@ def can_estimate(system: System) -> TypeGuard[PeriodicReview]:
 
 def evaluate_if_quick(system: PeriodicReview, policy: Policy, tolerance: Tolerance) -> Performance:
     """Exactly, or else `TooLargeError` where the tolerance has no patience for that."""
-    with within_work(*system._case(policy, system._in_floats), tolerance.patience):
+    with within_work(*system._case(policy, system._in_floats), tolerance.exact_budget):
         return evaluate_in_floats(system, policy)
 
 
 def estimator_of(
     system: PeriodicReview, policy: Policy, within: int = 0, is_rough: bool = False
-) -> Estimator:
+) -> ItemEstimator:
     model, rule = system._case(policy, system._in_floats)
     _check_stable(model, rule)
-    return Estimator(Experiment(model, rule, within, is_rough), bool(system._extras))
+    return ItemEstimator(ItemExperiment(model, rule, within, is_rough), bool(system._extras))
 
 
 def _check_stable(model: ItemModel, rule: Rule) -> None:
@@ -379,7 +439,7 @@ def _check_stable(model: ItemModel, rule: Rule) -> None:
         return
     freest = max(rule.policies, key=lambda policy: policy.max_order or 0)
     demand = model.setting.review_demand
-    is_tied = isinstance(model, Phased) and publish(demand.mean) == freest.max_order
+    is_tied = model.given_phases and publish(demand.mean) == freest.max_order
     if not is_tied:  # a fixed season can keep level with its cap
         check_stable(demand, freest)
 
@@ -425,7 +485,7 @@ def state_count(system: PeriodicReview, policy: Policy) -> int:
             return layers * stocked
         # The demand of each of the last reviews may still be owed or on order.
         reviews = min(math.ceil(setting.fixed_lead_time / setting.review_period), 20) + 1
-        return layers * (stocked + int(setting.review_demand.reach(CUT_DEMAND) ** reviews))
+        return layers * (stocked + int(setting.review_demand.reach(CUT_DRAW) ** reviews))
     if not setting.lost_sales:
         return layers * policy.span
     return layers * count_states(setting, policy, policy.S)

@@ -1,24 +1,114 @@
-"""`Seasonal` and `Modulated`: demand whose distribution depends on the period's phase."""
+"""Demand whose distribution depends on the period's phase: `Seasonal` and `Modulated`.
 
+A period's demand has the law of its phase i. The next period's phase is j with the chance
+`switch[i, j]`, whatever the demand was (Song and Zipkin, "Inventory control in a fluctuating demand
+environment", 1993). A season is the case in which i always goes to i + 1.
+"""
+
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from markovinv._errors import InputError
-from markovinv._numbers import Number, identity, is_exact, metered, publish, publish_array, shown
-from markovinv.chain import MarkovChain, check_dense, to_dense
+from markovinv._numbers import (
+    Array,
+    Number,
+    Scalar,
+    identity,
+    is_exact,
+    metered,
+    publish,
+    publish_array,
+    shown,
+)
+from markovinv.chain import Graph, MarkovChain, check_dense, long_run_from, to_dense
 from markovinv.distributions import (
+    NEGLIGIBLE,
     Distribution,
     DistributionLike,
     Law,
+    Tabulated,
+    add,
     as_distribution,
     implies_exact,
     law_of,
+    mix,
+    table_of,
 )
-from markovinv.inventory._item import Phases
+
+
+@dataclass(frozen=True)
+class Phases:
+    """The demand of each phase, and how the phase moves. It starts at 0."""
+
+    demands: tuple[Law, ...]
+    switch: Array
+    season_length: int = 1
+    """The phase is sure to be 0 again after this many periods, or else this is 1."""
+    known_positions: dict[Any, Any] = field(default_factory=dict, compare=False)
+    """Where a solver keeps the work that policies of one lot size share."""
+
+    @cached_property
+    def successors(self) -> list[list[tuple[int, Scalar]]]:
+        """For each phase, those that can follow it, with their chances."""
+        return [[(j, row[j]) for j in np.flatnonzero(row).tolist()] for row in self.switch]
+
+    @cached_property
+    def shares(self) -> Array:
+        """Of the periods, in the long run."""
+        return long_run_from(self.switch, Graph(self.switch), 0)
+
+    @cached_property
+    def successor_laws(self) -> list[Law]:
+        """For each phase, the law of the one that follows it."""
+        return [Tabulated(row) for row in self.switch]
+
+    @cached_property
+    def is_fixed(self) -> bool:
+        """Whether each phase is always followed by the same one, as in a season."""
+        return all(len(following) == 1 for following in self.successors)
+
+    @property
+    def step(self) -> int:
+        """By which one path of demand can differ from another. It is 0 if there is just one."""
+        within = math.gcd(*(demand.support.step for demand in self.demands))
+        return within if within or self.is_fixed else self.average.support.step
+
+    @cached_property
+    def average(self) -> Law:
+        """The demand of a period picked at random."""
+        return mix(list(self.shares), self.demands)
+
+
+def mixes_all_positions(demands: Iterable[Law]) -> bool:
+    """Whether, with backorders, S less the position has one long-run law whatever the start."""
+    return all(demand.support[:2] == (0, 1) for demand in demands)
+
+
+def demands_from_each_phase(phases: Phases, periods: int) -> list[Law]:
+    """The demand of so many periods, given the phase of the first."""
+    if len(phases.demands) == 1:
+        return [phases.demands[0].over(periods)]
+    totals = [phases.demands[0].over(0)] * len(phases.demands)
+    for _ in range(periods):
+        later, totals = totals, []
+        for law, successors in zip(phases.demands, phases.successors, strict=True):
+            chances = [chance for _, chance in successors]
+            rest = mix(chances, [later[following] for following, _ in successors])
+            totals.append(_tabulated(add(law, rest)))
+    return totals
+
+
+def _tabulated(law: Law) -> Law:
+    """Else sums of sums would nest as deep as the periods are many."""
+    last = law.reach(NEGLIGIBLE)
+    return table_of(*law.head(last).up_to(last))
 
 
 class PhasedDemand(ABC):

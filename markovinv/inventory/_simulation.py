@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
 from markovinv._errors import InputError
-from markovinv._numbers import Array, grouped_by, proper_share, shown
+from markovinv._numbers import Array, grouped_by, shown
 from markovinv.chain import Displayed, Listing, TextTable, data_frame, number_text, sample_path
-from markovinv.distributions import NEGLIGIBLE, Law
-from markovinv.inventory._item import ItemModel, Phases, Standard
+from markovinv.core import BatchMeans, Draw, sample
+from markovinv.inventory._item import ItemModel, ItemState, received
 from markovinv.inventory._performance import TARGETS
-from markovinv.inventory._policies import Policy
+from markovinv.inventory._phases import Phases
+from markovinv.inventory._policies import Policy, order_sizes
 from markovinv.inventory._rules import FunctionRule, Observation, Rule, TabledRule
 from markovinv.inventory._setting import PeriodicSetting
 
@@ -116,20 +118,13 @@ def is_in_time(path: SamplePath, start: int, events: Array, lost_sales: bool) ->
 # The simulator for periodic review.
 
 
+_REMEMBERED = 1 << 17
 _SPELL = 10  # lead times and review periods for which a random lead time is held
 
 
-def draw(law: Law, count: int, rng: np.random.Generator) -> Array:
-    head = law.head_past(NEGLIGIBLE)
-    thresholds = head.probabilities[:-1].cumsum()
-    return np.asarray(head.start + thresholds.searchsorted(rng.random(count), side="right"))
-
-
-def units_to_order(policy: Policy, position: int) -> int:
-    if position > policy.s:
-        return 0
-    room = policy.S - position
-    return min(room - room % policy.pack, policy.max_order or room)
+def order_table(policy: Policy) -> Callable[[int], int]:
+    """The policy's order at a position. A path meets the same positions again and again."""
+    return lru_cache(_REMEMBERED)(lambda position: int(order_sizes(policy, position)))
 
 
 def lead_time_spells(
@@ -151,46 +146,57 @@ def lead_time_spells(
 def simulate_periodic(
     model: ItemModel, rule: Rule, periods: int, rng: np.random.Generator
 ) -> CountedPath:
-    """It takes the model's parameters and its start, and none of its transitions."""
-    setting = model.setting
-    every, lost_sales = setting.review_period, setting.lost_sales
+    setting, start = model.setting, model.initial_stock
     phases, demand = _draw_demand(model.phases, periods, rng)
     lead_times, counted = _draw_lead_times(setting, periods, rng)
-    start = int(model.observe(model.start()).net_stock[0])
-    shelf = _Shelf(model.shelf_life, model.is_fifo) if model.shelf_life else None
+    orders, deliveries, net_stock, waste = _play(model, rule, demand, phases, lead_times)
+    path = SamplePath._of(start, np.arange(1, periods + 1), demand, net_stock, orders, deliveries)
+    tallies = tallies_of(path, start, np.ones(periods), setting.lost_sales)
+    is_epoch = (np.arange(periods) - lead_times) % setting.review_period == 0
+    in_time = is_in_time(path, start, is_epoch, setting.lost_sales)
+    tallies["period_service_level"] = in_time, is_epoch
+    if not model.is_standard:
+        path = replace(path, waste=waste, phase=phases)
+        tallies["waste"] = waste, np.ones(periods)
+    return CountedPath(path, tallies, counted)
 
-    net, on_order, policies = start, 0, rule.policies
+
+def _play(model: ItemModel, rule: Rule, demand: Array, phases: Array, lead_times: Array) -> Array:
+    """Rows of the orders, the deliveries, the net stock and the waste, for this history of demand.
+
+    The orders under way are kept in a queue, since each may have its own lead time. All else is
+    the model's step, whose draw reads the history.
+    """
+    shelf, every = model.shelf(model.setting.demand), model.setting.review_period
+
+    @lru_cache(_REMEMBERED)
+    def step(stock: tuple[int, ...], wanted: int) -> tuple[tuple[int, ...], int, int]:
+        following, flows = shelf.step(ItemState(0, 0, stock, (0,)), 0, Draw(lambda _: wanted))
+        return following.stock, flows["on_hand"] - flows["backorders"], flows["waste"]
+
+    tables = list(map(order_table, rule.policies))
+    stock, net, on_order = model.first_state().stock, model.initial_stock, 0
     due: deque[tuple[int, int]] = deque()
-    orders, deliveries, net_stock, waste = np.zeros((4, periods), dtype=np.int64)
-    plan = zip(demand.tolist(), phases.tolist(), lead_times.tolist(), strict=True)
-    for now, (wanted, phase, lead_time) in enumerate(plan):
+    orders, deliveries, net_stock, waste = rows = [[0] * len(demand) for _ in range(4)]
+    history = zip(demand.tolist(), phases.tolist(), lead_times.tolist(), strict=True)
+    for now, (wanted, phase, lead_time) in enumerate(history):
         if now % every == 0:
-            if policies:
-                units = units_to_order(policies[phase], net + on_order)
+            if tables:
+                units = tables[phase](net + on_order)
             else:
-                units = _ask(rule, now, phase, lead_time, net, due, shelf)
+                units = _ask(rule, now, phase, lead_time, stock, due)
             if units:
                 due.append((now + lead_time, units))
                 on_order += units
                 orders[now] = units
         while due and due[0][0] <= now:
             units = due.popleft()[1]
-            net, on_order = net + units, on_order - units
+            stock = received(stock, units)
+            on_order -= units
             deliveries[now] += units
-        opening, net = net, 0 if lost_sales and wanted > net else net - wanted
-        if shelf:
-            waste[now] = expired = shelf.close(opening, wanted)
-            net -= expired
+        stock, net, waste[now] = step(stock, wanted)
         net_stock[now] = net
-
-    path = SamplePath._of(start, np.arange(1, periods + 1), demand, net_stock, orders, deliveries)
-    tallies = tallies_of(path, start, np.ones(periods), lost_sales)
-    is_epoch = (np.arange(periods) - lead_times) % every == 0
-    tallies["period_service_level"] = is_in_time(path, start, is_epoch, lost_sales), is_epoch
-    if type(model) is not Standard:
-        path = replace(path, waste=waste, phase=phases)
-        tallies["waste"] = waste, np.ones(periods)
-    return CountedPath(path, tallies, counted)
+    return np.array(rows, dtype=np.int64)
 
 
 def _ask(
@@ -198,40 +204,16 @@ def _ask(
     now: int,
     phase: int,
     lead_time: int,
-    net: int,
+    stock: tuple[int, ...],
     due: Iterable[tuple[int, int]],
-    shelf: "_Shelf | None",
 ) -> int:
-    """The rule sees today's delivery as received."""
+    """The order of a rule that is not a policy. It sees today's delivery as received."""
     assert isinstance(rule, FunctionRule | TabledRule)
     arrivals = dict(due)
-    net += arrivals.get(now, 0)
+    *older, newest = received(stock, arrivals.get(now, 0))
+    net = sum(older) + newest
     coming = tuple(arrivals.get(now + wait, 0) for wait in range(1, lead_time))
-    ages = tuple(shelf.ages_at(net)) if shelf else (max(net, 0),)
-    return rule.order(Observation(net + sum(coming), net, coming, ages, phase))
-
-
-class _Shelf:
-    """The units that were left on earlier nights, oldest first."""
-
-    def __init__(self, life: int, is_fifo: bool) -> None:
-        self._older = [0] * (life - 1)
-        self._order_of_issue = range(life) if is_fifo else range(life - 1, -1, -1)
-
-    def ages_at(self, net_stock: int) -> list[int]:
-        """All that is on hand besides those came today."""
-        return [*self._older, max(net_stock, 0) - sum(self._older)]
-
-    def close(self, net_stock: int, wanted: int) -> int:
-        """Serve the period's demand. Returns the units that then expire."""
-        ages = self.ages_at(net_stock)
-        for age in self._order_of_issue:
-            sold = min(ages[age], wanted)
-            ages[age] -= sold
-            if not (wanted := wanted - sold):
-                break
-        expired, *self._older = ages
-        return expired
+    return rule.order(Observation(net + sum(coming), net, coming, (*older, max(newest, 0)), phase))
 
 
 def _draw_demand(phases: Phases, periods: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -241,7 +223,7 @@ def _draw_demand(phases: Phases, periods: int, rng: np.random.Generator) -> tupl
         path = np.array(sample_path(phases.switch, 0, periods - 1, rng))
     demand = np.zeros(periods, dtype=np.int64)
     for members in grouped_by(path, np.arange(periods)):
-        demand[members] = draw(phases.demands[path[members[0]]], len(members), rng)
+        demand[members] = sample(phases.demands[path[members[0]]], len(members), rng)
     return path, demand
 
 
@@ -261,11 +243,6 @@ def _draw_lead_times(
 
 # --------------------------------------------------------------------------------------------------
 # `Simulation`: a sample path, and measures with confidence intervals.
-
-
-_BATCHES = 30
-_WARM_UP = 0.05
-_LEAST_EVENTS = 2 * _BATCHES
 
 
 class Simulation(Displayed):
@@ -297,36 +274,24 @@ class Simulation(Displayed):
 
     def __init__(self, path: SamplePath, tallies: Tallies, counted: Array) -> None:
         self.path = path
-        kept = np.flatnonzero(counted)
-        kept = kept[int(_WARM_UP * len(kept)) :]
-        batch = np.arange(len(kept)) * _BATCHES // max(len(kept), 1)
-        self._batches = {}
-        for name, (amounts, bases) in tallies.items():
-            amount, base = (np.bincount(batch, part[kept], _BATCHES) for part in (amounts, bases))
-            self._batches[name] = amount, base, np.count_nonzero(bases[kept])
-            nothing = 1.0 if name == "fill_rate" else None
-            setattr(self, name, float(amount.sum() / base.sum()) if base.any() else nothing)
+        self._batches = {
+            name: BatchMeans(amounts[counted], bases[counted])
+            for name, (amounts, bases) in tallies.items()
+        }
+        for name, batches in self._batches.items():
+            setattr(self, name, batches.value)
+        if self._batches["fill_rate"].value is None:  # there was no demand
+            self.fill_rate = 1.0
 
     def interval(self, measure: str, confidence: float = 0.95) -> tuple[float, float]:
         """The ends of a confidence interval, from batch means. Too short a run leaves it open."""
-        from scipy.special import stdtrit
-
         if measure not in self._batches:
             raise InputError(
                 f"measure must be one of {', '.join(self._batches)}, not {shown(measure)}"
             )
-        confidence = proper_share("confidence", confidence)
         least = -math.inf if measure == "safety_stock" else 0.0
         most = 1.0 if measure in TARGETS else math.inf
-        amount, base, events = self._batches[measure]
-        if events < _LEAST_EVENTS:
-            return least, most
-        estimate = amount.sum() / base.sum()
-        error = (amount - estimate * base).std(ddof=1) / math.sqrt(_BATCHES) / base.mean()
-        # What was never seen may still happen about 3 times in a run of this length.
-        unseen = -math.log1p(-confidence) / min(events, base.sum())
-        margin = max(stdtrit(_BATCHES - 1, (1 + confidence) / 2) * error, unseen)
-        return float(max(estimate - margin, least)), float(min(estimate + margin, most))
+        return self._batches[measure].interval(confidence, least, most)
 
     def to_dict(self) -> dict[str, float | None]:
         return {name: getattr(self, name) for name in self._batches}

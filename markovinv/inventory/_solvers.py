@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from markovinv._errors import ConvergenceError, TooLargeError
 from markovinv.inventory._enumeration import ENUMERATION
 from markovinv.inventory._flows import SIMULATE, Solution, Solver
-from markovinv.inventory._item import ItemModel, Perishable, Phased, Standard, kind_of_stock
+from markovinv.inventory._item import ItemModel
 from markovinv.inventory._rules import Rule
 from markovinv.inventory._setting import PeriodicSetting
 from markovinv.inventory.fast import (
@@ -47,7 +46,7 @@ def most_waste(model: ItemModel, rule: Rule) -> float:
     life = periods_to_sell(model.setting, life)
     if top > life * demand.mean:
         return math.inf
-    if not isinstance(model, Phased):
+    if not model.given_phases:
         return float(demand.over(life).head(top).leftover(top))
     full = {phase: (np.array([top]), np.ones(1)) for phase in range(len(model.phases.demands))}
     left = Dynamics(model, rule).later(full, life).values()
@@ -55,7 +54,7 @@ def most_waste(model: ItemModel, rule: Rule) -> float:
 
 
 def outlasts_its_stock(model: ItemModel, rule: Rule) -> bool:
-    if kind_of_stock(model) is not Perishable or model.setting.exact:
+    if not model.shelf_life or model.setting.exact:
         return False
     return forgets_its_start(model.setting) and most_waste(model, rule) <= _UNSEEN
 
@@ -66,18 +65,12 @@ def forgets_its_start(setting: PeriodicSetting) -> bool:
     return step == 1 and not (first and setting.lost_sales)
 
 
-def without_shelf_life(model: ItemModel) -> ItemModel:
-    if isinstance(model, Phased):
-        return replace(model, inner=without_shelf_life(model.inner))
-    return Standard(model.setting, 0)
-
-
 # --------------------------------------------------------------------------------------------------
 # Which solver takes which case.
 
 
 def _as_if_it_kept(model: ItemModel, rule: Rule) -> Solution:
-    solution: Solution = answer("long_run", without_shelf_life(model), rule)
+    solution: Solution = answer("long_run", model.changed(shelf_life=None, initial_stock=0), rule)
     return solution._replace(error=solution.error + most_waste(model, rule) * max(solution.top, 1))
 
 

@@ -15,17 +15,21 @@ import numpy as np
 
 from markovinv._errors import ConvergenceError
 from markovinv._numbers import Array, Scalar
-from markovinv.chain import Graph, Matrix, assemble, edges, iterate, refine, stationary_vector
+from markovinv.chain import (
+    Graph,
+    Matrix,
+    iterate,
+    refine,
+    stationary_vector,
+    with_restarts,
+)
 
 
 def time_by_elimination(
     matrix: Matrix, start: int, exits: Array, lived: Callable[[Array], Scalar]
 ) -> Scalar | None:
-    ending = np.flatnonzero(exits)
-    restarts = ending, np.full_like(ending, start), exits[ending]
-    rows, columns, chances = map(np.concatenate, zip(edges(matrix), restarts, strict=True))
-    restarting = assemble(rows, columns, chances, len(exits))
-    if not len(ending) or not Graph(restarting).is_irreducible:
+    restarting = with_restarts(matrix, exits, start)
+    if not np.count_nonzero(exits) or not Graph(restarting).is_irreducible:
         return None
     steady = stationary_vector(restarting)
     return _ratio(lived(steady), steady @ exits)

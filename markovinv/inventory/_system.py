@@ -10,15 +10,13 @@ from markovinv._messages import worded
 from markovinv._numbers import flag, metered, shown
 from markovinv._progress import Counted, Progress, listening
 from markovinv.chain import MarkovChain
+from markovinv.core import EXACT, Tolerance, read_tolerance
 from markovinv.inventory._costs import Costs
-from markovinv.inventory._estimation import EXACT, Tolerance, read_tolerance
 from markovinv.inventory._performance import Performance
 from markovinv.inventory._policies import Policy
 from markovinv.inventory._rules import RuleLike
 from markovinv.inventory._setting import Setting
 from markovinv.inventory._simulation import Simulation
-
-_LEISURE = 1_200_000  # one result by itself is worth about a second
 
 
 class System(ABC):
@@ -29,6 +27,11 @@ class System(ABC):
 
     def __init__(self, lost_sales: bool, implies_exact: bool) -> None:
         self._lost_sales, self._implies_exact = flag("lost_sales", lost_sales), implies_exact
+
+    @property
+    def _has_own_step(self) -> bool:
+        """Whether a subclass has changed what a period does."""
+        return False
 
     @property
     def lost_sales(self) -> bool:
@@ -59,7 +62,7 @@ class System(ABC):
         progress
             Is told the steps so far and the residual, now and then in a long solve.
         """
-        accepted = replace(read_tolerance(tolerance), leisure=_LEISURE)
+        accepted = read_tolerance(tolerance).for_one_result()
         with listening(Counted.STEPS, progress):
             return self._evaluate(policy, self._setting(exact), accepted)._told()
 
@@ -100,6 +103,11 @@ def check_system(system: object) -> None:
     if not isinstance(system, System):
         raise InputError(
             f"system must be a PeriodicReview or a ContinuousReview, not {shown(system)}"
+        )
+    if system._has_own_step:
+        raise InputError(
+            f"{type(system).__name__} has a step of its own, which this calculation would ignore. "
+            "It has the methods of a Model: evaluate, chain, simulate and process."
         )
 
 

@@ -65,7 +65,7 @@ def number(value: Any, is_factor: bool = False) -> Math:
 def indexed(letter: str, state: Any, step: int | str | None = None) -> Math:
     """As π(3) or f[2](3) in text, and with a subscript and a superscript elsewhere."""
     name, head = label_text(state), signs(letter)
-    bracketed = name if isinstance(state, tuple) else f"({name})"
+    bracketed = name if isinstance(state, tuple) and name.startswith("(") else f"({name})"
     text = f"{letter}{f'[{step}]' if step else ''}{bracketed}"
     latex = f"{head.latex}_{{{label_latex(state)}}}"
     markup = f"<i>{head.html}</i><sub>{html.escape(name)}</sub>"

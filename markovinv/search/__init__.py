@@ -22,6 +22,8 @@ from markovinv.search._goal import (
     read_goal,
 )
 from markovinv.search._levels import spread
-from markovinv.search._optimize import Optimum, best_policy, optimize, optimize_review_period, rank
+from markovinv.search._models import BestRule
+from markovinv.search._optimize import best_policy, optimize, optimize_review_period
+from markovinv.search._optimum import Optimum, rank
 from markovinv.search._trade_off import TradeOff, trade_off
 from markovinv.search.optimal import FINEST_TOLERANCE, OptimalPolicy, optimal_policy

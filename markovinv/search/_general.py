@@ -18,14 +18,14 @@ from typing import NoReturn
 from markovinv._errors import ConvergenceError, InputError, TooLargeError
 from markovinv._limits import limit
 from markovinv._messages import worded
+from markovinv.core import Tolerance
 from markovinv.inventory import (
     Costs,
-    Estimator,
+    ItemEstimator,
     Performance,
     PeriodicReview,
     PeriodicSetting,
     Policy,
-    Tolerance,
     estimator_of,
     evaluate_if_quick,
     highest_useful_stock,
@@ -291,7 +291,7 @@ class _Trials:
         self._tolerance = replace(tolerance, costs=goal.costs)
         self._on_trial, self._length = on_trial, 0
         self._latest: dict[Policy, Performance] = {}
-        self._runs: dict[Policy, Estimator] = {}
+        self._runs: dict[Policy, ItemEstimator] = {}
         self._cost_to_beat = math.inf
 
     def __len__(self) -> int:
@@ -340,7 +340,7 @@ class _Trials:
             return None
         return result
 
-    def _settled(self, run: Estimator, length: int) -> Performance:
+    def _settled(self, run: ItemEstimator, length: int) -> Performance:
         """From a longer run, while the interval is too wide to tell a good policy from a bad."""
         result, costs = run.at(length), self._goal.costs
         while run.length < _SETTLING_LENGTH and not self._is_ruled_out(result):

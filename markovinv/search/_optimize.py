@@ -1,19 +1,18 @@
 """`optimize`, and the choice among review periods."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from markovinv._errors import ConvergenceError, InputError, MarkovInvError, TooLargeError
+from markovinv._errors import ConvergenceError, InputError, TooLargeError
 from markovinv._limits import tightened
 from markovinv._messages import worded
 from markovinv._numbers import check_keywords, shown, whole_number
 from markovinv._progress import Counted, listening, report_progress
-from markovinv.chain import Displayed, Listing, TextTable, number_text
+from markovinv.core import EXACT, Model, Rates, Tolerance, read_tolerance
 from markovinv.inventory import (
-    EXACT,
     TARGETS,
     Costs,
     FixedQuantity,
@@ -21,7 +20,6 @@ from markovinv.inventory import (
     PeriodicReview,
     Policy,
     System,
-    Tolerance,
     average_setting,
     can_estimate,
     changed_system,
@@ -29,7 +27,6 @@ from markovinv.inventory import (
     evaluate_if_quick,
     evaluate_in_floats,
     is_standard,
-    read_tolerance,
 )
 from markovinv.search._backorders import is_classical, search_bounded, search_classical
 from markovinv.search._descent import ContinuousLostSalesSearch, slide
@@ -46,89 +43,8 @@ from markovinv.search._goal import (
     read_goal,
 )
 from markovinv.search._lost_sales import LostSalesSearch
-
-# --------------------------------------------------------------------------------------------------
-# `Optimum`: the result of a search within a family.
-
-
-@dataclass(frozen=True, repr=False)
-class Optimum(Displayed):
-    """The best policy that a search found.
-
-    Examples
-    --------
-    >>> import markovinv as mi
-    >>> shop = mi.PeriodicReview(mi.poisson(3), lead_time=2)
-    >>> best = mi.optimize(shop, mi.BaseStock, fill_rate=0.95)
-    >>> best.policy, best.proven
-    (BaseStock(S=14), True)
-    """
-
-    policy: Policy
-    performance: Performance
-    cost: float | None
-    """Per period. None if no costs were given."""
-    proven: bool
-    """Whether a theorem or a bound rules out every policy of the family that was not tried."""
-    searched: str
-    """In words, what was tried."""
-    system: System = field(compare=False)
-    _family: Family = field(compare=False)
-    profit: float | None = None
-    """Per period. None unless the costs have a price."""
-    _tolerance: Tolerance = field(default=EXACT, compare=False)
-    _solved: dict[Policy, Performance] = field(default_factory=dict, compare=False)
-    """The policies next to it that the search has solved."""
-    _costs: Costs | None = field(default=None, compare=False)
-
-    @property
-    def method(self) -> str:
-        """That of the `performance`: "exact" or "estimate". An estimate is never proven."""
-        return self.performance.method
-
-    def neighbours(self) -> dict[Policy, Performance]:
-        """The policies one unit away: in level, and in lot size unless that was pinned."""
-        span, level, family = self.policy.span, self.policy.S, self._family
-        moves = [(span, level - 1), (span, level + 1)]
-        if family.span is None:
-            moves += [(span - 1, level - 1), (span + 1, level + 1)]
-            if family.kind is not FixedQuantity:
-                moves += [(span + 1, level), (span - 1, level)]
-        found = {}
-        for move in moves:
-            try:
-                policy = family.policy(*move)
-                known = self._solved.get(policy)
-                found[policy] = known or evaluate_in_floats(self.system, policy, self._tolerance)
-            except MarkovInvError:
-                continue  # there is no such policy, or it is past a limit
-        return found
-
-    def _grids(self) -> list[TextTable]:
-        lines = {
-            "policy": self.policy,
-            "cost": self.cost,
-            "profit": self.profit,
-            "proven": self.proven,
-            "searched": self.searched,
-        }
-        result, costs, intervals = self.performance, self._costs, {}
-        if costs and result.method == "estimate":
-            ends = {"cost": result.cost_interval(costs), "profit": result.profit_interval(costs)}
-            intervals = {name: f"an estimate: {a:.6g} to {b:.6g}" for name, (a, b) in ends.items()}
-        rows = [
-            [name, number_text(value), intervals.get(name, "")]
-            for name, value in lines.items()
-            if value is not None
-        ]
-        return [Listing((), rows), *self.performance._grids()]
-
-
-def rank(best: Optimum) -> float:
-    if best.profit is not None:
-        return -best.profit
-    return float(best.performance.on_hand if best.cost is None else best.cost)
-
+from markovinv.search._models import best_on_a_grid, has_general_methods, refuse_for_a_model
+from markovinv.search._optimum import Optimum, rank
 
 # --------------------------------------------------------------------------------------------------
 # The cap on orders as one more thing to choose.
@@ -191,10 +107,11 @@ class _NeedsEstimates(Exception):
 
 
 def optimize(
-    system: System,
-    family: type[Policy],
+    system: System | Model,
+    family: type[Policy] | Callable[..., Any],
     *,
-    costs: Costs | None = None,
+    over: Mapping[str, Iterable[Any]] | None = None,
+    costs: Costs | Rates | None = None,
     fill_rate: float | None = None,
     cycle_service_level: float | None = None,
     period_service_level: float | None = None,
@@ -212,11 +129,16 @@ def optimize(
     Parameters
     ----------
     system
-        With phases, one policy is sought for them all.
+        With phases, one policy is sought for them all. It may also be a `Model` of your own.
     family
-        The class `MinMax`, `FixedQuantity` or `BaseStock`.
+        The class `MinMax`, `FixedQuantity` or `BaseStock`. For a `Model`, it is a function that
+        takes the parameters in `over`, and returns a rule, or None for values that make no sense.
+    over
+        For a `Model`, the values to try for each parameter, such as `{"S": range(21)}`. Every
+        combination is tried. A target alone picks the lowest value of one parameter that meets it,
+        and of several parameters the values with the least flow `on_hand`.
     costs
-        The cost rates.
+        The cost rates. For a `Model` they are a dict with a rate for each flow that has one.
     fill_rate, cycle_service_level, period_service_level, ready_rate
         The least that each service level may be, as a share such as 0.95.
     within
@@ -238,9 +160,19 @@ def optimize(
     MinMax(s=6, S=40)
     """
     check_keywords(optimize, fixed, PINS)
+    levels = fill_rate, cycle_service_level, period_service_level, ready_rate
+    targets = dict(zip(TARGETS, levels, strict=True))
+    if has_general_methods(system):
+        refuse_for_a_model(targets | fixed | {"fill_rate": None, "within": within or None})
+        with listening(Counted.POLICIES, progress):
+            best = best_on_a_grid(system, family, over, costs, fill_rate, read_tolerance(tolerance))
+        best.performance._told()
+        return best
     check_system(system)
-    targets = fill_rate, cycle_service_level, period_service_level, ready_rate
-    goal = read_goal(costs, dict(zip(TARGETS, targets, strict=True)), within)
+    assert isinstance(system, System)
+    if over is not None:
+        raise InputError("over is for a Model of your own: this system's levels are all searched")
+    goal = read_goal(costs, targets, within)
     search = partial(best_policy, system, goal=goal, tolerance=read_tolerance(tolerance))
     with listening(Counted.POLICIES, progress):
         if isinstance(cap := fixed.get("max_order"), str) and cap == "best":
@@ -289,7 +221,7 @@ def best_policy(
 
     try:
         is_hasty = may_estimate and (system.lost_sales or not is_standard(system))
-        with tightened(max_search_work=_PROOF * tolerance.patience if is_hasty else math.inf):
+        with tightened(max_search_work=_PROOF * tolerance.exact_budget if is_hasty else math.inf):
             found = _search_exactly(system, family, goal, evaluate)
         result = evaluate(found.policy)
         is_cut_short = not found.proven and any(_adjoin(found.policy, one) for one in refused)

@@ -14,6 +14,7 @@ from markovinv._messages import worded
 from markovinv._numbers import check_keywords, shown, whole_number
 from markovinv._progress import Counted, listening, report_progress
 from markovinv.chain import Displayed, TextTable, data_frame, number_text
+from markovinv.core import read_tolerance
 from markovinv.inventory import (
     Costs,
     Performance,
@@ -29,7 +30,6 @@ from markovinv.inventory import (
     is_standard,
     plus_or_minus,
     policy_fields,
-    read_tolerance,
 )
 from markovinv.search._backorders import search_bounded
 from markovinv.search._goal import PINS, Family, Goal, check_pinned, read_family

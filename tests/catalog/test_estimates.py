@@ -5,7 +5,7 @@ import pytest
 
 import markovinv as mi
 from markovinv.catalog.planning._level_by_level import LevelByLevel
-from markovinv.inventory import EXACT, Tolerance
+from markovinv.core._estimation import EXACT, Tolerance
 from markovinv.search import Goal, read_family
 
 ITEMS = [{"item": "near", "mean": 4, "lead_time": 1}, {"item": "far", "mean": 5, "lead_time": 9}]
@@ -66,7 +66,9 @@ def test_a_plan_estimates_the_waste_of_a_large_perishable():
 def test_interpolated_levels_are_within_the_tolerance():
     system = mi.PeriodicReview(mi.from_moments(20, 60), lead_time=2, lost_sales=True)
     asked = system, read_family(mi.BaseStock, {}), 1, Goal(mi.Costs(holding=1, shortage=9), {})
-    exact, estimated = (LevelByLevel(*asked, one) for one in (EXACT, Tolerance(0.001, patience=0)))
+    exact, estimated = (
+        LevelByLevel(*asked, one) for one in (EXACT, Tolerance(0.001, exact_budget=0))
+    )
     for level in range(40, 105, 5):
         truth, found = exact.at(level), estimated.at(level)
         assert not found.is_exact

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 
 import markovinv as mi
+from markovinv.core._intervals import Regression
 from markovinv.distributions import law_of
 from markovinv.inventory import TARGETS, _paths, estimator_of
-from markovinv.inventory._estimation import Regression
 from tests.strategies import general_cases, general_system, periodic_cases, system_of
 
 WEEK = mi.Seasonal([mi.poisson(mean) for mean in (1, 2, 5)])
@@ -138,8 +138,8 @@ def test_a_tolerance_out_of_reach_is_refused():
 
 
 def test_a_rule_whose_stock_grows_without_end_is_refused(monkeypatch):
-    monkeypatch.setattr("markovinv.inventory._estimation._SETTLING", 0)
-    monkeypatch.setattr("markovinv.inventory._system._LEISURE", 0)
+    monkeypatch.setattr("markovinv.core._estimation._SETTLING", 0)
+    monkeypatch.setattr("markovinv.core._estimation._REFINEMENT_OF_ONE_RESULT", 0)
     with pytest.raises(mi.ConvergenceError, match="may grow without end"):
         lost(mi.poisson(2), lead_time=2).evaluate(lambda seen: 3, tolerance=0.05)
 
@@ -178,8 +178,8 @@ def test_a_rare_huge_order_widens_the_interval():
 
 
 def test_a_shelf_that_is_always_sold_out_gets_an_answer_and_a_warning(monkeypatch):
-    monkeypatch.setattr("markovinv.inventory._estimation._SETTLING", 100_000)
-    monkeypatch.setattr("markovinv.inventory._system._LEISURE", 0)
+    monkeypatch.setattr("markovinv.core._estimation._SETTLING", 100_000)
+    monkeypatch.setattr("markovinv.core._estimation._REFINEMENT_OF_ONE_RESULT", 0)
     with pytest.warns(RuntimeWarning, match="miss the tolerance"):
         result = lost(mi.poisson(100), lead_time=7).evaluate(mi.BaseStock(500), tolerance=0.001)
     assert result.fill_rate == pytest.approx(500 / 8 / 100, abs=0.001)

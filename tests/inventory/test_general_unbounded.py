@@ -5,7 +5,7 @@ import pytest
 import sympy
 
 import markovinv as mi
-from markovinv.inventory._listing import Numbering
+from markovinv.core._states import Numbering
 from markovinv.inventory.fast._phase_and_position import (
     positions_by_iteration,
     positions_by_listing,
@@ -63,7 +63,7 @@ def test_iterated_positions_match_listed_ones(demand, review_period, cap):
         mi.MinMax(8 + i, 30 - i, 1 + i % 2, max_order=cap) for i in range(len(demand.demands))
     ]
     system = mi.PeriodicReview(demand, review_period=review_period)
-    case = *system._case(policies, system._in_floats), None
+    case = system._case(policies, system._in_floats)
     iterated, listed = (
         {
             (phase, x): p

@@ -3,10 +3,10 @@
 import pytest
 
 import markovinv as mi
-from markovinv.inventory import Tolerance
+from markovinv.core._estimation import Tolerance
 from tests.reference import OPTIMAL
 
-IMPATIENT = Tolerance(0.002, patience=0)
+IMPATIENT = Tolerance(0.002, exact_budget=0)
 """Even a small chain is estimated, so that the exact search can check the result."""
 SHOP = mi.PeriodicReview(mi.poisson(4), lead_time=3, lost_sales=True)
 MILK = mi.PeriodicReview(mi.poisson(6), lead_time=2, lost_sales=True, shelf_life=3)

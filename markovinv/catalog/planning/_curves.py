@@ -22,11 +22,11 @@ from markovinv.catalog.planning._curve import Curve
 from markovinv.catalog.planning._demands import Demand, Known, as_moments, perishable, system_of
 from markovinv.catalog.planning._level_by_level import LevelByLevel
 from markovinv.catalog.planning._perishable_curves import check_within_reach, with_shelf_life
+from markovinv.core import Tolerance
 from markovinv.forecast import Forecast
 from markovinv.inventory import (
     PeriodicReview,
     System,
-    Tolerance,
     highest_useful_stock,
     setting_of,
     state_count,

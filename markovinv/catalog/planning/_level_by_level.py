@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from markovinv._errors import MarkovInvError
+from markovinv.core import Tolerance
 from markovinv.inventory import (
     Costs,
     Performance,
     PeriodicReview,
     Policy,
     System,
-    Tolerance,
     average_setting,
     can_estimate,
     estimator_of,
@@ -32,7 +32,7 @@ from markovinv.inventory import (
 from markovinv.search import Family, Goal
 
 _STRIDE, _ROUGH_STRIDE = 0.5, 1.0  # in standard deviations
-_ROUGH_PATIENCE = 5_000
+_ROUGH_BUDGET = 5_000
 _LEAST_MISS = 1e-17
 
 
@@ -68,8 +68,8 @@ class LevelByLevel:
         sd = math.sqrt(self._setting.protection_demand.variance)
         self._stride = max(int(sd * (_ROUGH_STRIDE if is_rough else _STRIDE)), 1)
         # One estimate stands in for a whole stride of chains.
-        patience = _ROUGH_PATIENCE if is_rough else tolerance.patience / self._stride
-        self._tolerance = replace(tolerance, patience=patience, measures=self._names)
+        budget = _ROUGH_BUDGET if is_rough else tolerance.exact_budget / self._stride
+        self._tolerance = replace(tolerance, exact_budget=budget, measures=self._names)
         self._estimates: Iterator[Figures] | None = None
 
     def at(self, level: int) -> Figures:

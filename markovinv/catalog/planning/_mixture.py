@@ -7,12 +7,12 @@ The ends of intervals are mixed in the same way, which allows for errors that go
 from collections.abc import Sequence
 from typing import Any
 
+from markovinv.core import Tolerance
 from markovinv.inventory import (
     ESTIMATE_COLUMNS,
     Costs,
     Policy,
     System,
-    Tolerance,
     average_setting,
     estimate_columns,
     evaluate_in_floats,

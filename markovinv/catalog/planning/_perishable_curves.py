@@ -17,7 +17,8 @@ from markovinv.catalog._rows import MOST_STATES, Treatment, is_hardly_wasted, tr
 from markovinv.catalog.planning._assortment import ItemTerms
 from markovinv.catalog.planning._curve import Curve
 from markovinv.catalog.planning._level_by_level import LevelByLevel
-from markovinv.inventory import Costs, PeriodicReview, Tolerance
+from markovinv.core import Tolerance
+from markovinv.inventory import Costs, PeriodicReview
 from markovinv.search import Goal, deciding_costs
 
 _ROUGH_STATES = 3_000

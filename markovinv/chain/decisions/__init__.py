@@ -9,5 +9,12 @@ from markovinv.chain.decisions._input import read_discount, read_horizon, read_p
 from markovinv.chain.decisions._policy_iteration import Round, policy_iteration
 from markovinv.chain.decisions._process import DecisionProcess
 from markovinv.chain.decisions._solved import SolvedProcess
-from markovinv.chain.decisions._table import ActionTable
-from markovinv.chain.decisions._value_iteration import Sweep, backward_induction, value_iteration
+from markovinv.chain.decisions._table import ActionTable, Pairs, figures_of
+from markovinv.chain.decisions._value_iteration import (
+    Bracket,
+    Sweep,
+    backward_induction,
+    brackets,
+    half_step,
+    value_iteration,
+)

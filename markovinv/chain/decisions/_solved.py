@@ -13,7 +13,15 @@ from markovinv._numbers import Array, Number, Scalar, metered, publish
 from markovinv.chain._labels import Labels, State, data_frame
 from markovinv.chain._results import StateVector
 from markovinv.chain._tables import PrintedTable, label_latex, label_text, number_text
-from markovinv.chain.decisions._table import ActionTable, Figures, Pairs, are_all_equal
+from markovinv.chain.decisions._table import (
+    ROUNDING,
+    SIZE,
+    VALUE,
+    ActionTable,
+    Figures,
+    Pairs,
+    are_all_equal,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -159,6 +167,14 @@ class SolvedProcess:
             return None
         lines = label_latex(self._heading()) + r" \\ " + self._printed().latex(20)
         return rf"$$\begin{{gathered}} {lines} \end{{gathered}}$$"
+
+    def _cost_from(self, state: State) -> tuple[float, float]:
+        """In floats: the gain or else the value of a start, and how far rounding may have moved it."""
+        index, answer = self._table.pairs.states.index(state), self._answer
+        cost = (answer.values[0] if answer.gains is None else answer.gains)[index]
+        # Actions that differ by less than the rounding of their values count as tied.
+        largest_value = answer.values[0][:, SIZE].max()
+        return float(cost[VALUE]), float(ROUNDING * (cost[SIZE] + largest_value))
 
     @cached_property
     def _action_values(self) -> Array:

@@ -8,18 +8,54 @@ Close bounds do not tell a tie from a near tie. So the policy that the sweeps en
 candidate, which policy iteration evaluates and tests.
 """
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
 from markovinv._numbers import Array, Scalar, publish, zeros
+from markovinv._progress import Counted, report_progress
 from markovinv.chain._matrices import check_dense
 from markovinv.chain._steps import check_run
 from markovinv.chain.decisions._table import VALUE, ActionTable, Figures, comparable, negated
 
 _TOLERANCE = 1e-9
 _MOST_SWEEPS = 1_000
+
+
+class Bracket(NamedTuple):
+    """What one sweep in floating point shows: the least and the greatest entry of Tv − v."""
+
+    sweeps: int
+    values: Array
+    image: Array
+    change: Array
+    least: float
+    most: float
+
+
+def brackets(
+    operator: Callable[[Array], Array], values: Array, improve: Callable[[Bracket], Array]
+) -> Iterator[Bracket]:
+    """Value iteration with any Bellman operator T, without end. The caller says when it is done.
+
+    The bounds hold for every v, so `improve` may choose the next one in any way. A poor choice
+    costs time, and never accuracy.
+    """
+    for count in itertools.count(1):
+        image = operator(values)
+        change = image - values
+        bracket = Bracket(count, values, image, change, float(change.min()), float(change.max()))
+        yield bracket
+        values = improve(bracket)
+
+
+def half_step(bracket: Bracket) -> Array:
+    """Half way from v to Tv. Unlike Tv itself, this converges where the chain is periodic."""
+    return np.asarray(bracket.values + bracket.change / 2)
 
 
 @dataclass(frozen=True)
@@ -58,22 +94,26 @@ def candidate(table: ActionTable, discount: Scalar | None) -> tuple[Array, int]:
     table = table.in_floats()  # fractions would grow with every sweep
     factor = 1.0 if discount is None else float(publish(discount))
     costs = np.ascontiguousarray(table.costs[:, VALUE])
-    values = previous = np.zeros(len(table.pairs.states))
-    count, has_settled = 0, False
-    while not has_settled and count < _MOST_SWEEPS:
-        count += 1
-        scores = costs + table.matrix @ (factor * values)
-        least = table.pairs.least(scores)
-        change = least - values
+
+    def scores(values: Array) -> Array:
+        return np.asarray(costs + table.matrix @ (factor * values))
+
+    def operator(values: Array) -> Array:
+        return table.pairs.least(scores(values))
+
+    previous = zero = np.zeros(len(table.pairs.states))
+    for last in brackets(operator, zero, half_step if discount is None else attrgetter("image")):
         if discount is None:
             # Where the gains differ by state the bounds never meet, but the changes come to rest.
-            gap = min(np.ptp(change), np.abs(change - previous).max())
-            has_settled = gap <= _TOLERANCE * np.abs(change).max()
-            values, previous = values + change / 2, change  # half steps damp a periodic chain
+            gap = min(last.most - last.least, np.abs(last.change - previous).max())
+            size, previous = max(last.most, -last.least), last.change
         else:
-            has_settled = factor * np.ptp(change) <= _TOLERANCE * (1 - factor) * np.abs(least).max()
-            values = least
-    return table.pairs.first(~(scores > least[table.pairs.state_of])), count
+            gap, size = factor * (last.most - last.least), (1 - factor) * np.abs(last.image).max()
+        report_progress(Counted.SWEEPS, last.sweeps, gap / (size or 1))
+        if gap <= _TOLERANCE * size or last.sweeps == _MOST_SWEEPS:
+            break
+    is_beaten = scores(last.values) > last.image[table.pairs.state_of]
+    return table.pairs.first(~is_beaten), last.sweeps
 
 
 # --------------------------------------------------------------------------------------------------

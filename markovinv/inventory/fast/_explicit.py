@@ -11,10 +11,11 @@ import numpy as np
 
 from markovinv._numbers import Array, unit_vector
 from markovinv.chain import Labels, Matrix
+from markovinv.core import Exploration, States, check_states, explore
 from markovinv.distributions import Law, constant
+from markovinv.inventory._enumeration import moves_under
 from markovinv.inventory._flows import NO_MATRIX, SIMULATE
-from markovinv.inventory._item import ItemModel, Standard, States
-from markovinv.inventory._listing import Exploration, check_states, explore, moves_under
+from markovinv.inventory._item import ItemModel, ItemState
 from markovinv.inventory._policies import Policy, order_sizes
 from markovinv.inventory._rules import PolicyRule, Rule
 from markovinv.inventory._setting import PeriodicSetting
@@ -74,19 +75,20 @@ def _matrix_and_states(kernel: Kernel, policy: Policy, start: int) -> tuple[Matr
     return explore(move, model.cycle, seeds, NO_MATRIX).ascending()
 
 
-def meets_few_states(model: Standard, rule: Rule, most: float) -> bool:
+def meets_few_states(model: ItemModel, rule: Rule, most: float) -> bool:
     """Whether a search from the start ends before it finds more than `most` states."""
     coarse = in_long_periods(model.setting, model.initial_stock)
     search = Exploration(moves_under(coarse, rule), coarse.cycle, coarse.start(), SIMULATE)
     return search.run(most_states=most * coarse.cycle)
 
 
-@dataclass(frozen=True)
-class _LongPeriods(Standard):
+@dataclass(frozen=True, kw_only=True)
+class _LongPeriods(ItemModel):
     demands: tuple[Law, ...]
+    """Of each period from one review to the next."""
 
-    def demand_at(self, time: int) -> Law:
-        return self.demands[time]
+    def _demand_in(self, state: ItemState) -> tuple[Law, None]:
+        return self.demands[state.clock], None
 
 
 def in_long_periods(setting: PeriodicSetting, start: int) -> ItemModel:
@@ -97,7 +99,7 @@ def in_long_periods(setting: PeriodicSetting, start: int) -> ItemModel:
     coarse = replace(
         setting, lead_time=constant(lead_time, setting.exact), review_period=len(lengths)
     )
-    return _LongPeriods(coarse, start, tuple(map(setting.demand.over, lengths)))
+    return _LongPeriods(coarse, start, demands=tuple(map(setting.demand.over, lengths)))
 
 
 # --------------------------------------------------------------------------------------------------
@@ -108,7 +110,7 @@ def in_long_periods(setting: PeriodicSetting, start: int) -> ItemModel:
 # already on hand.
 
 
-def pipeline_chain(model: Standard, rule: Rule, after_order: bool) -> tuple[Matrix, Labels]:
+def pipeline_chain(model: ItemModel, rule: Rule, after_order: bool) -> tuple[Matrix, Labels]:
     setting, policy = model.setting, rule.policies[0]
     if after_order and not setting.fixed_lead_time:
         return chain_after_ordering(setting.review_demand, policy, lost_sales=True)

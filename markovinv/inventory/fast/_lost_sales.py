@@ -34,7 +34,7 @@ from markovinv._progress import Counted, report_progress
 from markovinv.chain import Graph, SteadyState, check_run, iterate, long_run_from, refine
 from markovinv.distributions import table_of
 from markovinv.inventory._flows import SIMULATE, Flows, Solution, Solver, Stock, meet
-from markovinv.inventory._item import ItemModel, Standard
+from markovinv.inventory._item import ItemModel
 from markovinv.inventory._policies import Policy
 from markovinv.inventory._rules import Rule
 from markovinv.inventory._setting import PeriodicSetting
@@ -263,10 +263,10 @@ _TABLE_STOCK = 600  # past which the factored kernel beats the matrices of a tab
 
 
 def _is_pipeline(model: ItemModel, rule: Rule) -> bool:
-    return type(model) is Standard and bool(rule.policies) and model.setting.lost_sales
+    return model.is_standard and bool(rule.policies) and model.setting.lost_sales
 
 
-def _is_large(model: Standard, rule: Rule) -> bool:
+def _is_large(model: ItemModel, rule: Rule) -> bool:
     """Whether the chain has too many states or transitions to be worth writing down."""
     if not _is_pipeline(model, rule) or model.setting.exact:  # iteration is never exact
         return False
@@ -312,11 +312,11 @@ def _solver(
     threads: Callable[[], AbstractContextManager[None]],
     **more: Any,
 ) -> Solver:
-    def chain_of(model: Standard, rule: Rule, paths: Following) -> PipelineChain:
+    def chain_of(model: ItemModel, rule: Rule, paths: Following) -> PipelineChain:
         policy, start = rule.policies[0], model.initial_stock
         return chain_type(Kernel(model.setting, max(policy.S, start), paths), policy, start)
 
-    def long_run(model: Standard, rule: Rule) -> Solution:
+    def long_run(model: ItemModel, rule: Rule) -> Solution:
         setting, policy = model.setting, rule.policies[0]
         start = 0 if policy.s < 0 and setting.demand.mean else policy.S  # no orders: all is sold
         chain = chain_type(Kernel(setting, start), policy, start)
@@ -324,11 +324,11 @@ def _solver(
             receipt = receipt_with_lost_sales(chain, policy)
         return periodic_solution(setting, policy.S, receipt)
 
-    def periods(paths: Following, model: Standard, rule: Rule, count: int) -> list[Flows]:
+    def periods(paths: Following, model: ItemModel, rule: Rule, count: int) -> list[Flows]:
         with threads():
             return first_periods(chain_of(model, rule, paths), count)
 
-    def time_to_stockout(model: Standard, rule: Rule) -> Scalar | None:
+    def time_to_stockout(model: ItemModel, rule: Rule) -> Scalar | None:
         with threads():
             return mean_time_to_stockout(chain_of(model, rule, Following.WITHOUT_STOCKOUT))
 

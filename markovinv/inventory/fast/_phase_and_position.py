@@ -22,6 +22,7 @@ from markovinv._errors import ConvergenceError
 from markovinv._numbers import Array, convolve, fourier_convolver, is_exact, unit_vector, zeros
 from markovinv._progress import Counted, report_progress
 from markovinv.chain import Labels, Matrix, SteadyState, check_run, iterate
+from markovinv.core import last_listed
 from markovinv.distributions import Law, check_table
 from markovinv.inventory._enumeration import Attempt, enumerated_chain, long_run_of, within_bounds
 from markovinv.inventory._flows import (
@@ -36,14 +37,8 @@ from markovinv.inventory._flows import (
     stock_of,
     total,
 )
-from markovinv.inventory._item import (
-    ItemModel,
-    Standard,
-    cut_demand,
-    kind_of_stock,
-    mixes_all_positions,
-    reach_of,
-)
+from markovinv.inventory._item import ItemModel, check_finite_outcomes, cut_demand
+from markovinv.inventory._phases import mixes_all_positions
 from markovinv.inventory._rules import Observations, Rule
 from markovinv.inventory.fast._position import at_least
 from markovinv.inventory.fast._receipt import aged_by_position
@@ -74,6 +69,7 @@ class Dynamics:
     """With `is_rough`, weights may be negative, and get noise of 1e-16: that suits an iteration."""
 
     def __init__(self, model: ItemModel, rule: Rule, is_rough: bool = False) -> None:
+        check_finite_outcomes(model)
         self._model, self._rule, self._is_rough = model, rule, is_rough
         self._convolvers: dict[tuple[int, int], Callable[[Array], Array]] = {}
         self.demands = list(map(_table, model.phases.demands))
@@ -127,7 +123,7 @@ def _added(one: Weighted, other: Weighted) -> Weighted:
 
 
 def _table(demand: Law) -> Weighted:
-    last = reach_of(demand)
+    last = last_listed(demand)
     return _trimmed(*demand.head(last).up_to(last))
 
 
@@ -186,7 +182,7 @@ def positions_by_listing(model: ItemModel, rule: Rule) -> tuple[Spread, float]:
 
 
 def _transitions(model: ItemModel, rule: Rule) -> int:
-    reach = max(map(reach_of, model.phases.demands))
+    reach = max(map(last_listed, model.phases.demands))
     span = max(one.S for one in rule.policies) - min(one.s for one in rule.policies)
     return model.cycle * (span + reach) * reach
 
@@ -254,7 +250,7 @@ def starting_spread(model: ItemModel) -> Spread:
 
 
 def _accepts(model: ItemModel, rule: Rule) -> bool:
-    keeps = kind_of_stock(model) is Standard
+    keeps = not model.shelf_life
     return keeps and rule.goes_by_position and not model.setting.lost_sales
 
 
@@ -310,8 +306,8 @@ def _closing(dynamics: Dynamics, phase: int, net_stock: Weighted) -> list[Weight
 
 def _outlook(model: ItemModel, rule: Rule, count: int) -> list[Flows]:
     lead_time, every = model.setting.fixed_lead_time, model.setting.review_period
-    check_run(count * (lead_time // every + 2), 10 * max(map(reach_of, model.phases.demands)))
     dynamics, found = Dynamics(model, rule), []
+    check_run(count * (lead_time // every + 2), 10 * max(map(last_listed, model.phases.demands)))
     net_stock = position = starting_spread(model)
     for time in range(count):
         if time >= lead_time and model.is_delivery_epoch(time):

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from markovinv._numbers import Array
+from markovinv.core import States
 from markovinv.distributions import Law
-from markovinv.inventory._item import States
 from markovinv.inventory._policies import Policy
 from markovinv.inventory._setting import PeriodicSetting
 

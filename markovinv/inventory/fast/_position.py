@@ -43,7 +43,7 @@ from markovinv.inventory._flows import (
     stock_below,
     total,
 )
-from markovinv.inventory._item import ItemModel, Standard
+from markovinv.inventory._item import ItemModel
 from markovinv.inventory._policies import Policy, order_sizes
 from markovinv.inventory._rules import Rule
 from markovinv.inventory._setting import PeriodicSetting, Setting
@@ -341,7 +341,7 @@ def dependent_solution(setting: PeriodicSetting, policy: Policy, receipt: AfterR
 # The start may exceed S, so here the shortfall is counted from `top`, the larger of the two.
 
 
-def backorder_periods(model: Standard, rule: Rule, horizon: int) -> list[Flows]:
+def backorder_periods(model: ItemModel, rule: Rule, horizon: int) -> list[Flows]:
     setting, policy, start = model.setting, rule.policies[0], model.initial_stock
     demand, review_period, top = setting.demand, setting.review_period, max(policy.S, start)
     check_run(horizon * len(setting.lead_times), 10 * (top - min(policy.s, start)))
@@ -389,10 +389,10 @@ def _after_each_review(demand: Law, policy: Policy, start: int, top: int) -> Ite
 
 
 def _accepts(model: ItemModel, rule: Rule) -> bool:
-    return type(model) is Standard and bool(rule.policies) and not model.setting.lost_sales
+    return model.is_standard and bool(rule.policies) and not model.setting.lost_sales
 
 
-def _long_run(model: Standard, rule: Rule) -> Solution:
+def _long_run(model: ItemModel, rule: Rule) -> Solution:
     setting, policy = model.setting, rule.policies[0]
     receipt = receipt_with_backorders(setting, policy)
     if setting.demand.is_independent:
@@ -409,7 +409,7 @@ def _backorders_after(setting: PeriodicSetting, policy: Policy, periods: int) ->
     return meet(position, setting.demand.over(periods), False).backorders
 
 
-def _chain(model: Standard, rule: Rule, after_order: bool) -> tuple[Matrix, Labels]:
+def _chain(model: ItemModel, rule: Rule, after_order: bool) -> tuple[Matrix, Labels]:
     return position_chain(model.setting.review_demand, rule.policies[0], after_order)
 
 

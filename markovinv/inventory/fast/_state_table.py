@@ -16,6 +16,7 @@ import numpy as np
 
 from markovinv._limits import limit
 from markovinv._numbers import Array, unit_vector
+from markovinv.chain import Bracket, brackets
 from markovinv.inventory._policies import Policy, order_sizes
 from markovinv.inventory._setting import PeriodicSetting
 from markovinv.inventory.fast._kernel import (
@@ -208,23 +209,32 @@ class Relaxation:
         """True only if every rule's mean charge for a review period is above `cost`."""
         excess = self._charged(charges) - cost
         largest_charge = abs(cost) + np.abs(excess).max()
+        choices, rounding = excess, 0.0
         lap: list[Array] = []
-        while self.work < most_work:
+
+        def operator(values: Array) -> Array:
+            nonlocal choices, rounding
             self.work += _WORK_PER_STEP + self._steps.work
-            values = self._values - self._values[0]
             choices = excess + self._steps.means(values)
-            rise = np.minimum(*choices) - values
             rounding = _ROUNDING * (largest_charge + np.abs(values).max())
-            if rise.min() > rounding:
-                return True
-            if rise.max() < 3 * rounding:  # the best rule costs no more than max (Tv − v)
-                return False
+            return np.asarray(np.minimum(*choices))
+
+        def improve(bracket: Bracket) -> Array:
             # Each state keeps back a little, or its rise could settle at 0 and prove nothing.
-            self._values = values + self._run_down(rise - 2 * rounding, choices)
+            self._values = bracket.values + self._run_down(bracket.change - 2 * rounding, choices)
             lap.append(self._values)
             if len(lap) > self._kernel.pipeline_length:
                 # Orders go round the pipeline, and so would the values. Their mean stays put.
-                self._values, lap = np.mean(lap, axis=0), []
+                self._values = np.mean(lap, axis=0)
+                lap.clear()
+            return np.asarray(self._values - self._values[0])
+
+        for bracket in brackets(operator, self._values - self._values[0], improve):
+            if bracket.least > rounding:
+                return True
+            is_cheap_enough = bracket.most < 3 * rounding  # the best rule costs no more than that
+            if is_cheap_enough or self.work >= most_work:
+                break
         return False
 
     def _run_down(self, rise: Array, choices: Array) -> Array:

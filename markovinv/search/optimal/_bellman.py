@@ -98,6 +98,15 @@ class Bellman(ABC):
             int(self.numbers(model.observe(model.start()))[0]) if stock >= self.lowest else UNKNOWN
         )
 
+    def cost_of_a_deep_backorder(self, time: int, costs: Costs) -> float:
+        """Of one past the depth, from this time on. It is bought, or never served if that is less."""
+        if not costs.backorder:
+            return 0.0
+        lead_time, discount = self.problem.model.setting.fixed_lead_time, self.problem.discount
+        periods = max(self.problem.horizon - time - lead_time, 0)
+        weight = periods if discount == 1 else (1 - discount**periods) / (1 - discount)
+        return float(min(costs.unit, costs.backorder * discount**lead_time * weight))
+
     def ordering_cost(self, orders: Array) -> Array:
         return np.asarray(
             self.problem.costs.order * (orders > 0) + self.problem.costs.unit * orders
@@ -129,7 +138,7 @@ class ByPosition(Bellman):
 
     def after_ordering(self, time: int, following: Array, costs: Costs) -> Array:
         every, values = self.problem.model.setting.review_period, following
-        slope = min(costs.unit, self._cost_of_never_serving(time + every, costs))
+        slope = self.cost_of_a_deep_backorder(time + every, costs)
         for period in reversed(range(time, time + every)):
             values = self._a_period_before(period, values, slope)
             slope *= self.problem.discount
@@ -164,13 +173,6 @@ class ByPosition(Bellman):
         periods = min(self.problem.model.setting.fixed_lead_time, self.problem.horizon)
         totals = self._costs_of(0, dict.fromkeys(range(int(periods)), 1.0), costs)
         return float(totals[0, stock - self.lowest])
-
-    def _cost_of_never_serving(self, time: int, costs: Costs) -> float:
-        """Of one backorder, from this review on. One past the depth costs this, or is bought."""
-        lead_time, discount = self.problem.model.setting.fixed_lead_time, self.problem.discount
-        periods = max(self.problem.horizon - time - lead_time, 0)
-        weight = periods if discount == 1 else (1 - discount**periods) / (1 - discount)
-        return costs.backorder * discount**lead_time * weight if costs.backorder else 0.0
 
     def _decided_costs(self, time: int, costs: Costs) -> Array:
         """G. With a random lead time, each period counts by the chance that it is one of the R."""

@@ -11,15 +11,14 @@ lost-sales inventory systems", 2008). The other two look values up in lists that
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from markovinv._limits import check_size
 from markovinv._numbers import Array
-from markovinv.distributions import constant
-from markovinv.inventory import Costs, Numbering, Observations, Phased, Standard, StockBounds
+from markovinv.core import Numbering
+from markovinv.inventory import Costs, Observations, StockBounds
 from markovinv.search.optimal._bellman import UNKNOWN, Bellman
 from markovinv.search.optimal._problem import ADVICE, Problem, Ranges
 
@@ -34,6 +33,12 @@ from markovinv.search.optimal._problem import ADVICE, Problem, Ranges
 
 
 _BATCH = 1 << 18  # transitions made at once
+_PRICED_FLOWS = {
+    "holding": "on_hand",
+    "backorder": "backorders",
+    "waste": "waste",
+    "shortage": "shortage",
+}
 _DENSE_ENOUGH = 12  # entries for each that is not 0
 
 
@@ -44,6 +49,8 @@ class StockMoves(NamedTuple):
     """Dense or sparse, with a column for each stock that the period can end with."""
     amounts: dict[str, Array]
     """The means of what each cost rate is paid on."""
+    written_off: Array
+    """The mean backorders that pass the depth of the ranges."""
 
     def cost(self, costs: Costs) -> Array:
         return np.asarray(sum(getattr(costs, name) * mean for name, mean in self.amounts.items()))
@@ -61,20 +68,12 @@ class StockMoves(NamedTuple):
 class Stocks:
     def __init__(self, problem: Problem, ranges: Ranges, start: int, lowest: int) -> None:
         model, setting = problem.model, problem.model.setting
-        item = model.inner if isinstance(model, Phased) else model
-        assert isinstance(item, Standard)
         bounds = None if setting.lost_sales else StockBounds(lowest, max(ranges.position, start), 1)
-        at_once = replace(setting, lead_time=constant(0, False), review_period=1)
-        self._models = [
-            item.changed(setting=replace(at_once, demand=demand), bounds=bounds)
-            for demand in model.phases.demands
-        ]
+        self._models = [model.changed(bounds=bounds).shelf(law) for law in model.phases.demands]
         self._ranges, self._lowest, self.delivery = ranges, lowest, setting.periods_to_epoch
-        self._numberings = [Numbering(item.stock_rows) for _ in range(setting.review_period + 1)]
+        self._numberings = [Numbering(model.stock_rows) for _ in range(setting.review_period + 1)]
         for stock in (0, start):
-            self._numberings[0].numbers(
-                item.changed(initial_stock=stock).start()[: item.stock_rows]
-            )
+            self._numberings[0].numbers(self._models[0].changed(initial_stock=stock).start()[:-1])
         self._found: dict[tuple[int, int], list[tuple[Array, ...]]] = {}
         self._entries = 0
         self._explore(problem)
@@ -132,16 +131,10 @@ class Stocks:
         moves = model.transitions(0, np.vstack([stocks, np.zeros(count, np.int64)]))
         self._entries += len(moves.source)
         check_size("max_entries", self._entries, "its stocks have over {} transitions", ADVICE)
-        on_hand = stocks.sum(axis=0).clip(0)
-        closing = moves.closing.astype(np.int64)
-        means = [
-            np.bincount(moves.source, moves.probability * amount, count)
-            for amount in (closing.clip(0), (-closing).clip(0), moves.wasted)
-        ]
-        shortage = model.setting.demand.head(int(on_hand.max())).loss(on_hand)
+        means = [moves.mean(flow) for flow in (*_PRICED_FLOWS.values(), "cut")]
         targets = self._numberings[self._following(step)].numbers(moves.states[:-1])
         found = (first + moves.source).astype(np.int32), targets, moves.probability
-        self._found.setdefault((step, phase), []).append((*found, *means, shortage))
+        self._found.setdefault((step, phase), []).append((*found, *means))
 
     def _depletion(self, step: int, phase: int) -> StockMoves:
         parts = zip(*self._found.pop((step, phase)), strict=True)
@@ -156,9 +149,8 @@ class Stocks:
             from scipy.sparse import csr_array
 
             matrix = csr_array((chances, (rows, columns)), shape=shape)
-        ordered = (mean[self._orders[step]] for mean in means)
-        names = "holding", "backorder", "waste", "shortage"
-        return StockMoves(matrix, dict(zip(names, ordered, strict=True)))
+        *priced, cut = (mean[self._orders[step]] for mean in means)
+        return StockMoves(matrix, dict(zip(_PRICED_FLOWS, priced, strict=True)), -cut)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -350,7 +342,10 @@ class ByState(Bellman):
             if (step, phase) not in self._corners:
                 corners = [depletion.corner(start.stocks, end.stocks) for start, end in blocks]
                 self._corners[step, phase] = corners
-            cost = depletion.cost(costs)[:, None] * (time < problem.horizon)
+            # A backorder that is written off must not be cheaper than one that is served.
+            written_off = self.cost_of_a_deep_backorder(time + 1, costs) * depletion.written_off
+            cost = (depletion.cost(costs) + problem.discount * written_off)[:, None]
+            cost = cost * (time < problem.horizon)
             for (start, end), chances in zip(blocks, self._corners[step, phase], strict=True):
                 np.add(chances @ end.of(later), cost[: start.stocks], out=start.of(result))
         return results

@@ -14,6 +14,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -21,7 +22,8 @@ from markovinv._errors import ConvergenceError, TooLargeError
 from markovinv._limits import check_size, limit, tightened
 from markovinv._numbers import Array
 from markovinv._progress import Counted, report_progress
-from markovinv.inventory import Costs, Phased, Rule, chain_over_a_cycle
+from markovinv.chain import Bracket, brackets, half_step
+from markovinv.inventory import Costs, Rule, chain_over_a_cycle
 from markovinv.search.optimal._bellman import Bellman, Orders, Solved
 from markovinv.search.optimal._problem import ADVICE
 from markovinv.search.optimal._rule import OptimalRule, first_reviews
@@ -38,7 +40,7 @@ from markovinv.search.optimal._rule import OptimalRule, first_reviews
 # If both stall, V goes half way to TV, which converges even where the chain is periodic.
 
 
-_MEMORY, _PATIENCE = 6, 15
+_MEMORY, _IDLE_SWEEPS = 6, 15
 _SLOW, _MOST_POLICIES = 120, 40  # sweeps before policy iteration, and its steps
 _MOST_STATES, _MOST_ENTRIES = 150_000, 20_000_000
 _LEAK = 1e-10  # keeps I − P regular, if the orders for V leave several recurrent classes
@@ -50,27 +52,28 @@ class Improver:
     def __init__(self, bellman: Bellman, greedy: Callable[[Array], Rule]) -> None:
         self._bellman, self._greedy, self._mixer = bellman, greedy, _Mixer()
         self._best, self._narrowest = np.zeros(0), math.inf
-        self._sweeps = self._idle = self._stalls = self._plain_steps = 0
+        self._idle = self._stalls = self._plain_steps = 0
         self._policies = _MOST_POLICIES
 
-    def __call__(self, values: Array, image: Array, width: float) -> Array:
-        """`width` is that of the range of TV − V."""
-        self._sweeps, self._idle = self._sweeps + 1, self._idle + 1
+    def __call__(self, bracket: Bracket) -> Array:
+        sweeps, values, image, change, least, most = bracket
+        width = most - least
+        self._idle += 1
         if width < self._narrowest:
-            self._best, self._narrowest, self._idle = (values + image) / 2, width, 0
-        if self._sweeps > _SLOW and self._policies and values.size <= _MOST_STATES:
+            self._best, self._narrowest, self._idle = half_step(bracket), width, 0
+        if sweeps > _SLOW and self._policies and values.size <= _MOST_STATES:
             self._policies -= 1
             with contextlib.suppress(TooLargeError), tightened(max_entries=_MOST_ENTRIES):
-                return values + self._howards_step(values, image - values)
+                return values + self._howards_step(values, change)
             self._policies = 0
         if self._plain_steps:
             self._plain_steps, self._idle = self._plain_steps - 1, 0
-            return np.asarray((values + image) / 2)
-        if self._idle > _PATIENCE:
-            self._plain_steps, self._stalls = _PATIENCE << self._stalls, self._stalls + 1
+            return half_step(bracket)
+        if self._idle > _IDLE_SWEEPS:
+            self._plain_steps, self._stalls = _IDLE_SWEEPS << self._stalls, self._stalls + 1
             self._mixer = _Mixer()
             return self._best.copy()
-        return self._mixer(image, image - values)
+        return self._mixer(image, change)
 
     def _howards_step(self, values: Array, change: Array) -> Array:
         from scipy import sparse
@@ -78,7 +81,7 @@ class Improver:
 
         bellman, problem, size = self._bellman, self._bellman.problem, values.size
         model, phases, states = bellman.bounded_model(), problem.phases_at(0), bellman.states()
-        if isinstance(model, Phased):
+        if model.given_phases:
             states = np.hstack([np.insert(states, 0, phase, axis=0) for phase in phases])
         matrix, listed = chain_over_a_cycle(model, self._greedy(values), states)
         seen = model.observe(listed)
@@ -122,7 +125,7 @@ class _Mixer:
 
 _ROUNDING = 1e-13  # as a share of the largest value
 _TIE = 1e-11
-_LEISURE = 20_000  # the work that may go to digits beyond the tolerance
+_WORK_FOR_MORE_DIGITS = 20_000  # the work that may go to digits beyond the tolerance
 
 
 class _Sweeps:
@@ -169,21 +172,23 @@ def solve(
     scale = 1 / problem.model.cycle if problem.is_average else factor / (1 - factor)
     work = bellman.work * len(values) * len(problem.reviews)
     improve = Improver(bellman, partial(_greedy, bellman, sweep))
-    for count in range(1, math.ceil(limit("max_sweep_work") / work) + 2):
-        image = sweep(values)
-        change = image - values
-        least, most = float(change.min()), float(change.max())
+    most_sweeps = math.ceil(limit("max_sweep_work") / work) + 1
+
+    def improve_from_the_start(bracket: Bracket) -> Array:
+        improved = improve(bracket)
+        return np.asarray(improved - improved[0, start])
+
+    iteration = brackets(sweep, values, improve_from_the_start)
+    for count, latest, image, _, least, most in islice(iteration, most_sweeps):
         rounding = _ROUNDING * max(float(image.max()), -float(image.min()))
         later, error = scale * (least + most) / 2, scale * ((most - least) / 2 + rounding)
         cost = later if problem.is_average else float(image[0, start]) + later + fixed
         size = min(abs(cost), abs(cost - revenue))
         report_progress(Counted.SWEEPS, count, error / (size or 1))
-        is_enough = error <= problem.tolerance * size / 8 and count * work > _LEISURE
+        is_enough = error <= problem.tolerance * size / 8 and count * work > _WORK_FOR_MORE_DIGITS
         if is_enough or most - least <= 2 * rounding:
-            sweep(values, found)
+            sweep(latest, found)
             return Solved(bellman, image[0] + later * (not problem.is_average), cost, error, found)
-        values = improve(values, image, most - least)
-        values -= values[0, start]
     raise ConvergenceError(
         f"after {count:,} sweeps the least cost is only known to lie between "
         f"{cost - error:.6g} and {cost + error:.6g}, because the stock is so slow to forget its "

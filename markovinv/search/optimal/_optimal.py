@@ -7,16 +7,17 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from markovinv._errors import InputError, TooLargeError
 from markovinv._limits import tightened
 from markovinv._messages import LEAD_TIME, term, worded
-from markovinv._numbers import blas, finite_number, from_text, shown, whole_number
+from markovinv._numbers import LARGEST_WHOLE, blas, finite_number, from_text, shown, whole_number
 from markovinv._progress import Counted, Progress, listening
 from markovinv.chain import Displayed, Graph, Listing, TextTable, data_frame, number_text
+from markovinv.core import Model, Rates, Tolerance, read_tolerance
 from markovinv.inventory import (
     BaseStock,
     Costs,
@@ -25,10 +26,8 @@ from markovinv.inventory import (
     Performance,
     PeriodicReview,
     RuleLike,
-    Tolerance,
     evaluate_in_floats,
     model_of,
-    read_tolerance,
 )
 from markovinv.search._goal import (
     Family,
@@ -37,7 +36,9 @@ from markovinv.search._goal import (
     read_family,
     read_goal,
 )
-from markovinv.search._optimize import Optimum, best_policy, with_best_cap
+from markovinv.search._models import BestRule, best_rule, has_general_methods, refuse_for_a_model
+from markovinv.search._optimize import best_policy, with_best_cap
+from markovinv.search._optimum import Optimum
 from markovinv.search.optimal._bellman import UNKNOWN, ByPosition, Solved
 from markovinv.search.optimal._by_state import ByState
 from markovinv.search.optimal._iteration import solve
@@ -296,9 +297,17 @@ FINEST_TOLERANCE = 1e-12
 _MIXING = 100  # a relative value adds up the errors of about so many periods
 
 
-def optimal_policy(
-    system: PeriodicReview,
-    costs: Costs,
+@overload
+def optimal_policy(system: PeriodicReview, costs: Costs, **options: Any) -> OptimalPolicy: ...
+
+
+@overload
+def optimal_policy(system: Model, costs: Rates, **options: Any) -> BestRule: ...
+
+
+def optimal_policy(  # type: ignore[misc]
+    system: Model,
+    costs: Costs | Rates,
     *,
     discount: float | None = None,
     horizon: int | None = None,
@@ -306,18 +315,20 @@ def optimal_policy(
     max_position: int | None = None,
     tolerance: float = 1e-6,
     progress: Progress | None = None,
-) -> OptimalPolicy:
+) -> OptimalPolicy | BestRule:
     """The cheapest of all rules, or with a price the most profitable.
 
     By default the cost is the mean a period in the long run. With a discount or a horizon, it is
-    the expected total from an empty start in phase 0.
+    the expected total from an empty start in phase 0, or from a `Model`'s own start.
 
     Parameters
     ----------
     system
         Any periodic system. For a forecast of each period, give it a `Seasonal` demand.
+        It may also be a `Model` of your own, whose actions keep its states finite.
     costs
         The cost rates. Orders are paid for when they are placed. There can be no `stockout` cost.
+        For a `Model` they are a dict with a rate for each flow that has one.
     discount
         What a cost counts for if it falls one period later, such as 0.99.
     horizon
@@ -331,7 +342,8 @@ def optimal_policy(
 
     Returns
     -------
-    An `OptimalPolicy`, with the `cost`, its `bounds`, and the `rule`.
+    An `OptimalPolicy`, with the `cost`, its `bounds`, and the `rule`. For a `Model` it is a
+    `BestRule`, which has those too, and is accurate to rounding error whatever the tolerance.
 
     Examples
     --------
@@ -342,19 +354,24 @@ def optimal_policy(
     >>> round(best.cost, 4), round(mi.optimize(shop, mi.BaseStock, costs=costs).cost, 4)
     (4.5987, 4.975)
     """
+    factor = 1.0 if discount is None else _share("discount", discount, 0, "0.99")
+    periods = _bound("horizon", horizon, 1, _LONGEST_HORIZON)
+    accepted = _share("tolerance", tolerance, FINEST_TOLERANCE / 2, "1e-6")
+    if has_general_methods(system):
+        refuse_for_a_model({"max_order": max_order, "max_position": max_position})
+        with listening(Counted.SWEEPS, progress), listening(Counted.STEPS, progress):
+            return best_rule(system, costs, factor, periods)
     if not isinstance(system, PeriodicReview):
         raise InputError(f"the best of all rules needs periodic review, and not {shown(system)}")
     rates = costs_in_floats(costs)
     problem = Problem(
-        model_of(system),
-        replace(rates, price=0, shortage=rates.shortage + rates.price * system.lost_sales),
-        1.0 if discount is None else _share("discount", discount, 0, "0.99"),
-        math.inf
-        if horizon is None
-        else whole_number(term("horizon"), horizon, 1, _LONGEST_HORIZON),
-        math.inf if max_order is None else whole_number(term("max_order"), max_order, 1),
-        math.inf if max_position is None else whole_number(term("max_position"), max_position, 0),
-        _share("tolerance", tolerance, FINEST_TOLERANCE / 2, "1e-6"),
+        model=model_of(system),
+        costs=replace(rates, price=0, shortage=rates.shortage + rates.price * system.lost_sales),
+        discount=factor,
+        horizon=periods,
+        max_order=_bound("max_order", max_order, 1),
+        max_position=_bound("max_position", max_position, 0),
+        tolerance=accepted,
     )
     _check_answerable(problem)
     revenue = rates.price * problem.total_demand() if rates.price else 0.0
@@ -384,6 +401,11 @@ def _solved(problem: Problem, revenue: float, start: int) -> Solved:
                 return solved._replace(error=solved.error + change)
         check_ranges(problem, wider)
         ranges, previous = wider, figures
+
+
+def _bound(name: str, value: int | None, least: int, most: int = LARGEST_WHOLE) -> float:
+    """It is inf if it was not given."""
+    return math.inf if value is None else whole_number(term(name), value, least, most)
 
 
 def _share(name: str, value: float, above: float, example: str) -> float:

@@ -8,10 +8,10 @@ import numpy as np
 
 from markovinv._errors import InputError
 from markovinv._numbers import Array
+from markovinv.core import Numbering
 from markovinv.inventory import (
     ItemModel,
     MinMax,
-    Numbering,
     Observations,
     PolicyRule,
     Rule,

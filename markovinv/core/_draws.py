@@ -1,0 +1,356 @@
+"""The random numbers that a step asks for, and the outcomes that each can have.
+
+A step never makes a random number itself. It puts a `Request` to its `Draw`, and whoever runs the
+step answers: with a sample, with a figure from a history, or with each possible value in turn.
+
+A law may have endless values, and so its outcomes are listed only up to some level m. One more
+outcome, the *tail*, stands for all the values above m, and takes the least of them.
+
+- For `draw.split(law, k)`, m is k. The tail remembers how far the mean of its values lies above
+  the least, and `_outcomes` adds that to the flows. Nothing is cut off.
+- For `draw(law)`, m is so high that the tail has a chance of `CUT_DRAW` at most.
+"""
+
+import math
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from markovinv._errors import InputError, TooLargeError
+from markovinv._messages import worded
+from markovinv._numbers import LARGEST_WHOLE, Array, grouped_by, shown, whole_number, zeros
+from markovinv.distributions import (
+    NEGLIGIBLE,
+    Distribution,
+    Law,
+    as_distribution,
+    binomial,
+    implies_exact,
+    law_of,
+)
+
+T = TypeVar("T")
+
+CUT_DRAW = 1e-20
+
+_REMEMBERED = 10_000  # laws, or lists of outcomes
+_FAR = 1_000  # how far into an endless tail a step is tested
+
+
+class Request(NamedTuple):
+    """What a step asks for. In a vectorized step, all but the law may be arrays."""
+
+    law: Any
+    """As the step gave it: a list of laws if there is a `case`, and None for a binomial."""
+    case: Any = None
+    cover: Any = None
+    """The k of a split."""
+    trials: Any = None
+    chance: Any = None
+
+
+class Draw:
+    """The source of chance in a `Model`. Its `step` is given one, and must use no other.
+
+    Draws are independent. In a vectorized model each returns arrays.
+
+    Examples
+    --------
+    >>> import markovinv as mi
+    >>> class Stall(mi.Model):
+    ...     start = {}
+    ...     def step(self, state, action, draw: mi.Draw):
+    ...         baked = draw.binomial(4, 0.5)
+    ...         sold, lost = draw.split([0.5, 0.25, 0.25], baked)
+    ...         return {}, {"sold": sold, "rain": draw({0: 0.75, 1: 0.25})}
+    >>> Stall().evaluate()["sold"]
+    0.640625
+    """
+
+    __slots__ = ("_answer", "_exact")
+
+    def __init__(self, answer: Callable[[Request], Any], exact: bool = False) -> None:
+        self._answer, self._exact = answer, exact
+
+    def __call__(self, law: Any, *, case: Any = None) -> Any:
+        """A random whole number.
+
+        Parameters
+        ----------
+        law
+            A distribution, or a list or a dict of probabilities.
+        case
+            Lets the law depend on the state in a vectorized model. `law` is then a list of laws,
+            and the number is drawn from `law[case]`.
+        """
+        return self._answer(Request(law, case))
+
+    def split(self, law: Any, k: Any, *, case: Any = None) -> tuple[Any, Any]:
+        """Two numbers: the part of a draw that `k` units can cover, and the excess.
+
+        All draws above `k` count as one outcome, so no tail is cut and symbols work. In return,
+        the excess must not reach the next state or another draw, and a flow may only be linear in
+        it, or ask whether it is 0. A `k` below 0 covers nothing.
+        """
+        units = self._answer(Request(law, case, k))
+        covered = lesser(units, positive_part(k))
+        return covered, units - covered
+
+    def binomial(self, n: Any, p: Any) -> Any:
+        """The successes in `n` trials, each with the chance `p`."""
+        return self._answer(Request(None, None, None, n, p))
+
+
+def lesser(a: Any, b: Any) -> Any:
+    """The minimum of arrays, or of plain numbers, for which NumPy would be slow."""
+    if type(a) is int and type(b) is int:
+        return a if a < b else b
+    return np.minimum(a, b)
+
+
+def positive_part(amounts: Any) -> Any:
+    if not isinstance(amounts, np.ndarray) or not amounts.ndim:
+        return max(amounts, 0)
+    # NumPy is several times as quick with a row of zeros as with the number 0.
+    return np.maximum(amounts, np.zeros(amounts.shape[-1], amounts.dtype))
+
+
+class NeedsExactNumbers(BaseException):
+    """A step in floats met a SymPy number. No `except Exception` of the user's can stop this."""
+
+
+class TooManyOutcomes(TooLargeError):
+    """Fewer states at a time may fit."""
+
+
+class Tails(NamedTuple):
+    """The outcomes of a split that stand for more than one value. Each array has one entry each."""
+
+    rows: Array
+    surplus: Array
+    """How far the mean of those values lies above the least."""
+    stride: Array
+    """The step from one possible value to the next."""
+    extent: Array
+    """How far above the least a step is tested: up to the largest value, if there is one."""
+
+
+class Branches(NamedTuple):
+    """An entry for each outcome of one draw, in the order of `source`."""
+
+    source: Array
+    value: Array
+    probability: Array
+    tails: Tails | None
+    is_cut: bool
+
+
+class Laws:
+    """Reads the laws that a step names, in one arithmetic, and remembers them.
+
+    With `yields_to_sympy`, a SymPy parameter raises `NeedsExactNumbers`.
+    """
+
+    def __init__(self, exact: bool, yields_to_sympy: bool = False) -> None:
+        self.exact, self.yields_to_sympy = exact, yields_to_sympy and not exact
+        self._known: dict[Hashable, Law] = {}
+
+    def read(self, given: Any) -> Law:
+        if isinstance(given, Law):
+            return given
+        return remembered(self._known, law_key(given), lambda: self._read(given))
+
+    def binomial(self, trials: Any, chance: Any) -> Law:
+        key = "binomial", trials, chance
+        return remembered(self._known, key, lambda: self._read(binomial(trials, chance)))
+
+    def _read(self, given: Any) -> Law:
+        if isinstance(given, list | tuple) and any(np.ndim(entry) for entry in given):
+            raise InputError(
+                "a law must not hold arrays. For a chance that depends on the state use "
+                "draw.binomial(1, p), and for a list of laws use draw(laws, case=…)"
+            )
+        distribution = as_distribution("the law of a draw", given)
+        if self.yields_to_sympy and implies_exact(distribution):
+            raise NeedsExactNumbers
+        return law_of(distribution, self.exact)
+
+    def of_one(self, request: Request) -> Law:
+        """The law of a request that is for one state."""
+        if request.law is None:
+            return self.binomial(first_entry(request.trials), first_entry(request.chance))
+        if request.case is None:
+            return self.read(request.law)
+        return self.read(request.law[_cases(request, 1)[0]])
+
+    def of_many(self, request: Request, count: int) -> list[tuple[Law, Array | slice]]:
+        """The laws of a request that is for `count` states, each with the states that it is for."""
+        if request.law is None:
+            return self._binomials(request, count)
+        if request.case is None:
+            return [(self.read(request.law), slice(None))]
+        cases = _cases(request, count)
+        groups = grouped_by(cases, np.arange(count))
+        return [(self.read(request.law[cases[members[0]]]), members) for members in groups]
+
+    def _binomials(self, request: Request, count: int) -> list[tuple[Law, Array | slice]]:
+        trials = whole_array("n of draw.binomial", request.trials, count)
+        chances = np.broadcast_to(request.chance, count)
+        if not np.ndim(request.chance):
+            kinds = np.zeros(count, int)
+        elif chances.dtype.hasobject:  # symbols have no order
+            numbers: dict[Any, int] = {}
+            kinds = np.array([numbers.setdefault(chance, len(numbers)) for chance in chances])
+        else:
+            kinds = np.unique(chances, return_inverse=True)[1]
+        groups = grouped_by(trials * (kinds.max() + 1) + kinds, np.arange(count))
+        return [
+            (self.binomial(trials.item(members[0]), chances.item(members[0])), members)
+            for members in groups
+        ]
+
+
+def remembered(known: dict[Hashable, T], key: Hashable, make: Callable[[], T]) -> T:
+    """`known[key]`, which is made if it is missing. A key that cannot be hashed is not kept."""
+    try:
+        return known[key]
+    except TypeError:
+        return make()
+    except KeyError:
+        pass
+    if len(known) >= _REMEMBERED:
+        known.clear()
+    known[key] = made = make()
+    return made
+
+
+def law_key(given: Any) -> Hashable:
+    """Equal for laws that are written alike, since a step may make its law anew at every call."""
+    if isinstance(given, Distribution):
+        given = given._recipe
+    if isinstance(given, partial):
+        return given.func, *map(law_key, given.args)
+    if isinstance(given, np.ndarray):
+        return given.shape, *given.ravel().tolist()
+    if isinstance(given, list | tuple):
+        return list, *given
+    if isinstance(given, dict):
+        return dict, *given.items()
+    key: Hashable = given
+    return key
+
+
+def first_entry(value: Any) -> Any:
+    """Of an array, as a plain number. Anything else is returned as it is."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.item(0)
+    return int(value) if isinstance(value, bool) else value
+
+
+def whole_array(name: str, given: Any, count: int) -> Array:
+    """A number or an array of them, as `count` integers."""
+    values = np.asarray(given)
+    if values.shape not in ((), (count,)):
+        raise InputError(f"{name} must be one number for each state, not {shown(given)}")
+    if values.dtype.kind not in "iub":
+        for value in set(values.ravel().tolist()):
+            whole_number(name, value)
+    if values.dtype.kind != "i":
+        values = values.astype(np.int64)
+    return values if values.ndim else np.full(count, values)
+
+
+def _cases(request: Request, count: int) -> Array:
+    if not isinstance(request.law, list | tuple):
+        raise InputError(f"a draw with a case needs a list of laws, not {shown(request.law)}")
+    cases = whole_array("the case of a draw", request.case, count)
+    for case in (cases.min(), cases.max()):
+        if not 0 <= case < len(request.law):
+            raise InputError(f"the case of a draw is {case}, but it has {len(request.law)} laws")
+    return cases
+
+
+def covers_of(request: Request, count: int) -> Array:
+    return np.asarray(positive_part(whole_array("k of draw.split", request.cover, count)))
+
+
+def last_listed(law: Law) -> int:
+    """The largest value of a draw that is followed unit by unit."""
+    if not law.exact:
+        return law.reach(CUT_DRAW)
+    if law.support.last is None:
+        raise InputError(
+            worded(
+                "a draw with no largest value has endless outcomes, and so no exact form: use "
+                "draw.split, give the law as a table, or leave out {exact} and symbols"
+            )
+        )
+    return law.support.last
+
+
+def branches_of(request: Request, count: int, laws: Laws, most: float = math.inf) -> Branches:
+    """The outcomes of a request for `count` states. More than `most` in all are refused."""
+    groups = laws.of_many(request, count)
+    is_split = request.cover is not None
+    levels = covers_of(request, count) if is_split else np.empty(count, np.int64)
+    # The possible values of all the laws are laid end to end, and each state takes a run of them.
+    first, listed, least_above, stride, last = np.empty((5, count), np.int64)
+    tail, loss = zeros((2, count), laws.exact)
+    values, chances, stored = [], [], 0
+    for law, members in groups:
+        if not is_split:
+            levels[members] = last_listed(law)
+        level = levels[members]
+        head = law.head(int(level.max()))
+        possible = np.flatnonzero(head.probabilities)
+        values.append(head.start + possible)
+        chances.append(head.probabilities[possible])
+        first[members], listed[members] = stored, values[-1].searchsorted(level, side="right")
+        stored += len(possible)
+        tail[members], loss[members] = head.sf(level), head.loss(level)
+        lowest, step, highest = law.support
+        stride[members] = step = max(step, 1)
+        on_the_lattice = lowest + np.maximum((level - lowest) // step + 1, 0) * step
+        in_the_head = np.append(values[-1], 0)[listed[members]]
+        least_above[members] = np.maximum(on_the_lattice, in_the_head)
+        last[members] = LARGEST_WHOLE if highest is None else highest
+
+    has_tail = tail.astype(bool)
+    counts = listed + has_tail
+    ends = counts.cumsum()
+    if ends[-1] > most:
+        raise TooManyOutcomes(too_many_outcomes(most))
+    source = np.repeat(np.arange(count), counts)
+    places = np.arange(len(source)) + np.repeat(first - (ends - counts), counts)
+    value = np.concatenate([*values, [0]])[places]  # the extra entry holds the place of a tail
+    probability = np.concatenate([*chances, tail[:1]])[places]
+    tail_rows = ends[has_tail] - 1
+    value[tail_rows], probability[tail_rows] = least_above[has_tail], tail[has_tail]
+
+    lumped = np.flatnonzero(has_tail & (least_above < last))
+    if not (is_split and len(lumped)):
+        return Branches(source, value, probability, None, bool(len(lumped)))
+    surplus = loss[lumped] / tail[lumped] - (least_above - levels)[lumped]
+    extent = np.where(last < LARGEST_WHOLE, last - least_above, _FAR * stride)[lumped]
+    tails = Tails(ends[lumped] - 1, surplus, stride[lumped], extent)
+    return Branches(source, value, probability, tails, False)
+
+
+def too_many_outcomes(most: float) -> str:
+    return (
+        f"one step has more than {most:,.0f} outcomes. Use fewer draws, or draw.split, which lists "
+        "only the values that a stock can cover. That bound grows with markovinv.limits.max_table."
+    )
+
+
+def thresholds_of(law: Law) -> tuple[int, Array]:
+    """The least value, and the uniform numbers from which each higher one is drawn."""
+    head = law.head_past(NEGLIGIBLE)
+    return head.start, head.probabilities[:-1].cumsum()
+
+
+def sample(law: Law, count: int, rng: np.random.Generator) -> Array:
+    least, thresholds = thresholds_of(law)
+    return np.asarray(least + thresholds.searchsorted(rng.random(count), side="right"))
