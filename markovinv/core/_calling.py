@@ -24,7 +24,7 @@ from markovinv.core._draws import (
 from markovinv.core._outcomes import (
     Answerer,
     BadRequest,
-    Outcomes,
+    StepOutcomes,
     Stepped,
     Unanswered,
     list_outcomes,
@@ -106,7 +106,7 @@ class VectorStepper(Stepper):
         entries, amounts = self._call("step", step, states, actions)
         return self._stepped(entries, amounts, states.shape[1], self._placer(states, actions))
 
-    def _outcomes(self, states: States, actions: Actions) -> Outcomes:
+    def _outcomes(self, states: States, actions: Actions) -> StepOutcomes:
         def run(source: Array, answers: list[Array]) -> Stepped:
             if len(answers) > _MOST_DRAWS:
                 raise TooLargeError(_endless_draws(self.place(states, actions, 0)))
@@ -233,7 +233,7 @@ class PlainStepper(Stepper):
         )
         return self._stepped(entries, amounts, len(results), place)
 
-    def _outcomes(self, states: States, actions: Actions) -> Outcomes:
+    def _outcomes(self, states: States, actions: Actions) -> StepOutcomes:
         sources, paths, results = [], [], []
         most = most_outcomes() / _TABLES_PER_OUTCOME  # Python's objects take more memory still
         pairs = zip(self.fields.each(states), actions.each(), strict=True)
@@ -246,7 +246,7 @@ class PlainStepper(Stepper):
                     raise TooManyOutcomes(too_many_outcomes(most))
         source = np.array(sources)
         padded = zip_longest(*(path.answers for path in paths), fillvalue=_NO_ANSWER)
-        return Outcomes(
+        return StepOutcomes(
             source=source,
             answers=[np.array(answers) for answers in padded],
             probability=np.array([path.probability for path in paths]),

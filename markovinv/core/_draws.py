@@ -13,14 +13,15 @@ outcome, the *tail*, stands for all the values above m, and takes the least of t
 
 import math
 from collections.abc import Callable, Hashable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from markovinv._errors import InputError, TooLargeError
 from markovinv._messages import worded
-from markovinv._numbers import LARGEST_WHOLE, Array, grouped_by, shown, whole_number, zeros
+from markovinv._numbers import Array, grouped_by, shown, whole_number
 from markovinv.distributions import (
     NEGLIGIBLE,
     Distribution,
@@ -37,6 +38,9 @@ CUT_DRAW = 1e-20
 
 _REMEMBERED = 10_000  # laws, or lists of outcomes
 _FAR = 1_000  # how far into an endless tail a step is tested
+
+
+_last_listed: WeakKeyDictionary[Law, int] = WeakKeyDictionary()
 
 
 class Request(NamedTuple):
@@ -111,10 +115,18 @@ def lesser(a: Any, b: Any) -> Any:
 
 
 def positive_part(amounts: Any) -> Any:
+    """Of a plain number, or of each entry of an array."""
+    if type(amounts) is int:
+        return amounts if amounts > 0 else 0
     if not isinstance(amounts, np.ndarray) or not amounts.ndim:
         return max(amounts, 0)
     # NumPy is several times as quick with a row of zeros as with the number 0.
-    return np.maximum(amounts, np.zeros(amounts.shape[-1], amounts.dtype))
+    return np.maximum(amounts, _row_of_zeros(amounts.shape[-1], amounts.dtype))
+
+
+@lru_cache(maxsize=2)
+def _row_of_zeros(length: int, kind: np.dtype[Any]) -> Array:
+    return np.zeros(length, kind)
 
 
 class NeedsExactNumbers(BaseException):
@@ -279,7 +291,9 @@ def covers_of(request: Request, count: int) -> Array:
 def last_listed(law: Law) -> int:
     """The largest value of a draw that is followed unit by unit."""
     if not law.exact:
-        return law.reach(CUT_DRAW)
+        if law not in _last_listed:
+            _last_listed[law] = law.reach(CUT_DRAW)
+        return _last_listed[law]
     if law.support.last is None:
         raise InputError(
             worded(
@@ -290,52 +304,84 @@ def last_listed(law: Law) -> int:
     return law.support.last
 
 
+class _Listed(NamedTuple):
+    """The possible values of some laws, laid end to end, and the run of them that each state takes.
+
+    A law's values end with the least that may lie above all its states' levels.
+    """
+
+    values: Array
+    chances: Array
+    first: Array
+    """This and the rest have an entry for each state."""
+    length: Array
+    """Of the values up to the state's level."""
+    tail: Array
+    """The chance of the others."""
+
+
+def _listed(law: Law, levels: Array) -> _Listed:
+    highest = int(levels.max())
+    head = law.head(highest)
+    possible = head.probabilities.nonzero()[0]
+    lowest, step, _ = law.support
+    step = max(step, 1)
+    beyond = lowest + max((head.end - lowest) // step + 1, 0) * step
+    values = np.append(head.start + possible, beyond)
+    chances = head.probabilities.take(np.append(possible, 0))  # the last only holds a place
+    length = values[:-1].searchsorted(levels, side="right")
+    return _Listed(values, chances, np.zeros_like(length), length, head.sf(levels))
+
+
+def _listed_together(groups: list[tuple[Law, Array | slice]], levels: Array) -> _Listed:
+    parts = [_listed(law, levels[members]) for law, members in groups]
+    if len(parts) == 1:
+        return parts[0]
+    first, length = np.empty((2, len(levels)), np.int64)
+    tail, stored = np.empty(len(levels), parts[0].tail.dtype), 0
+    for part, (_, members) in zip(parts, groups, strict=True):
+        first[members], length[members], tail[members] = stored, part.length, part.tail
+        stored += len(part.values)
+    values = np.concatenate([part.values for part in parts])
+    return _Listed(values, np.concatenate([part.chances for part in parts]), first, length, tail)
+
+
 def branches_of(request: Request, count: int, laws: Laws, most: float = math.inf) -> Branches:
     """The outcomes of a request for `count` states. More than `most` in all are refused."""
-    groups = laws.of_many(request, count)
-    is_split = request.cover is not None
-    levels = covers_of(request, count) if is_split else np.empty(count, np.int64)
-    # The possible values of all the laws are laid end to end, and each state takes a run of them.
-    first, listed, least_above, stride, last = np.empty((5, count), np.int64)
-    tail, loss = zeros((2, count), laws.exact)
-    values, chances, stored = [], [], 0
-    for law, members in groups:
-        if not is_split:
+    groups, is_split = laws.of_many(request, count), request.cover is not None
+    if is_split:
+        levels = covers_of(request, count)
+    else:
+        levels = np.empty(count, np.int64)
+        for law, members in groups:
             levels[members] = last_listed(law)
-        level = levels[members]
-        head = law.head(int(level.max()))
-        possible = np.flatnonzero(head.probabilities)
-        values.append(head.start + possible)
-        chances.append(head.probabilities[possible])
-        first[members], listed[members] = stored, values[-1].searchsorted(level, side="right")
-        stored += len(possible)
-        tail[members], loss[members] = head.sf(level), head.loss(level)
-        lowest, step, highest = law.support
-        stride[members] = step = max(step, 1)
-        on_the_lattice = lowest + np.maximum((level - lowest) // step + 1, 0) * step
-        in_the_head = np.append(values[-1], 0)[listed[members]]
-        least_above[members] = np.maximum(on_the_lattice, in_the_head)
-        last[members] = LARGEST_WHOLE if highest is None else highest
+    listed = _listed_together(groups, levels)
 
-    has_tail = tail.astype(bool)
-    counts = listed + has_tail
+    # A state's tail comes last, and takes the next possible value after its listed ones.
+    has_tail = listed.tail.astype(bool)
+    counts = listed.length + has_tail
     ends = counts.cumsum()
     if ends[-1] > most:
         raise TooManyOutcomes(too_many_outcomes(most))
-    source = np.repeat(np.arange(count), counts)
-    places = np.arange(len(source)) + np.repeat(first - (ends - counts), counts)
-    value = np.concatenate([*values, [0]])[places]  # the extra entry holds the place of a tail
-    probability = np.concatenate([*chances, tail[:1]])[places]
-    tail_rows = ends[has_tail] - 1
-    value[tail_rows], probability[tail_rows] = least_above[has_tail], tail[has_tail]
+    source = np.arange(count).repeat(counts)
+    places = np.arange(len(source)) + (listed.first + counts - ends).repeat(counts)
+    value, probability = listed.values[places], listed.chances[places]
+    last_rows = ends - 1
+    probability[last_rows[has_tail]] = listed.tail[has_tail]
+    if not (is_split and has_tail.any()):
+        return Branches(source, value, probability, None, bool(has_tail.any()))
 
-    lumped = np.flatnonzero(has_tail & (least_above < last))
-    if not (is_split and len(lumped)):
-        return Branches(source, value, probability, None, bool(len(lumped)))
-    surplus = loss[lumped] / tail[lumped] - (least_above - levels)[lumped]
-    extent = np.where(last < LARGEST_WHOLE, last - least_above, _FAR * stride)[lumped]
-    tails = Tails(ends[lumped] - 1, surplus, stride[lumped], extent)
-    return Branches(source, value, probability, tails, False)
+    stride, extent = np.empty((2, count), np.int64)
+    least, loss = value[last_rows], np.empty_like(listed.tail)
+    for law, members in groups:
+        _, step, highest = law.support
+        stride[members] = step = max(step, 1)
+        extent[members] = _FAR * step if highest is None else highest - least[members]
+        loss[members] = law.head(int(levels[members].max())).loss(levels[members])
+    lumped = (has_tail & (extent > 0)).nonzero()[0]
+    surplus = loss[lumped] / listed.tail[lumped] - (least - levels)[lumped]
+    tails = Tails(last_rows[lumped], surplus, stride[lumped], extent[lumped])
+    return Branches(source, value, probability, tails if len(lumped) else None, False)
 
 
 def too_many_outcomes(most: float) -> str:

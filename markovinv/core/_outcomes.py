@@ -68,7 +68,7 @@ RunStep: TypeAlias = Callable[[Array, list[Array]], Stepped]
 """Runs a step on the given sources, which may repeat, with an array of answers for each draw."""
 
 
-class Outcomes(NamedTuple):
+class StepOutcomes(NamedTuple):
     """A row for each way in which a step can go, in the order of `source`."""
 
     source: Array
@@ -89,7 +89,7 @@ class Outcomes(NamedTuple):
         return run(self.source[rows], answers)
 
 
-def list_outcomes(run: RunStep, count: int, laws: Laws, most: float = math.inf) -> Outcomes:
+def list_outcomes(run: RunStep, count: int, laws: Laws, most: float = math.inf) -> StepOutcomes:
     """Of a vectorized step, from `count` sources."""
     source, probability = np.arange(count), zeros(count, laws.exact) + 1
     answers: list[Array] = []
@@ -97,7 +97,7 @@ def list_outcomes(run: RunStep, count: int, laws: Laws, most: float = math.inf) 
     is_cut = False
     while True:
         try:
-            return Outcomes(source, answers, probability, tails, is_cut, run(source, answers))
+            return StepOutcomes(source, answers, probability, tails, is_cut, run(source, answers))
         except Unanswered as stop:
             request = stop.request
         try:
@@ -136,7 +136,7 @@ class Transitions:
     """Where it leads."""
     probability: Array
     flows: FlowArrays = field(default_factory=dict)
-    """In a tail, these are for the least excess."""
+    """In a tail, these are for the least excess. A 0-d array stands for a flow that is always 0."""
     of_tails: FlowArrays = field(default_factory=dict)
     """For each source, what the rest of the excess adds to the mean of a flow."""
     may_repeat: bool = False
@@ -154,7 +154,7 @@ class Transitions:
 
     def mean_of(self, amounts: Array) -> Array:
         """The mean of an amount that the size of an excess cannot change, from each source."""
-        if not amounts.any():
+        if not (amounts.ndim and amounts.any()):
             return zeros(self.sources, is_exact(self.probability))
         if amounts.dtype == bool:
             amounts = amounts.view(np.int8)
@@ -165,7 +165,7 @@ class Transitions:
         return self.source.searchsorted(np.arange(self.sources))
 
 
-def one_stride_on(run: RunStep, outcomes: Outcomes) -> dict[int, Stepped]:
+def one_stride_on(run: RunStep, outcomes: StepOutcomes) -> dict[int, Stepped]:
     """For each split, the step in its tails where the excess is the next possible one."""
     return {
         number: outcomes.run_again(run, tails.rows, {number: tails.stride})
@@ -173,7 +173,9 @@ def one_stride_on(run: RunStep, outcomes: Outcomes) -> dict[int, Stepped]:
     }
 
 
-def transitions_of(outcomes: Outcomes, count: int, further: Mapping[int, Stepped]) -> Transitions:
+def transitions_of(
+    outcomes: StepOutcomes, count: int, further: Mapping[int, Stepped]
+) -> Transitions:
     """`further` is what `one_stride_on` gives."""
     states, flows = outcomes.stepped
     of_tails: FlowArrays = {}
@@ -181,6 +183,8 @@ def transitions_of(outcomes: Outcomes, count: int, further: Mapping[int, Stepped
         weights = outcomes.probability[tails.rows] * tails.surplus / tails.stride
         sources = outcomes.source[tails.rows]
         for name, amounts in further[number].flows.items():
+            if not amounts.ndim:
+                continue
             least = flows[name][tails.rows]
             if (amounts != least).any():
                 added = sum_by_index(sources, weights * (amounts - least), count)

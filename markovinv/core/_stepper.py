@@ -40,7 +40,7 @@ from markovinv._numbers import (
 from markovinv.core._draws import Laws, NeedsExactNumbers, Request, first_entry, sample
 from markovinv.core._outcomes import (
     Answerer,
-    Outcomes,
+    StepOutcomes,
     Stepped,
     Transitions,
     Unanswered,
@@ -180,7 +180,7 @@ class Stepper(ABC):
         """One step from each state. `answerer(column)` answers its draws, or with −1 all theirs."""
 
     @abstractmethod
-    def _outcomes(self, states: States, actions: Actions) -> Outcomes: ...
+    def _outcomes(self, states: States, actions: Actions) -> StepOutcomes: ...
 
     @abstractmethod
     def _replay(
@@ -460,7 +460,7 @@ class _TailTest:
         self,
         stepper: Stepper,
         run: Callable[..., Stepped],
-        outcomes: Outcomes,
+        outcomes: StepOutcomes,
         place: Callable[[int], str],
     ) -> None:
         self._stepper, self._run, self._outcomes, self._place = stepper, run, outcomes, place

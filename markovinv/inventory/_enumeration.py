@@ -210,7 +210,7 @@ def _means_by_state(model: ItemModel, moves: Transitions, shorts: Array) -> dict
     means["uncovered"] = means["stockouts"] = moves.mean_of(shorts)
     if not model.setting.lost_sales:  # a period with no demand may still be in a stock-out
         means["stockouts"] = moves.mean_of(flows["shortage"] > 0)
-    means["cut"] = moves.mean_of(flows["cut"] != 0)
+    means["cut"] = moves.mean_of(np.asarray(flows["cut"] != 0))
     return means
 
 

@@ -92,7 +92,8 @@ class ItemModel:
         stock, pipeline = self._ordered(state.stock, state.pipeline, order)
         opening = net_of(stock)
         law, case = self._demand_in(state)
-        if self.setting.lost_sales:
+        lost_sales, bounds = self.setting.lost_sales, self.bounds
+        if lost_sales:
             served, shortage = draw.split(law, opening, case=case)
             demand, taken = served + shortage, served
         else:
@@ -100,19 +101,27 @@ class ItemModel:
             served = lesser(demand, positive_part(opening))
             shortage = demand - served
         closing = opening - taken
-        cut = self.bounds.excess(closing) if self.bounds else 0
+        left = closing
+        cut: Row = 0
+        waste: Row = 0
+        if bounds:
+            cut = bounds.excess(closing)
+            left, taken = closing - cut, taken + cut
         if self.shelf_life:
-            stock, waste = _aged(self._sold(stock, taken + cut if self.bounds else taken))
+            stock, waste = _aged(self._sold(stock, taken))
             closing = closing - waste
         else:
-            stock, waste = (closing - cut if self.bounds else closing,), 0
-        on_hand = closing if self.setting.lost_sales else positive_part(closing)
+            stock = (left,)
+        on_hand, backorders = closing, 0
+        if not lost_sales:
+            on_hand = positive_part(closing)
+            backorders = on_hand - closing
         flows = {
             "demand": demand,
             "served": served,
             "shortage": shortage,
             "on_hand": on_hand,
-            "backorders": 0 if self.setting.lost_sales else on_hand - closing,
+            "backorders": backorders,
             "waste": waste,
             "cut": cut,
         }
@@ -269,8 +278,7 @@ class ItemModel:
             state = self._named(time, placed.astype(kind).take(source, axis=1))
             draw = Draw(replaying([answer.astype(kind) for answer in answers]))
             following, flows = self.step(state, 0, draw)
-            nothing = np.zeros(len(source), np.int8)
-            arrays = {name: nothing if type(flow) is int else flow for name, flow in flows.items()}
+            arrays = {name: np.asarray(flow) for name, flow in flows.items()}
             return Stepped(self._table(following, len(source), kind), arrays)
 
         largest_total = int(np.abs(placed).sum(axis=0).max()) + len(self.phases.demands)
@@ -280,15 +288,15 @@ class ItemModel:
         outcomes = list_outcomes(run, count, Laws(self.setting.exact))
         return transitions_of(outcomes, count, one_stride_on(run, outcomes))
 
-    def _parts(self, states: States) -> tuple[Row, States, States]:
+    def _parts(self, states: Any) -> tuple[Row, Any, Any]:
         """The phase, the stock and the pipeline vector."""
         first = int(bool(self.given_phases))
         stop = first + self.stock_rows
         return states[0] if first else 0, states[first:stop], states[stop:]
 
     def _named(self, time: int, states: States) -> ItemState:
-        phase, stock, pipeline = self._parts(states)
-        return ItemState(time % self.setting.review_period, phase, tuple(stock), tuple(pipeline))
+        phase, stock, pipeline = self._parts(tuple(states))
+        return ItemState(time % self.setting.review_period, phase, stock, pipeline)
 
     def _table(self, state: ItemState, count: int, kind: Any) -> States:
         rows = [state.phase] * bool(self.given_phases) + [*state.stock, *state.pipeline]

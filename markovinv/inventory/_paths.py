@@ -178,6 +178,7 @@ class ParallelPaths:
         demands = demands.astype(kind, copy=False)
         opening, *amounts = np.zeros((1 + len(_STEP_FLOWS), *demands.shape), kind)
         recorded = dict(zip(_STEP_FLOWS, amounts, strict=True))
+        looks_at_ages = not self._rule.goes_by_position
         history = np.zeros((4, past + len(demands), demands.shape[1]), kind)
         history[:, :past], history[0, past:] = self._history, phases
         phase, orders, positions, so_far = history
@@ -193,7 +194,8 @@ class ParallelPaths:
             position = np.add(net, on_order, out=positions[now])
             if (self.time + row) % every == 0:
                 pipeline = orders[now - under_way : now + 1 : every]
-                seen = Observations(position, net, self._ages(stock), pipeline, due_in, phase[now])
+                ages = positive_part(np.array(stock)) if looks_at_ages else self._stock[:0]
+                seen = Observations(position, net, ages, pipeline, due_in, phase[now])
                 orders[now] = order = self._rule.orders(seen)
                 position += order
                 if lead_time:
@@ -203,19 +205,13 @@ class ParallelPaths:
             opening[row] = net
             following, flows = self._shelf.step(ItemState(0, 0, stock, (0,)), 0, draw)
             stock = following.stock
+            np.add(so_far[now - 1], demands[row], out=so_far[now])
             for name, by_period in recorded.items():
                 if type(flows[name]) is not int:  # or else it is always 0
                     by_period[row] = flows[name]
-        np.cumsum(demands, axis=0, dtype=kind, out=so_far[past:])
-        so_far[past:] += so_far[past - 1]
         start, self.time = self.time, self.time + len(demands)
         self._stock, self._history = np.array(stock), history[:, -past:]
         return Stretch(start, demands, opening, recorded, phase, orders, positions, so_far)
-
-    def _ages(self, stock: tuple[Array, ...]) -> Array:
-        if self._rule.goes_by_position:
-            return self._stock[:0]  # it does not look at them
-        return np.asarray(positive_part(np.array(stock)))
 
 
 # --------------------------------------------------------------------------------------------------
