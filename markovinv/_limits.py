@@ -82,6 +82,20 @@ def limit(name: str) -> float:
     return min(_as_set(name), ceilings.get(name, math.inf)) if ceilings else _as_set(name)
 
 
+class Budget:
+    """The work that one search may do under the limit `name`, or under a `share` of that."""
+
+    def __init__(self, name: str, share: float = 1) -> None:
+        self.allowed, self.spent = limit(name) * share, 0.0
+
+    def spend(self, work: float) -> None:
+        self.spent += work
+
+    @property
+    def left(self) -> float:
+        return self.allowed - self.spent
+
+
 def _as_set(name: str) -> float:
     """From the environment if set there, else from `limits`."""
     variable = f"MARKOVINV_{name.upper()}"
@@ -107,6 +121,13 @@ def check_size(name: str, size: float, what: str, advice: str = "") -> None:
             + f"To raise the limit, set markovinv.limits.{name} "
             f"or the environment variable MARKOVINV_{name.upper()}."
         )
+
+
+def out_of_memory() -> TooLargeError:
+    return TooLargeError(
+        "the memory ran out, though the problem is within markovinv.limits. Count in larger "
+        "units, or lower max_table and max_entries to have such a problem refused at once."
+    )
 
 
 def _count(size: float) -> str:

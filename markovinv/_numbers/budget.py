@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import ParamSpec, TypeVar
 
-from markovinv._limits import check_size, limit
+from markovinv._limits import check_size, limit, out_of_memory
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -22,7 +22,10 @@ _meter: ContextVar[_Meter | None] = ContextVar("meter", default=None)
 
 
 def metered(function: Callable[P, T]) -> Callable[P, T]:
-    """Give each outermost call of a public function one allowance of exact work."""
+    """Give each outermost call of a public function one allowance of exact work.
+
+    If the machine has less memory than the limits assume, that becomes a refusal in words too.
+    """
 
     @functools.wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> T:
@@ -31,6 +34,8 @@ def metered(function: Callable[P, T]) -> Callable[P, T]:
         token = _meter.set(_Meter())
         try:
             return function(*args, **kwargs)
+        except MemoryError:
+            raise out_of_memory() from None
         finally:
             _meter.reset(token)
 

@@ -12,6 +12,7 @@ from typing import Any, get_args
 import typer
 
 from markovinv._errors import ConvergenceError, InputError, MarkovInvError
+from markovinv._limits import out_of_memory
 from markovinv._messages import Term, respelled
 from markovinv.chain import label_text
 from markovinv.cli._options import FileOptions
@@ -100,6 +101,9 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
                 showing_progress(),
             ):
                 function(**filled)
+        except MemoryError:
+            tell("error", out_of_memory())
+            raise typer.Exit(2) from None
         except MarkovInvError as error:
             tell("error", error)
             raise typer.Exit(1 if isinstance(error, ConvergenceError) else 2) from None

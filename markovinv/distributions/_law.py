@@ -289,7 +289,9 @@ class Tabulated(Law):
 def table_of(values: Array, weights: Array) -> Law:
     """The law with these weights, scaled to sum to 1. Values may repeat."""
     lowest = int(values.min())
-    table = sum_by_index(values - lowest, weights, int(values.max()) + 1 - lowest)
+    size = int(values.max()) + 1 - lowest
+    check_table(size, False)
+    table = sum_by_index(values - lowest, weights, size)
     return Tabulated(table / table.sum(), lowest)
 
 

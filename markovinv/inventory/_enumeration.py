@@ -87,7 +87,8 @@ def within_bounds(model: ItemModel, rule: Rule, attempt: Callable[[ItemModel], A
         return attempt(model).result
     lowest, highest = _first_bounds(model, rule)
     reorder_point = min((policy.s for policy in rule.policies), default=0)
-    step, leaks = model.phases.step or 1, list[Leak]()
+    step = model.phases.step or model.setting.demand.support.lattice or 1
+    leaks: list[Leak] = []
     while True:
         result, rate, position = attempt(model.changed(bounds=StockBounds(lowest, highest, step)))
         if rate <= NEGLIGIBLE:
@@ -415,7 +416,7 @@ def _attempt(rule: Rule, model: ItemModel) -> Attempt[EnumeratedRun]:
     error = leak = 0.0
     if not model.setting.exact:
         leak = float(rates(["cut"], steady.distribution)[0])
-        if not model.phases.step and _can_happen("cut", periods):
+        if model.phases.is_fixed and not model.phases.step and _can_happen("cut", periods):
             leak = 1.0  # with no chance in it, the chain never forgets one cut on its way in
         size = max(highest, *(-int(period.net_stock.min()) for period in periods), 1)
         # A queue magnifies what is cut from it by up to the square of its length.

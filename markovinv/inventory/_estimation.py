@@ -34,7 +34,7 @@ from markovinv.core import (
     Tolerance,
     margin_of,
 )
-from markovinv.distributions import Law
+from markovinv.distributions import Law, check_table
 from markovinv.inventory._flows import Flows, PhaseTotals, Solution
 from markovinv.inventory._item import ItemModel
 from markovinv.inventory._paths import (
@@ -147,6 +147,8 @@ class ItemExperiment(Experiment):
 
     def _begin(self) -> None:
         model, rule, count = self.model, self.rule, self._count
+        for policy in rule.policies:  # the levels that are seen are tabulated
+            check_table(policy.span, False)
         self._demand = DemandStream(model, rule, count)
         self._controls = Controls(model, rule, self._demand.laws)
         self._counter = FlowCounter(model, rule, count, self._within)
@@ -240,8 +242,10 @@ def _periods_in_passing_phases(phases: Phases) -> int:
     if 0 not in passing:
         return 0
     staying, periods = phases.switch[np.ix_(passing, passing)], 1
-    while staying[0].sum() > _STILL_PASSING and periods < LARGEST_WHOLE:
-        staying, periods = staying @ staying, 2 * periods
+    while np.linalg.matrix_power(staying, periods)[0].sum() > _STILL_PASSING:
+        periods += periods // 8 + 1
+        if periods > LARGEST_WHOLE:
+            break
     return periods
 
 
@@ -274,7 +278,12 @@ class _MeasureMargins:
             return NO_MARGIN
         totals = self._totals
         amount, base = _ratio(name, totals)
-        episodes = self._episodes(totals.deliveries if name in _OF_AN_ORDER else math.inf)
+        occasions = math.inf
+        if name in _OF_AN_ORDER:
+            occasions = totals.deliveries
+        elif name in _OF_DEMAND:
+            occasions = totals.periods * self._demand.head(0).sf(0)
+        episodes = self._episodes(occasions)
         size = 1.0 if name in _SHARES else abs(amount / (base or 1))
         if name not in (*_SHARES, "order_frequency"):
             size = max(size, self._setting.demand.mean)
@@ -301,7 +310,7 @@ class _MeasureMargins:
     def _episodes(self, most: float) -> float:
         """About how many independent chances the run gave to something rare."""
         periods = self._totals.periods
-        with_demand = periods * (self._demand.head(0).sf(0) or 1)
+        with_demand = periods * (self._setting.demand.head(0).sf(0) or 1)
         apart = periods / self._memory / self._weight
         return float(max(min(apart, with_demand, self._paths, most or math.inf), 1))
 

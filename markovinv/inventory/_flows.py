@@ -15,7 +15,7 @@ import numpy as np
 from markovinv._messages import worded
 from markovinv._numbers import Array, Scalar, sum_by_index
 from markovinv.chain import Labels, Matrix
-from markovinv.distributions import Head, Law, table_of
+from markovinv.distributions import Head, Law, check_table, table_of
 from markovinv.inventory._item import ItemModel
 from markovinv.inventory._rules import Rule
 
@@ -196,6 +196,9 @@ Weighted: TypeAlias = tuple[Array, Array]
 _LazyClosing: TypeAlias = Callable[[], Iterable[Weighted]]
 
 
+_MANY_VALUES = 1_000_000
+
+
 class PhaseTotals:
     def __init__(self, model: ItemModel, rule: Rule) -> None:
         self._model, self._policies = model, rule.policies
@@ -244,11 +247,21 @@ def _shortfall(top: int, closings: list[_LazyClosing]) -> Law:
 
 
 def _law_of(parts: Iterable[Weighted]) -> Law:
-    values, weights = zip(*(merged(*part) for part in parts), strict=True)
+    """Each part may be long, or spread wide. So they are added up as they come."""
+    values, weights, waiting = [], [], 0
+    for part_values, part_weights in parts:
+        values.append(part_values.astype(np.int64))
+        weights.append(part_weights)
+        waiting += len(part_values)
+        if waiting > _MANY_VALUES:
+            every, totals = merged(np.concatenate(values), np.concatenate(weights))
+            values, weights, waiting = [every], [totals], 0
     return table_of(np.concatenate(values), np.concatenate(weights))
 
 
 def merged(values: Array, weights: Array) -> Weighted:
     """Every whole number from the least value to the greatest, with its total weight."""
-    every = np.arange(values.min(), values.max() + 1)
+    lowest, highest = int(values.min()), int(values.max())
+    check_table(highest - lowest, False)
+    every = np.arange(lowest, highest + 1)
     return every, sum_by_index(values - every[0], weights, len(every))

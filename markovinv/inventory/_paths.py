@@ -15,7 +15,7 @@ import numpy as np
 from markovinv._numbers import Array, grouped_by
 from markovinv.chain import Graph, long_run_from
 from markovinv.core import GROUPS, Draw, positive_part
-from markovinv.distributions import NEGLIGIBLE, Law, censored, table_of
+from markovinv.distributions import NEGLIGIBLE, Law, censored, check_table, table_of
 from markovinv.inventory._flows import Flows, Weighted
 from markovinv.inventory._item import ItemModel, ItemState, net_of, received
 from markovinv.inventory._phases import demands_from_each_phase
@@ -343,6 +343,9 @@ def _histograms(values: Array, phase: Array, phases: int) -> list[Weighted]:
     """For each phase, the values that occur and their counts."""
     lowest = int(values.min()) if values.size else 0
     width = int(values.max(initial=lowest)) + 1 - lowest
+    if phases * width > max(values.size, _CELLS):  # most cells of a table would be empty
+        found = (np.unique(values[phase == i], return_counts=True) for i in range(phases))
+        return [(levels, counts.astype(float)) for levels, counts in found]
     cells = values - lowest if phases == 1 else phase.astype(np.int64) * width + (values - lowest)
     counts = np.bincount(cells.ravel(), minlength=phases * width).reshape(phases, width)
     return [(lowest + np.flatnonzero(row), row[row > 0].astype(float)) for row in counts]
@@ -380,6 +383,7 @@ class _Pair:
         # Outside these levels, demand is sure to be above, or sure not to be.
         self._lowest = min(head.start for head in heads) - max(shifts) - 1
         self._highest = max(law.reach(NEGLIGIBLE) for law in laws) - min(shifts)
+        check_table((self._highest - self._lowest) * len(laws), False)
         levels = np.arange(self._lowest, self._highest + 1)
         self._means = np.vstack(
             [

@@ -26,7 +26,7 @@ from markovinv._numbers import (
     whole_number,
 )
 from markovinv._progress import Counted, Progress, listening
-from markovinv.chain import MarkovChain, StateVector, trusted_chain
+from markovinv.chain import Graph, MarkovChain, StateVector, trusted_chain
 from markovinv.core import CUT_DRAW, Draw, Model, StateRule, Tolerance
 from markovinv.distributions import (
     Distribution,
@@ -454,6 +454,12 @@ def phase_demands(system: PeriodicReview) -> tuple[Law, ...]:
     return phases.demands if phases else (system._in_floats.demand,)
 
 
+def has_one_long_run(system: PeriodicReview) -> bool:
+    """Whether the phases have just one recurrent class."""
+    phases = system._phases(False)
+    return phases is None or len(Graph(phases.switch).recurrent_classes) == 1
+
+
 def highest_useful_stock(system: PeriodicReview, chance: float) -> int:
     """A position that demand, at its busiest, gets through with only this chance."""
     setting = system._in_floats
@@ -471,6 +477,15 @@ def most_wasted_share(system: PeriodicReview, level: Any) -> Any:
         return np.greater(level, 0) * 1.0
     demand = setting.demand.over(periods_to_sell(setting, system.shelf_life or 1))
     return demand.head(int(np.max(level, initial=0))).cdf(level - 1)
+
+
+def most_states(system: PeriodicReview, policy: Policy) -> int:
+    """As `state_count`, but never far too low: what expires is reordered, in a lot of any size."""
+    count, setting = state_count(system, policy), system._in_floats
+    if not (system.shelf_life and setting.demand.support.last and policy.span == 1):
+        return count
+    lots = math.ceil((setting.fixed_lead_time + system.shelf_life) / setting.review_period)
+    return max(count, math.comb(max(policy.S, 0) + lots, lots))
 
 
 def state_count(system: PeriodicReview, policy: Policy) -> int:

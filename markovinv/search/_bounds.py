@@ -193,9 +193,21 @@ class GeneralBounds:
             return level
         saved = min(costs.unit, costs.shortage) if self.setting.lost_sales else 0
         shortage = (costs.shortage - saved) * rate * (1 - self._most_fill_rate(level, 0))
-        arrived = self._whole_reviews(min(self.setting.lead_times) + 1, math.floor)
-        backorders = costs.backorder * max(arrived * rate - level, 0)
+        backorders = costs.backorder * max(self._demand_until_arrival - max(level, 0), 0)
         return float(shortage + backorders + self.rising_value(span, level))
+
+    def lowest_level(self, cost: float) -> float:
+        """With backorders: below this level, they alone cost more than `cost`."""
+        costs = self.goal.costs
+        if costs is None or not costs.backorder or math.isinf(cost):
+            return -math.inf
+        return math.floor(self._demand_until_arrival - cost / costs.backorder)
+
+    @property
+    def _demand_until_arrival(self) -> float:
+        """At most the mean demand from a review to the end of the period in which its order comes."""
+        periods = self._whole_reviews(min(self.setting.lead_times) + 1, math.floor)
+        return float(periods * self.setting.demand_rate)
 
     def rising_value(self, span: int, level: int) -> float:
         """A weaker bound, which never falls as s or the span rises."""
@@ -229,7 +241,7 @@ class GeneralBounds:
         if lead_time < 0:
             return 1.0
         n0 = self._whole_reviews(lead_time + self.setting.review_period, math.floor)
-        return float(min(level / (n0 * self.setting.demand_rate), 1))
+        return float(min(max(level, 0) / (n0 * self.setting.demand_rate), 1))
 
     def _whole_reviews(self, periods: int, rounded: Callable[[float], int]) -> int:
         """Over whole review periods the mean demand is μ a period, whatever the season."""

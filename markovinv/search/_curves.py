@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from markovinv._limits import limit
+from markovinv._limits import Budget
 from markovinv._numbers import Array, convolve, rough_convolve
 from markovinv.distributions import Law
 from markovinv.inventory import (
@@ -231,22 +231,16 @@ _LARGEST_COSTLY_PACK = 1_500  # beyond that, iteration takes over from eliminati
 _PER_CAPPED_SHORTFALL, _FEW_SHORTFALLS = 10, 10_000
 
 
-class Allowance:
-    """The work that one search may do, and what it has done."""
+class Allowance(Budget):
+    """The budget of a search with backorders, which always has enough to find a fair policy."""
 
     def __init__(self) -> None:
-        self._allowed, self._spent = limit("max_search_work"), 0.0
-
-    def spend(self, work: float) -> None:
-        self._spent += work
+        super().__init__("max_search_work")
+        self._for_a_proof = self.allowed
+        self.allowed = max(self.allowed, _LEAST_ALLOWANCE)
 
     def covers_a_proof(self, work: float) -> bool:
-        return self._spent + work <= self._allowed
-
-    @property
-    def left(self) -> float:
-        """For finding a policy, with or without a proof."""
-        return max(self._allowed, _LEAST_ALLOWANCE) - self._spent
+        return self.spent + work <= self._for_a_proof
 
 
 def convolution_work(weights: float, levels: float, is_rough: bool = False) -> float:

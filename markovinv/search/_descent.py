@@ -28,6 +28,11 @@ class Point(NamedTuple):
     level: int
 
 
+def _tie_order(point: Point) -> tuple[int, bool, int]:
+    """In a tie the shorter span wins, and then the level nearest to 0 that is not below it."""
+    return point.span, point.level < 0, abs(point.level)
+
+
 class Descent:
     """Remembers all that it tries, and the best of it."""
 
@@ -65,7 +70,10 @@ class Descent:
             performance = self._evaluate(policy)
             value = self._goal.value(policy, performance)
             self._values[point] = value = value if self._goal.is_met(performance) else math.inf
-            if value * (1 + (TIE if point > self._best else -TIE)) < self._least:
+            margin = TIE * abs(value) if math.isfinite(value) else 0
+            if _tie_order(point) <= _tie_order(self._best):
+                margin = -margin
+            if value + margin < self._least:
                 self._best, self._least = point, value
         return self._values[point]
 

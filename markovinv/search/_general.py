@@ -12,11 +12,12 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from itertools import takewhile
 from typing import NoReturn
 
 from markovinv._errors import ConvergenceError, InputError, TooLargeError
-from markovinv._limits import limit
+from markovinv._limits import Budget, limit
 from markovinv._messages import worded
 from markovinv.core import Tolerance
 from markovinv.inventory import (
@@ -28,8 +29,11 @@ from markovinv.inventory import (
     Policy,
     estimator_of,
     evaluate_if_quick,
+    has_one_long_run,
     highest_useful_stock,
+    is_standard,
     mixes_all_positions,
+    most_states,
     phase_demands,
     state_count,
 )
@@ -41,8 +45,17 @@ from markovinv.search._levels import mean_closing_demand
 
 _WORK_PER_POLICY, _WORK_PER_STATE = 4_000, 10  # in the units of the limit `max_search_work`
 _OUT_OF_REACH = 1e-9  # the chance that demand gets through a stock that is called ample
-_PATIENCE = 10  # levels without progress, besides one span
+_IDLE_LEVELS = 10  # without progress, besides one span
 _NEARBY_SPANS = 12
+
+
+def _moves_with_its_level(system: PeriodicReview, family: Family) -> bool:
+    """Whether, with backorders and S ≤ 0, raising s and S by 1 raises every position by 1.
+
+    A standard system starts at S. Any other starts at 0, which can decide for good which positions
+    occur, and in which phases the orders fall.
+    """
+    return is_standard(system) or family.span == 1 or mixes_all_positions(phase_demands(system))
 
 
 class GeneralSearch(Descent):
@@ -60,15 +73,23 @@ class GeneralSearch(Descent):
         self._refusals: dict[Point, TooLargeError] = {}
         # Behind a cap, the position can stay far below its level.
         self._ample = highest_useful_stock(system, _OUT_OF_REACH) * (20 if family.max_order else 1)
-        if goal.costs is None and goal.within > system._in_floats.fixed_lead_time:
-            self._lowest_level = -math.inf  # demand can then wait for orders not yet placed
+        self._demands = phase_demands(system)
+        self._forgets_its_start = _moves_with_its_level(system, family)
+        # Demand that may wait longer than the lead time can be served by orders not yet placed.
+        may_wait = goal.within > system._in_floats.fixed_lead_time
+        if goal.costs is None:
+            needs_negative_levels = may_wait
+        else:
+            needs_negative_levels = not (system.lost_sales or self._forgets_its_start)
+        if needs_negative_levels:
+            self._lowest_level = -math.inf
         super().__init__(system._in_floats, family, goal, evaluate)
 
     def run(self) -> Found:
         self._check_reachable()
         if self._goal.costs is None and not self._is_monotone():
             self._climb(self._spans[0])
-            if self._best.level == 0 > self._lowest_level:
+            if self._lowest_level < 0 and not (self._best.level and self._forgets_its_start):
                 self._best_level(*self._best)
                 return self._found(False, ": a lower level may meet the targets too")
             return self._found(True, ", and lower levels cannot serve enough")
@@ -91,7 +112,7 @@ class GeneralSearch(Descent):
             return False
         if self._setting.lost_sales:
             return self._family.span == 1 and self._goal.targets.keys() <= {"fill_rate"}
-        return self._family.span == 1 or mixes_all_positions(phase_demands(self._system))
+        return self._family.span == 1 or mixes_all_positions(self._demands)
 
     def _descent_suffices(self) -> bool:
         """So it does for a target where service rises with the level, and for a convex cost."""
@@ -99,14 +120,16 @@ class GeneralSearch(Descent):
         if costs is None or not self._is_monotone():
             return costs is None
         is_linear = not (self._setting.lost_sales or costs.shortage or costs.stockout)
-        return is_linear and self._family.span is not None
+        # Behind a cap, a fixed season may never reach a high level, and the cost is then flat.
+        may_be_flat = bool(self._family.max_order) and not mixes_all_positions(self._demands)
+        return is_linear and self._family.span is not None and not may_be_flat
 
     def _check_reachable(self) -> None:
         target, every = self._goal.targets.get("fill_rate", 0), self._setting.review_period
         cap, demand = self._family.max_order, self._setting.review_demand.mean
         if self._setting.lost_sales and cap and target > cap / demand * (1 + TIE):
             raise self._cap_error()
-        is_steady = len(phase_demands(self._system)) == 1
+        is_steady = len(self._demands) == 1
         if self._life and is_steady and target > (self._life + self._goal.within) / every:
             raise InputError(
                 f"no stock gives that fill rate: deliveries come every {every} periods, and each "
@@ -144,18 +167,14 @@ class GeneralSearch(Descent):
 
     def _is_too_high(self, point: Point, margin: int = 0) -> bool:
         """Much of a perishable's position may be about to expire, so more than ample can help."""
-        return point.level + margin - point.span > 10 * self._ample + _PATIENCE
+        return point.level + margin - point.span > 10 * self._ample + _IDLE_LEVELS
 
     def _saturated(self, level: int) -> int:
         return level  # another span may do better
 
     def _climb(self, span: int) -> None:
-        """To the lowest level that meets the targets.
-
-        It gives up on any two of three signs: the work allowed is spent, the gap to the targets has
-        stopped closing, and the stock is ample for any demand.
-        """
-        allowance, closest, closest_level = limit("max_search_work"), math.inf, 0
+        """Go up from 0 to the lowest level that meets the targets, or else give up."""
+        budget, closest, closest_level = Budget("max_search_work"), math.inf, 0
         for level in itertools.count():
             point = Point(span, level)
             is_idle = self._setting.lost_sales and 0 < level < span  # as level 0, it never orders
@@ -163,15 +182,33 @@ class GeneralSearch(Descent):
                 continue
             if not math.isinf(self._value(point)):
                 return
-            if not self._is_allowed(point):
+            if not self._is_allowed(point) or level - span > self._most_for_certainty:
                 self._give_up()
             gap = self._goal.gap(self._evaluate(self._family.policy(*point)))
             if gap < 0.99 * closest:
                 closest, closest_level = gap, level
-            allowance -= self._work(point)
-            is_stalled = level > closest_level + span + _PATIENCE
-            if (allowance < 0) + is_stalled + (level - span > self._ample) >= 2:
+            policy = self._family.policy(*point)
+            budget.spend(_WORK_PER_POLICY + _WORK_PER_STATE * most_states(self._system, policy))
+            # Each sign can mislead by itself: a large item uses up the work early, service may rest
+            # on a plateau, and a perishable may gain from more than ample stock. So two are needed.
+            is_spent = budget.left < 0
+            is_stalled = level > closest_level + span + _IDLE_LEVELS
+            is_ample = level - span > self._ample
+            if sum([is_spent, is_stalled, is_ample]) >= 2:
                 self._give_up()
+
+    @cached_property
+    def _most_for_certainty(self) -> float:
+        """With a target of 100%, a reorder point past which the search gives up.
+
+        The misses of such a target can shrink for ever without reaching 0, so their progress says
+        nothing. This stock holds the largest demand of every period in which a unit can be on order
+        or on the shelf, twice over.
+        """
+        if 1 not in self._goal.targets.values():
+            return math.inf
+        protection = max(self._setting.lead_times) + self._setting.review_period
+        return 2 * self._ample * (protection + (self._life or 0)) / protection
 
     def _give_up(self) -> NoReturn:
         for point, refusal in self._refusals.items():
@@ -197,23 +234,23 @@ class GeneralSearch(Descent):
     def _try_what_bounds_leave(self) -> bool:
         """The nearest first, while the allowance of work lasts. True if none was left out."""
         points, is_complete = self._grid()
-        best, allowance = self._best, limit("max_search_work")
+        best = self._best
         points.sort(key=lambda point: abs(point.span - best.span) + abs(point.level - best.level))
-        if not is_complete:
-            allowance /= 4  # no proof is in reach, so just look around
+        # Where no proof is in reach, just look around.
+        budget = Budget("max_search_work", share=1 if is_complete else 1 / 4)
         for point in [Point(self._spans[0], 0), *points]:
             is_ruled_out = self._bounds.least_value(*point) > self._least * (1 + ROUNDING)
             if point in self._values or is_ruled_out:
                 continue
-            allowance -= self._work(point)
-            if allowance < 0:
+            budget.spend(self._work(point))
+            if budget.left < 0:
                 return False
             self._value(point)
             is_complete &= point in self._values
         return is_complete
 
     def _grid(self) -> tuple[list[Point], bool]:
-        """The policies with S ≥ 0 that `rising_value` leaves, and whether that is all of them."""
+        """The policies that `rising_value` leaves, and whether that is all of them."""
         family, best, lost_sales = self._family, self._best, self._setting.lost_sales
         most_points = limit("max_search_work") / _WORK_PER_POLICY * 10
         spans, is_complete = self._spans, not family.max_order
@@ -227,16 +264,25 @@ class GeneralSearch(Descent):
         points: list[Point] = []
         reach = int(most_points / max(len(spans), 1))
         for span in spans:
-            lowest = span if lost_sales else 0
+            lowest = span if lost_sales else self._lowest_open_level()
             centre = best.level - best.span + span
             row = (
-                Point(span, level) for level in range(max(centre - reach, lowest), centre + reach)
+                Point(span, level)
+                for level in range(int(max(centre - reach, lowest)), centre + reach)
             )
             points += (allowed := list(takewhile(self._is_allowed, row)))
-            beyond = Point(span, max(centre - reach, lowest) + len(allowed))
+            beyond = Point(span, int(max(centre - reach, lowest)) + len(allowed))
             is_complete &= centre - reach <= lowest
             is_complete &= self._bounds.rising_value(*beyond) > self._least * (1 + ROUNDING)
         return points, is_complete
+
+    def _lowest_open_level(self) -> float:
+        """With backorders, a level below which no policy is better than the best so far."""
+        if not self._lowest_level:
+            return 0
+        if not has_one_long_run(self._system):  # demand may stop with the position above S
+            return -math.inf
+        return min(self._bounds.lowest_level(self._least), 0)
 
     def _work(self, point: Point) -> float:
         states = state_count(self._system, self._family.policy(*point))

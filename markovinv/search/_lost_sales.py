@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markovinv._errors import MarkovInvError, TooLargeError
-from markovinv._limits import limit
+from markovinv._limits import Budget
 from markovinv._numbers import Array
 from markovinv.inventory import (
     Charges,
@@ -259,12 +259,12 @@ class LostSalesSearch(Descent):
         sieve = Sieve(self._setting, self._goal, int(levels[is_open].max()))
         tried = [self._family.policy(*point) for point in self._values]
         sieve.learn(self._evaluate(policy) for policy in tried if policy.s >= 0)
-        allowance = limit("max_search_work")
-        if not is_complete or sum(map(self._work, lines.largest())) > _OUT_OF_REACH * allowance:
-            allowance /= _OUT_OF_REACH
-        return self._work_through(lines, sieve, allowance) and is_complete
+        budget = Budget("max_search_work")
+        if not is_complete or sum(map(self._work, lines.largest())) > _OUT_OF_REACH * budget.left:
+            budget = Budget("max_search_work", share=1 / _OUT_OF_REACH)
+        return self._work_through(lines, sieve, budget) and is_complete
 
-    def _work_through(self, lines: Lines, sieve: Sieve, allowance: float) -> bool:
+    def _work_through(self, lines: Lines, sieve: Sieve, budget: Budget) -> bool:
         """Rule out each line, or else halve it, down to single policies that must be evaluated."""
         is_complete = True
         while line := lines.pop(self._to_beat):
@@ -274,16 +274,16 @@ class LostSalesSearch(Descent):
             work = self._work(line.nearest)
             if line.nearest != self._best:
                 # The sieve may fail, so it gets no more work than one evaluation would take.
-                is_ruled_out, spent = sieve.sift(low, high, self._to_beat, min(work, allowance))
-                allowance -= spent
+                is_ruled_out, spent = sieve.sift(low, high, self._to_beat, min(work, budget.left))
+                budget.spend(spent)
                 if is_ruled_out:
                     continue
-            if work > allowance:
+            if work > budget.left:
                 return False
             if not line.is_single:
                 lines.split(line)
                 continue
-            allowance -= work
+            budget.spend(work)
             try:
                 self._value(line.low)
                 sieve.learn([self._evaluate(low)])

@@ -27,6 +27,7 @@ from markovinv.inventory import (
     evaluate_if_quick,
     evaluate_in_floats,
     is_standard,
+    phase_demands,
 )
 from markovinv.search._backorders import is_classical, search_bounded, search_classical
 from markovinv.search._descent import ContinuousLostSalesSearch, slide
@@ -99,7 +100,7 @@ def with_best_cap(family: Family, search: Callable[[Family], Optimum]) -> Optimu
 # `optimize`, and the choice among review periods.
 
 
-_PROOF = 5  # times a tolerance's patience with one chain: the work that a proof may take
+_PROOF = 5  # the work that a proof may take, as a multiple of what one exact chain may take
 
 
 class _NeedsEstimates(Exception):
@@ -220,8 +221,10 @@ def best_policy(
             raise
 
     try:
-        is_hasty = may_estimate and (system.lost_sales or not is_standard(system))
-        with tightened(max_search_work=_PROOF * tolerance.exact_budget if is_hasty else math.inf):
+        work_for_a_proof = math.inf
+        if may_estimate and (system.lost_sales or not is_standard(system)):
+            work_for_a_proof = _PROOF * tolerance.exact_budget
+        with tightened(max_search_work=work_for_a_proof):
             found = _search_exactly(system, family, goal, evaluate)
         result = evaluate(found.policy)
         is_cut_short = not found.proven and any(_adjoin(found.policy, one) for one in refused)
@@ -246,14 +249,7 @@ def _search_exactly(
 ) -> Found:
     setting = average_setting(system)
     if not setting.demand_rate:
-        policy = family.policy(family.spans(1)[0], int("ready_rate" in goal.targets))
-        if (
-            "ready_rate" in goal.targets
-            and not is_standard(system)
-            and not goal.is_met(evaluate(policy))
-        ):
-            raise InputError("with no demand all stock expires unsold: leave out the ready_rate")
-        return Found(policy, True, "nothing, since there is no demand")
+        return _without_demand(system, family, goal, evaluate)
     if isinstance(system, PeriodicReview) and _is_general(system, goal):
         return GeneralSearch(system, family, goal, evaluate).run()
     if setting.lost_sales:
@@ -264,6 +260,30 @@ def _search_exactly(
     if goal.costs and is_classical(setting, family, goal):
         return search_classical(setting, family, goal.costs)
     return search_bounded(setting, family, goal)
+
+
+def _without_demand(
+    system: System, family: Family, goal: Goal, evaluate: Callable[[Policy], Performance]
+) -> Found:
+    """There is none in the long run, though some phases may have had demand before it."""
+    span, needs_stock = family.spans(1)[0], "ready_rate" in goal.targets
+    policy = family.policy(span, int(needs_stock))
+    if is_standard(system):
+        return Found(policy, True, "nothing, since there is no demand")
+    assert isinstance(system, PeriodicReview)
+    # The position may come to rest anywhere above s, so the levels up to a span higher differ.
+    policies = [family.policy(span, level) for level in range(policy.S, policy.S + span + 1)]
+    values = {}
+    for one in policies:
+        if goal.is_met(result := evaluate(one)):
+            values[one] = goal.value(one, result)
+            if goal.costs is None or not values[one]:
+                return Found(one, True, "the lowest levels, since there is no demand")
+    if not values:
+        raise InputError("with no demand all stock expires unsold: leave out the ready_rate")
+    has_had_demand = any(law.mean for law in phase_demands(system))
+    searched = "the lowest levels, since demand stops"
+    return Found(min(values, key=values.__getitem__), not has_had_demand, searched)
 
 
 def _adjoin(one: Policy, other: Policy) -> bool:
