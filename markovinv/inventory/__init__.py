@@ -86,6 +86,7 @@ from markovinv.inventory.fast import (
     Kernel,
     Relaxation,
     count_states,
+    pipeline_rounds,
     renewal_mass,
     shortfall_of,
     shortfall_range,

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import markovinv as mi
 from markovinv.inventory.fast._blocks import FactoredKernel, StateBlocks, on_all_cores, share_out
 from markovinv.inventory.fast._kernel import Following, Kernel
-from markovinv.inventory.fast._pipelines import Pipelines, count_states
+from markovinv.inventory.fast._pipelines import Pipelines, count_states, pipeline_rounds
 from tests.inventory.solvers import matrix_free, only
 from tests.strategies import periodic_cases, system_of
 
@@ -197,6 +197,27 @@ def test_pipeline_vectors_are_numbered_shifted_and_matched(length):
     nearest = pipelines.nearest(Pipelines(length, range(1, 9), 11))
     for number, vector in zip(nearest, written_out(range(1, 9), 11), strict=True):
         assert vectors[number] == vector or vector not in vectors
+
+
+@pytest.mark.parametrize("dtype", [np.int32, np.intp])
+@pytest.mark.parametrize("bounds", [[9, 9, 9], [3, 5, 6, 10], [0, 4]], ids=str)
+def test_rounds_list_the_vectors_whose_neighbouring_orders_keep_to_the_bounds(bounds, dtype):
+    def fits(vector):
+        stretches = combinations(range(len(vector) + 1), 2)
+        return all(sum(vector[begin:end]) <= bounds[end - begin - 1] for begin, end in stretches)
+
+    sizes = [0, 2, 3, 5]
+    shorter = [()]
+    rounds = pipeline_rounds(np.array(sizes), bounds, dtype)
+    for length, found in zip(range(1, len(bounds) + 1), rounds, strict=True):
+        vectors = list(filter(fits, product(sizes, repeat=length)))
+        entries = zip(found.children.row, found.children.column, strict=True)
+        assert [(*shorter[row], sizes[column]) for row, column in entries] == vectors
+        assert found.total.tolist() == [sum(vector) for vector in vectors]
+        ends = zip(found.far_order, found.without_far_order, strict=True)
+        assert [(order, *shorter[rest]) for order, rest in ends] == vectors
+        assert all(array.dtype == dtype for array in (*found.children, *found[1:]))
+        shorter = vectors
 
 
 def blas_threads():

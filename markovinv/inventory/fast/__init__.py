@@ -3,7 +3,7 @@
 from markovinv.inventory.fast._kernel import Kernel
 from markovinv.inventory.fast._lost_sales import EXPLICIT_PIPELINE, MATRIX_FREE_PIPELINE
 from markovinv.inventory.fast._phase_and_position import PHASE_AND_POSITION, Dynamics
-from markovinv.inventory.fast._pipelines import count_states
+from markovinv.inventory.fast._pipelines import count_states, pipeline_rounds
 from markovinv.inventory.fast._position import (
     RENEWAL,
     position_chain,

@@ -18,7 +18,7 @@ import numpy as np
 from markovinv._limits import check_size
 from markovinv._numbers import Array
 from markovinv.core import Numbering
-from markovinv.inventory import Costs, Observations, StockBounds
+from markovinv.inventory import Costs, Observations, StockBounds, pipeline_rounds
 from markovinv.search.optimal._bellman import UNKNOWN, Bellman
 from markovinv.search.optimal._problem import ADVICE, Problem, Ranges
 
@@ -167,32 +167,32 @@ class Level(NamedTuple):
 
 
 class PipelineTree:
-    """A tree: a vector's children add one more order to it, and are numbered one after another.
+    """The vectors of each length. A vector's children add a newest order of 0, 1, 2, … to it.
 
     `most` bounds the last 1, 2, … orders together, and has an entry for each order of a vector.
     """
 
+    seen: Level
+    """The vectors that a review finds."""
+    placed: Level
+    """The vectors that a review leaves, which end with its own order."""
+    room: list[Array]
+    """For each level, the largest order that each vector can be followed by."""
+    first_child: list[Array]
+    """For each level, the number on the next level of each vector followed by an order of 0."""
+
     def __init__(self, most: list[int], largest_order: int) -> None:
         nothing = np.zeros(1, np.int32)
-        self.seen = self.placed = Level(nothing, nothing, nothing)
-        """Those that a review finds, and those that it leaves, with its own order."""
-        self.room: list[Array] = []
-        """For each level, the largest order that each vector can be followed by."""
-        self.first_child: list[Array] = []
-        self._levels: list[Level] = []
-        for length, bound in enumerate(most):
-            self.seen = level = self.placed
-            self._levels.append(level)
-            room = np.minimum(bound - level.total, self.room[-1][level.rest] if length else bound)
-            self.room.append(np.minimum(room, largest_order))
-            counts = self.room[-1] + 1
-            self.first_child.append(counts.cumsum(dtype=np.int32) - counts)
-            order = np.arange(counts.sum(), dtype=np.int32) - self.first_child[-1].repeat(counts)
-            oldest, rest = order, np.zeros_like(order)
-            if length:
-                oldest = level.oldest.repeat(counts)
-                rest = self.first_child[-2][level.rest].repeat(counts) + order
-            self.placed = Level(level.total.repeat(counts) + order, oldest, rest)
+        levels = [Level(nothing, nothing, nothing)]
+        self.room = []
+        self.first_child = []
+        for vectors in pipeline_rounds(np.arange(largest_order + 1), most, np.int32):
+            self.room.append(vectors.children.lengths - 1)
+            self.first_child.append(vectors.children.firsts)
+            levels.append(Level(vectors.total, vectors.far_order, vectors.without_far_order))
+        self.placed = levels.pop()
+        self.seen = levels[-1]
+        self._levels = levels
 
     def vectors(self, numbers: Array) -> Iterator[Array]:
         """The orders of those that a review finds, oldest first."""
