@@ -1,4 +1,7 @@
-"""The order in which the matrix-free chain stores its states, so that a step is matrix products.
+"""The lost-sales chain stepped without its matrix, π ↦ πP, a block of states at a time.
+
+`StateBlocks` stores the states in an order that makes a step a few matrix products.
+`MatrixFreeChain` takes that step, and `share_out` spreads its work over threads.
 
 A step takes (x, q₁, …, qₙ₋₁) to (x′, q₂, …, qₙ). Fix the new pipeline vector v = (q₂, …, qₙ). The
 states that lead to it differ only in the pair (x, q₁), and are those whose position makes the
@@ -47,7 +50,7 @@ from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from threading import Lock
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -63,6 +66,10 @@ from markovinv.inventory.fast._kernel import (
 )
 from markovinv.inventory.fast._pipelines import Pipelines, possible_orders, ragged
 
+# --------------------------------------------------------------------------------------------------
+# The order in which the states are stored.
+
+
 _PIECE = 1 << 16  # states gathered at once, which stay in the cache
 
 
@@ -75,7 +82,7 @@ class Piece:
     sources: Array
     """The states that lead to them, with a row for each pair and a column for each vector."""
     leading_zeros: Array
-    """Of each vector: the delivery epochs to come before one brings anything."""
+    """For each vector, the delivery epochs to come before one brings anything."""
 
     @property
     def width(self) -> int:
@@ -87,11 +94,12 @@ class Block:
     """Pipeline vectors with the same sum, to which the same pairs lead."""
 
     room: int
-    """The most stock that fits beside them."""
+    """The most stock that fits beside each of the vectors."""
     on_order: int
     stock: Array
+    """The x of each pair (x, q₁) that leads to the vectors."""
     arriving: Array
-    """The pairs (x, q₁)."""
+    """The q₁ of each pair."""
     pieces: list[Piece]
 
 
@@ -99,15 +107,18 @@ class StateBlocks:
     """The states that `count_states` counts: their `size`, their `blocks`, and the `start`."""
 
     def __init__(self, kernel: Kernel, policy: Policy, start: int) -> None:
-        self._policy, self._length = policy, kernel.pipeline_length - 1
+        self._policy = policy
+        self._length = kernel.pipeline_length - 1
         orders = possible_orders(kernel.setting, policy, start) if self._length else range(0)
         self._pipelines = pipelines = Pipelines(self._length, orders, policy.S)
 
         rooms = np.where(pipelines.on_order, policy.S - pipelines.on_order, kernel.top)
         lowest, highest = self._pair_totals(rooms)
+        # Vectors form a block if they agree in their sum, and in the least and the most x + q₁.
         ranking = np.lexsort((pipelines.sort_key, lowest, highest, pipelines.on_order))
         keys = np.stack([lowest, highest, pipelines.on_order])[:, ranking]
-        groups = np.split(ranking, np.flatnonzero(np.diff(keys).any(axis=0)) + 1)
+        block_starts = np.flatnonzero(np.diff(keys).any(axis=0)) + 1
+        groups = np.split(ranking, block_starts)
 
         # The state (x, v) is stored at first[v] + x · stride[v]. Sources need that of every v.
         self._first, self._stride = np.zeros((2, len(rooms)), dtype=np.intp)
@@ -136,14 +147,15 @@ class StateBlocks:
         """Cut a block's vectors into pieces, and give each piece the next free indices."""
         width = max(_PIECE // (room + 1), 8)
         for first in range(0, len(vectors), width):
-            part, begin = vectors[first : first + width], self.size
+            part = vectors[first : first + width]
+            begin = self.size
             self._first[part] = begin + np.arange(len(part))
             self._stride[part] = len(part)
             self.size += len(part) * (room + 1)
             yield part, slice(begin, self.size)
 
     def _block(self, parts: list[tuple[Array, slice]], room: int, low: int, high: int) -> Block:
-        """Its pairs are those with `low` ≤ x + q₁ ≤ `high`."""
+        """The block of these stored `parts`, whose pairs have `low` ≤ x + q₁ ≤ `high`."""
         pipelines, sizes = self._pipelines, self._pipelines.sizes
         first_vectors, first_stored = parts[0]
         if not self._length:  # the state is the stock alone, and q₁ is the review's own order
@@ -155,7 +167,8 @@ class StateBlocks:
         least = np.maximum(low - sizes, 0)
         most = np.where(sizes, min(high, self._policy.S), high) - sizes
         pairs = ragged(np.maximum(most + 1 - least, 0))
-        oldest, stock = pairs.row, least[pairs.row] + pairs.column
+        oldest = pairs.row  # as an index into `sizes`
+        stock = least[oldest] + pairs.column
 
         pieces = []
         for vectors, stored in parts:
@@ -167,7 +180,7 @@ class StateBlocks:
 
 
 # --------------------------------------------------------------------------------------------------
-# Shares the pieces of a step among as many threads as BLAS would use.
+# Threads. The pieces of a step are shared among as many threads as BLAS would use.
 #
 # So OPENBLAS_NUM_THREADS and threadpoolctl govern these threads too, and a catalogue's workers have
 # one each. Meanwhile BLAS is held to one thread: its own would compete with ours, and the way that
@@ -182,15 +195,17 @@ _pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", de
 
 @contextmanager
 def on_all_cores() -> Iterator[None]:
-    """Within this, `share_out` may use threads. None is left when it ends."""
+    """A context in which `share_out` may use threads. No thread outlives the context."""
     with ExitStack() as stack:
         if _cores_are_taken.acquire(blocking=False):
             stack.callback(_cores_are_taken.release)
-            count = min((library.num_threads for library in blas().lib_controllers), default=1) - 1
+            allowed = min((library.num_threads for library in blas().lib_controllers), default=1)
+            count = allowed - 1  # the calling thread works too
             if count > 0:
                 stack.enter_context(blas().limit(limits=1))
                 pool = stack.enter_context(ThreadPoolExecutor(count, "markovinv"))
-                stack.callback(_pool.reset, _pool.set((pool, count)))
+                token = _pool.set((pool, count))
+                stack.callback(_pool.reset, token)
         yield
 
 
@@ -210,7 +225,8 @@ def share_out(work: Callable[[_Task], None], tasks: Sequence[_Task], most_thread
     if others := _pool.get():
         pool, count = others
         for _ in range(min(count, most_threads - 1)):
-            started.append(pool.submit(copy_context().run, take_tasks))  # it has NumPy's errstate
+            context = copy_context()  # which holds NumPy's errstate
+            started.append(pool.submit(context.run, take_tasks))
     take_tasks()
     for future in started:
         if not future.cancel():  # one that has not woken yet is not worth waiting for
@@ -218,9 +234,9 @@ def share_out(work: Callable[[_Task], None], tasks: Sequence[_Task], most_thread
 
 
 # --------------------------------------------------------------------------------------------------
-# The chain stepped without its matrix: π ↦ πP, a block at a time.
+# The step.
 #
-# For each block of `_layout`, a step gathers the weights of the states that lead into it, and
+# For each block, a step gathers the weights of the states that lead into that block, and
 # applies the transition kernel to them. A small kernel is a dense matrix. A large one is applied as
 # what it is made of, a depletion, a shift by q₁ and another depletion. Memory is one index a state.
 # No piece of a block depends on another, so threads can share them out.
@@ -234,12 +250,16 @@ _SMALL_PIECE = 2_000  # states: threads would mostly wait for each other to leav
 
 
 class MatrixFreeChain:
+    """The chain of the reviews from a stock of `start`, on states that are stored in blocks."""
+
     def __init__(self, kernel: Kernel, policy: Policy, start: int) -> None:
-        self.kernel, self.states = kernel, StateBlocks(kernel, policy, start)
-        self._operators = [_operator(kernel, block) for block in self.states.blocks]
+        self.kernel = kernel
+        self.states = StateBlocks(kernel, policy, start)
         blocks, size = self.states.blocks, self.states.size
+        self._operators = [_operator(kernel, block) for block in blocks]
         self._pieces = [(k, piece) for k, block in enumerate(blocks) for piece in block.pieces]
-        self._pieces.sort(key=lambda pair: -pair[1].sources.size)  # so threads finish together
+        # The largest pieces go first, so that the threads finish together.
+        self._pieces.sort(key=lambda pair: -pair[1].sources.size)
         has_small_pieces = size < _SMALL_PIECE * len(self._pieces)
         self._most_threads = 1 if has_small_pieces else size // _STATES_PER_THREAD
 
@@ -276,7 +296,8 @@ class MatrixFreeChain:
 
     def by_state(self, function: OfPairs) -> Array:
         """A function of the pair (x, q₁), for each state."""
-        blocks, values = self.states.blocks, np.empty(self.states.size)
+        blocks = self.states.blocks
+        values = np.empty(self.states.size)
         stock = np.concatenate([block.stock for block in blocks])
         arriving = np.concatenate([block.arriving for block in blocks])
         cuts = np.cumsum([len(block.stock) for block in blocks])[:-1]
@@ -286,7 +307,7 @@ class MatrixFreeChain:
         return values
 
     def successors(self, next_stock: OfPairs) -> Array:
-        """Where each state goes, if that is the stock which the next review sees."""
+        """The state that follows each state, if `next_stock` gives the next review's stock."""
         successors = np.empty(self.states.size, dtype=np.intp)
         for block in self.states.blocks:
             stock = next_stock(block.stock, block.arriving)[:, None]
@@ -296,10 +317,12 @@ class MatrixFreeChain:
         return successors
 
     def reviews(self, weights: Array) -> Reviews:
+        """The marginals of these `weights` of the states."""
         powers = self.kernel.no_demand ** np.arange(self.kernel.pipeline_length)
         parts = []
         for block in self.states.blocks:
-            by_pair, by_stock = np.zeros((len(block.stock), 2)), np.zeros(block.room + 1)
+            by_pair = np.zeros((len(block.stock), 2))
+            by_stock = np.zeros(block.room + 1)
             for piece in block.pieces:
                 factors = np.ones((piece.width, 2))  # for `weights`, and for `no_demand_weights`
                 factors[:, 1] = powers[piece.leading_zeros]
@@ -311,12 +334,27 @@ class MatrixFreeChain:
 
 
 def _operator(kernel: Kernel, block: Block) -> _Operator:
-    """A matrix is the quickest, unless it is large and serves few pipeline vectors."""
-    size, vectors = block.room + 1, sum(piece.width for piece in block.pieces)
+    """A block's kernel. A matrix is quickest, unless it is large and serves few vectors."""
+    size = block.room + 1
+    vectors = sum(piece.width for piece in block.pieces)
     is_wasteful = size > 16 * vectors and size * len(block.stock) > 30_000
     if size > LARGEST_KERNEL or is_wasteful:
         return FactoredKernel(kernel, block)
     return partial(np.matmul, kernel.matrix(block.stock, block.arriving, size))
+
+
+class _PairGroup(NamedTuple):
+    """Pairs (x, q₁) that share q₁, or else x + q₁, and their places in a table by stock."""
+
+    members: Array
+    shares_arrival: bool
+    shared: int
+    """The q₁ or the x + q₁ that all members have."""
+    rows: Array
+    """For each member, its row in the table."""
+    lowest: int
+    """The stock of the table's first row."""
+    height: int
 
 
 class FactoredKernel:
@@ -324,15 +362,19 @@ class FactoredKernel:
 
     def __init__(self, kernel: Kernel, block: Block) -> None:
         self._kernel = kernel
-        self._groups = []
+        self._groups: list[_PairGroup] = []
         for members, shares_arrival in pair_groups(block.stock, block.arriving):
-            stock, arriving = block.stock[members], int(block.arriving[members[0]])
+            stock = block.stock[members]
+            arriving = int(block.arriving[members[0]])
             if shares_arrival:
-                lowest, shared = int(stock.min()), arriving
+                shared = arriving
+                lowest = int(stock.min())
             else:
-                lowest, shared = 0, int(stock[0]) + arriving
+                shared = int(stock[0]) + arriving
+                lowest = 0
             height = int(stock.max()) + 1 - lowest
-            self._groups.append((members, shares_arrival, shared, stock - lowest, lowest, height))
+            group = _PairGroup(members, shares_arrival, shared, stock - lowest, lowest, height)
+            self._groups.append(group)
 
     def __call__(self, weights: Array, out: Array) -> None:
         kernel = self._kernel

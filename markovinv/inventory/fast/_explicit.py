@@ -1,8 +1,10 @@
-"""The chain with its matrix written out, for few states or exact numbers.
+"""The lost-sales chain with its matrix written out, for few states or exact numbers.
 
 Between two reviews nothing happens but demand and one delivery epoch. So the periods before the
 epoch count as one long period with the demand A, and those after it as another with B. The
 enumeration solver's search lists that coarser model, at a cost that does not grow with R.
+
+`ExplicitChain` holds the matrix for the solver, and `pipeline_chain` labels it for users.
 """
 
 from dataclasses import dataclass, replace
@@ -23,18 +25,19 @@ from markovinv.inventory.fast._kernel import LARGEST_KERNEL, Following, Kernel, 
 from markovinv.inventory.fast._pipelines import count_states, every_state, has_full_support
 from markovinv.inventory.fast._position import chain_after_ordering
 
-_MOST_SEEDS = 3_000
+_MOST_SEEDS = 3_000  # states that are listed in advance, whether or not the start leads to them
 
 
 class ExplicitChain:
-    """Holds the states that `start` leads to, and maybe more, as columns (x, q₁, …, qₙ)."""
+    """The chain on the states that `start` leads to, and maybe more, as columns (x, q₁, …, qₙ)."""
 
     def __init__(self, kernel: Kernel, policy: Policy, start: int) -> None:
         self.kernel = kernel
         self.matrix, self.states = _matrix_and_states(kernel, policy, start)
         self._positions = self.states.sum(axis=0)
         self.states[-1] = order_sizes(policy, self._positions)
-        self.start = int(((self.states[0] == start) & (self._positions == start)).argmax())
+        is_start = (self.states[0] == start) & (self._positions == start)
+        self.start = int(is_start.argmax())
 
     def initial(self) -> Array:
         return unit_vector(len(self._positions), self.start, self.kernel.exact)
@@ -47,6 +50,7 @@ class ExplicitChain:
         return function(self.states[0], self.states[1])
 
     def reviews(self, weights: Array) -> Reviews:
+        """The marginals of these `weights` of the states."""
         stock, arriving, later = self.states[0], self.states[1], self.states[2:]
         leading_zeros = (later.cumsum(axis=0) == 0).sum(axis=0)
         no_demand = self.kernel.no_demand
@@ -56,15 +60,17 @@ class ExplicitChain:
 
 
 def _matrix_and_states(kernel: Kernel, policy: Policy, start: int) -> tuple[Matrix, States]:
-    """The states ascend, and their last row is 0."""
-    setting, size = kernel.setting, kernel.top + 1
+    """The transition matrix, and its states as ascending columns whose last row is 0."""
+    setting = kernel.setting
+    size = kernel.top + 1
     # A search takes a round for each step from the start, so it is quicker to list all states. But
     # exact states are dear, and a time to stock-out needs a chain with none that is never met.
     may_hold_more = not kernel.exact and kernel.paths is Following.ALL
     is_stock_alone = kernel.pipeline_length == 1
     if may_hold_more and is_stock_alone and size <= LARGEST_KERNEL:
         stock = np.arange(size)
-        return kernel.matrix(stock, order_sizes(policy, stock), size).T, np.outer([1, 0], stock)
+        matrix = kernel.matrix(stock, order_sizes(policy, stock), size)
+        return matrix.T, np.outer([1, 0], stock)
     model = in_long_periods(setting, start)
     are_most_met = is_stock_alone or has_full_support(setting.demand)
     if may_hold_more and are_most_met and count_states(setting, policy, start) <= _MOST_SEEDS:
@@ -84,18 +90,23 @@ def meets_few_states(model: ItemModel, rule: Rule, most: float) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class _LongPeriods(ItemModel):
+    """An item in which each period of a review interval has a demand of its own."""
+
     demands: tuple[Law, ...]
-    """Of each period from one review to the next."""
+    """The demand of each period from one review to the next."""
 
     def _demand_in(self, state: ItemState) -> tuple[Law, None]:
         return self.demands[state.clock], None
 
 
 def in_long_periods(setting: PeriodicSetting, start: int) -> ItemModel:
-    """The same chain from review to review, with one or two periods between them."""
+    """A model with the setting's chain of reviews, but only one or two periods between reviews."""
     before = setting.periods_to_epoch
-    lengths = [periods for periods in (before, setting.review_period - before) if periods]
-    lead_time = (setting.pipeline_length - 1) * len(lengths) + bool(before)
+    after = setting.review_period - before
+    lengths = [periods for periods in (before, after) if periods]
+    lead_time = (setting.pipeline_length - 1) * len(lengths)
+    if before:
+        lead_time += 1
     coarse = replace(
         setting, lead_time=constant(lead_time, setting.exact), review_period=len(lengths)
     )
@@ -103,7 +114,7 @@ def in_long_periods(setting: PeriodicSetting, start: int) -> ItemModel:
 
 
 # --------------------------------------------------------------------------------------------------
-# The chain of a system with lost sales, with the labels that users see.
+# The chain with the labels that users see.
 #
 # Before ordering, a state is the stock 0 … S if L ≤ R, and otherwise one of the tuples (x, q₁, …,
 # qₙ₋₁) that a start at S leads to. After ordering it ends with qₙ, unless L = 0, when the order is
@@ -125,5 +136,9 @@ def pipeline_chain(model: ItemModel, rule: Rule, after_order: bool) -> tuple[Mat
         count = count_states(setting, policy, policy.S)
         check_states(count, setting.pipeline_length, setting.exact, NO_MATRIX)
     matrix, states = explore(move, coarse.cycle, coarse.start(), NO_MATRIX).ascending()
-    shown = coarse.place(states, coarse.orders(0, states, rule)) if after_order else states[:-1]
+    if after_order:
+        orders = coarse.orders(0, states, rule)
+        shown = coarse.place(states, orders)
+    else:
+        shown = states[:-1]
     return matrix, Labels(list(map(tuple, shown.T.tolist())))

@@ -1,10 +1,13 @@
-"""The transition kernel of the stock on hand, from one review to the next.
+"""The transition kernel of the stock on hand with lost sales, from one review to the next.
 
     x  →  (x − A)⁺  →  y = (x − A)⁺ + q₁  →  (y − B)⁺
 
 A is the demand before the delivery epoch, y the net stock after receipt, and B the demand after the
 epoch. If L = 0 there is no A, and otherwise, if R divides L, there is no B. The rest of the
 pipeline vector plays no part, so all here is a function of the *pair* (x, q₁).
+
+`Depletion` is one demand, `Sales` applies a depletion to many states at once, and `Kernel` joins
+the two depletions and the delivery.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -31,6 +34,7 @@ from markovinv.inventory.fast._shortfall import renewal_mass
 
 
 LARGEST_MATRIX = 2_000
+"""The most stocks for which a depletion is written as a matrix."""
 
 
 class Following(Enum):
@@ -44,10 +48,16 @@ class Following(Enum):
 
 
 class Depletion:
-    """Of stocks up to `top`. A distribution is a pair of arrays: stocks, and their weights."""
+    """What one demand does to stocks up to `top`, along the `paths` that are followed.
+
+    A distribution is a pair of arrays: stocks, and their weights.
+    """
 
     def __init__(self, demand: Law, top: int, paths: Following) -> None:
-        self._law, self.demand, self._top, self._paths = demand, demand.head(top), top, paths
+        self.demand = demand.head(top)
+        self._law = demand
+        self._top = top
+        self._paths = paths
         self._sales_tables: tuple[Array, Array] = np.zeros(0), np.zeros(0)
 
     def emptied(self, stock: Array) -> Array:
@@ -67,7 +77,8 @@ class Depletion:
         """The distribution of what is left, without the stocks that have no weight."""
         if not len(stock):
             return stock, weights
-        demand, highest = self.demand, int(stock.max())
+        demand = self.demand
+        highest = int(stock.max())
         # Counted down from the highest stock, demand adds, and so convolves.
         downward = sum_by_index(highest - stock, weights, highest + 1 - int(stock.min()))
         most_left = highest - demand.start
@@ -86,7 +97,7 @@ class Depletion:
         return np.asarray(self.whole_matrix[:stop, lowest:stop] @ weights)
 
     def convolve_columns(self, lowest: int, weights: Array) -> Array:
-        """`deplete_columns` for stocks too large for a matrix."""
+        """Do the work of `deplete_columns` by convolution, for stocks too large for a matrix."""
         stop = lowest + len(weights)
         result = np.zeros((stop, weights.shape[1]))
         for index, column in enumerate(weights.T):
@@ -117,11 +128,12 @@ class Depletion:
 
     @cached_property
     def whole_matrix(self) -> Array:
+        """The `matrix` for all stocks up to `top`, or for the first LARGEST_MATRIX of them."""
         return self.matrix(min(self._top + 1, LARGEST_MATRIX))
 
     @cached_property
     def visits(self) -> Array:
-        """If it is repeated: the mean number of times that the total demand so far is 0, 1, …"""
+        """The mean number of times that the running total of such demands is 0, 1, 2, …"""
         return np.asarray(renewal_mass(self._law, len(self.whole_matrix)) / self.demand.sf(0))
 
     @cached_property
@@ -144,20 +156,24 @@ class Depletion:
 
 
 # Estimates of the work, in the units of the limit `max_search_work`.
-_WORK_PER_ENTRY, _WORK_PER_MATRIX_ENTRY, _STOCKS_THAT_DOUBLE_IT = 0.005, 0.0003, 150
+_WORK_PER_ENTRY = 0.005
+_WORK_PER_MATRIX_ENTRY = 0.0003
+_STOCKS_THAT_DOUBLE_WORK = 150
 
 
 class _Product(NamedTuple):
     stretches: Array
-    """A row of places for each. Past a state's own stock they are arbitrary, and have no chance."""
+    """A row of places for each stretch. Those past a state's own stock have no chance."""
     matrix: Array
     """The chance of each place of a stretch, with a column for each stock."""
     stored: slice
-    """Of the work array, which has an entry for each stretch and stock."""
+    """The product's part of the work array, which has an entry for each stretch and stock."""
 
 
 class Sales:
-    """For the states at `places` with a `stock` that the depletion's matrices cover, in floats.
+    """One demand on the states at `places`, each with its `stock`, in floats.
+
+    The depletion's matrices must cover every stock.
 
     The `groups` are masks that part the states. Each is one product, by the way that has fewer
     stretches, and as wide as its largest stock. `work` is that of applying them all once.
@@ -168,23 +184,30 @@ class Sales:
     ) -> None:
         self._products: list[_Product] = []
         self._entry_of = np.empty_like(places)
-        self._entries, self._last = 0, int(places.max())
+        self._entries = 0
+        self._last = int(places.max())
         self.work = 0.0
         for group in groups:
             if group.any():
                 self._entry_of[group] = self._add_product(depletion, places[group], stock[group])
 
     def _add_product(self, depletion: Depletion, places: Array, stock: Array) -> Array:
-        """Returns the entry of each state."""
-        width, first = int(stock.max()) + 1, self._entries
-        by_sold, by_left = _distinct(places), _distinct(places - stock)
-        if len(by_sold[0]) < len(by_left[0]):
-            (starts, row), direction, matrix = by_sold, -1, depletion.sales_matrix
-        else:
-            (starts, row), direction, matrix = by_left, 1, depletion.whole_matrix
+        """Add the product for one group, and return each state's entry in the work array."""
+        width = int(stock.max()) + 1
+        first = self._entries
+        if_unsold, row_by_sold = _distinct(places)
+        if_sold_out, row_by_left = _distinct(places - stock)
+        if len(if_unsold) < len(if_sold_out):  # count down, by the units sold
+            starts, row = if_unsold, row_by_sold
+            direction = -1
+            matrix = depletion.sales_matrix
+        else:  # count up, by the units left
+            starts, row = if_sold_out, row_by_left
+            direction = 1
+            matrix = depletion.whole_matrix
         self._entries += len(starts) * width
         check_size("max_table", self._entries, "the stock and orders need a table of {} values")
-        self.work += _WORK_PER_ENTRY * len(starts) * width * (1 + width / _STOCKS_THAT_DOUBLE_IT)
+        self.work += _WORK_PER_ENTRY * len(starts) * width * (1 + width / _STOCKS_THAT_DOUBLE_WORK)
         self.work += _WORK_PER_MATRIX_ENTRY * width**2
         stretches = starts[:, None] + direction * np.arange(width)
         stretches = np.minimum(np.maximum(stretches, 0), self._last)
@@ -202,7 +225,8 @@ class Sales:
 
     def carry(self, weights: Array, size: int) -> Array:
         """The weight that reaches each of `size` places, from these `weights` of the states."""
-        work, reached = np.bincount(self._entry_of, weights, self._entries), np.zeros(size)
+        work = np.bincount(self._entry_of, weights, self._entries)
+        reached = np.zeros(size)
         for stretches, matrix, stored in self._products:
             moved = work[stored].reshape(stretches.shape) @ matrix.T
             reached += np.bincount(stretches.ravel(), moved.ravel(), size)
@@ -218,7 +242,7 @@ def _distinct(places: Array) -> tuple[Array, Array]:
 
 
 # --------------------------------------------------------------------------------------------------
-# The transition kernel of the stock on hand, from one review to the next.
+# The kernel: the demand A, the delivery, and the demand B.
 
 
 OfPairs: TypeAlias = Callable[[Array, Array], Array]
@@ -236,21 +260,24 @@ class Reviews:
     stock: Array
     arriving: Array
     weights: Array
-    """Of those pairs."""
+    """The weight of each pair (x, q₁) of `stock` and `arriving`."""
     no_demand_weights: Array
-    """The weights times P(D(R) = 0)ᵏ, where q₂, …, qₙ begins with k zeros. See `_orders`."""
+    """The weights times P(D(R) = 0)ᵏ, where q₂, …, qₙ begins with k zeros. See `orders_of`."""
     positions: Array
-    """Before ordering."""
+    """The inventory positions before ordering."""
     position_weights: Array
 
 
 class Kernel:
-    """For a stock that never exceeds `top`, along the given `paths`."""
+    """The kernel for a stock that never exceeds `top`, along the given `paths`."""
 
     def __init__(
         self, setting: PeriodicSetting, top: int, paths: Following = Following.ALL
     ) -> None:
-        self.setting, self.top, self.paths, self.exact = setting, top, paths, setting.exact
+        self.setting = setting
+        self.top = top
+        self.paths = paths
+        self.exact = setting.exact
         self.pipeline_length = setting.pipeline_length
         self.periods_before = setting.periods_to_epoch
         self.periods_after = setting.review_period - self.periods_before
@@ -267,7 +294,7 @@ class Kernel:
 
     @cached_property
     def whole_period(self) -> Depletion:
-        """From one review to the next, if nothing arrives."""
+        """The depletion from one review to the next, if nothing arrives."""
         return Depletion(self.setting.review_demand, self.top, self.paths)
 
     def matrix(self, stock: Array, arriving: Array, size: int) -> Array:
@@ -295,6 +322,11 @@ class Kernel:
             chances = sales.carry(weights, totals.max() + 1)
             possible = np.flatnonzero(chances)
             return possible, chances[possible]
+        return self._after_receipt_by_groups(stock, arriving, weights)
+
+    def _after_receipt_by_groups(
+        self, stock: Array, arriving: Array, weights: Array
+    ) -> tuple[Array, Array]:
         parts = []
         for members, shares_arrival in pair_groups(stock, arriving):
             first = members[0]
@@ -309,22 +341,22 @@ class Kernel:
         return received, chances
 
     def stock_if_sold_out(self, stock: Array, arriving: Array) -> Array:
-        """What the next review then sees: nothing, or q₁ if that has only just arrived."""
+        """The next review's stock after a sell-out: nothing, or q₁ if it has only just arrived."""
         return np.zeros_like(stock) if self.periods_after else arriving
 
     def sale_chance(self, stock: Array, arriving: Array) -> Array:
-        """That anything is sold before the next review."""
+        """The probability that anything is sold before the next review."""
         from_the_delivery = np.where(arriving, self.after.demand.sf(0), 0)
         return np.where(stock, self.whole_period.demand.sf(0), from_the_delivery)
 
     def leftover_chance(self, stock: Array, arriving: Array) -> Array:
-        """That the last demand before the next review leaves some stock: B < y, or else A < x."""
+        """The probability that the last demand leaves some stock: B < y, or with no B, A < x."""
         if not self.periods_after:
             return np.asarray(self.before.demand.cdf(stock - 1))
         return self._expectation(lambda y: self.after.demand.cdf(y - 1), stock, arriving)
 
     def stockout_chance(self, stock: Array, arriving: Array) -> Array:
-        """That A > x or B > y. The paths must end at a stock-out, or some would count twice."""
+        """P(A > x or B > y). The paths must end at a stock-out, or some would count twice."""
         chances: Array = self.before.demand.sf(stock)
         if self.periods_after:
             chances += self._expectation(self.after.demand.sf, stock, arriving)
@@ -356,5 +388,6 @@ def pair_groups(stock: Array, arriving: Array) -> Iterator[tuple[Array, bool]]:
     if len(delivering):
         arrivals, totals = arriving[delivering], totals[delivering]
         by_arrival = len(np.unique(arrivals)) <= len(np.unique(totals))
-        for members in grouped_by(arrivals if by_arrival else totals, delivering):
+        shared = arrivals if by_arrival else totals
+        for members in grouped_by(shared, delivering):
             yield members, by_arrival

@@ -8,7 +8,7 @@ the full cap. So during a *spell* of such reviews V is a random walk,
 which drifts down, and the spell ends when it falls below the threshold. Cut the walk at each new
 low. The *falls* from one low to the next are its descending ladder heights. They are independent,
 so the lows are a renewal process, and after each low the walk makes the same mean *visits* to each
-height above it. With those two laws from `_wiener_hopf`, a spell of any length is convolutions:
+height above it. With those two laws from `ladder_heights`, a spell of any length is convolutions:
 
     lows = first V ∗ renewal mass function of the falls,
     V after the spell = lows ∗ falls, below the threshold,
@@ -64,7 +64,7 @@ def ladder_heights(pmf: Array, cap: int, drift: float, rate: float) -> tuple[Arr
 
 
 def _factors(pmf: Array, cap: int, drift: float, rate: float) -> tuple[Array, Array]:
-    """The same for steps with no common divisor."""
+    """The law of the fall and the visits, for steps that have no common divisor."""
     # Keep the radius so near 1 that its powers magnify no rounding. Terms on the circle then decay
     # like its inverse powers, and the transform is long enough that none wraps round.
     log_radius = min(rate / 2, 1 / cap, 1 / len(pmf))
@@ -75,7 +75,8 @@ def _factors(pmf: Array, cap: int, drift: float, rate: float) -> tuple[Array, Ar
     # Q has the coefficients P(X < k) for k ≤ 0, and −P(X ≥ k) for k > 0. Make them sum to the
     # drift, as they should: a busy system magnifies any rounding in that.
     pmf = np.pad(pmf, (0, max(cap + 1 - len(pmf), 0)))
-    below, above = pmf[:cap].cumsum(), pmf[:cap:-1].cumsum()[::-1]
+    below = pmf[:cap].cumsum()
+    above = pmf[:cap:-1].cumsum()[::-1]
     below *= (above.sum() + drift) / below.sum()
     powers = np.arange(1, len(pmf)) - cap
     q = np.zeros(2 * half)  # negative powers count from the end
@@ -98,15 +99,17 @@ def _exp_of_series(coefficients: Array) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# The shortfall Z with a cap, for items too large for a matrix: by ladder heights.
+# The censored chain, and the law of Z that follows from its steady state.
 
 
 def shortfall_by_ladders(demand: Law, policy: Policy, cap: int) -> tuple[Law, float]:
+    """The long-run law of Z, and the error of its mean. `demand` is that between two reviews."""
     # Count in the unit that all shortfalls share, or noise would pass for some that are never met.
     unit = pack = math.gcd(demand.support.lattice, cap)
     if unit % policy.pack and policy.span < cap:  # otherwise no order is ever rounded to packs
-        unit, pack = math.gcd(unit, policy.pack), policy.pack
-    span = -(-policy.span // unit)
+        unit = math.gcd(unit, policy.pack)
+        pack = policy.pack
+    span = (policy.span + unit - 1) // unit
     pmf, falls, visits = _walk(demand, cap, unit)
 
     chain = _CensoredChain(pmf, falls, span, pack // unit, cap // unit)
@@ -117,7 +120,8 @@ def shortfall_by_ladders(demand: Law, policy: Policy, cap: int) -> tuple[Law, fl
     size = unit * (chain.threshold + len(in_spells))
     check_table(size, False)
     weights = np.zeros(size)
-    in_units, lowest = weights[::unit], chain.threshold - cap // unit  # in a spell, Z = V − cap
+    in_units = weights[::unit]
+    lowest = chain.threshold - cap // unit  # in a spell, Z = V − cap
     in_units[:span] = steady_state.distribution
     in_units[lowest : lowest + len(in_spells)] += in_spells
     # The transform's noise shows in what is negative. Far out it would weigh on the mean.
@@ -131,7 +135,8 @@ def _walk(demand: Law, cap: int, unit: int) -> tuple[Array, Array, Array]:
     """In multiples of `unit`: the law of D, that of the falls, and the visits."""
     largest = demand.reach(CUT_TAIL)
     pmf = demand.head(largest).between(0, largest)[::unit]
-    drift, rate = (cap - demand.mean) / unit, decay_rate(demand, cap) * unit
+    drift = (cap - demand.mean) / unit
+    rate = decay_rate(demand, cap) * unit
     return pmf, *ladder_heights(pmf, cap // unit, drift, rate)
 
 

@@ -14,12 +14,14 @@ the demand before that epoch and B the demand after it, the next review sees
 For R = 1 this is the model of Zipkin, "Old and new methods for lost-sales inventory systems"
 (2008). The long run solves π = πP. `EXPLICIT_PIPELINE` writes P down and eliminates states. But
 base stock has C(S + n, n) of them, so `MATRIX_FREE_PIPELINE` iterates on π ↦ πP and stores no P.
+
+The sections give the facts about orders, the long run, the first periods from a given stock, and
+the choice between the two solvers.
 """
 
-import contextlib
 import math
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import partial
 from itertools import islice
 from typing import Any, TypeAlias
@@ -32,7 +34,7 @@ from markovinv._messages import worded
 from markovinv._numbers import Array, Scalar
 from markovinv._progress import Counted, report_progress
 from markovinv.chain import Graph, SteadyState, check_run, iterate, long_run_from, refine
-from markovinv.distributions import table_of
+from markovinv.distributions import Head, table_of
 from markovinv.inventory._flows import SIMULATE, Flows, Solution, Solver, Stock, meet
 from markovinv.inventory._item import ItemModel
 from markovinv.inventory._policies import Policy
@@ -42,18 +44,12 @@ from markovinv.inventory._stockout import time_by_elimination, time_by_iteration
 from markovinv.inventory.fast._blocks import MatrixFreeChain, on_all_cores
 from markovinv.inventory.fast._explicit import ExplicitChain, meets_few_states, pipeline_chain
 from markovinv.inventory.fast._kernel import LARGEST_KERNEL, Depletion, Following, Kernel, Reviews
-from markovinv.inventory.fast._pipelines import (
-    count_states,
-    has_full_support,
-    possible_orders,
-)
+from markovinv.inventory.fast._pipelines import count_states, has_full_support, possible_orders
 from markovinv.inventory.fast._receipt import AfterReceipt, Orders, periodic_solution
-from markovinv.inventory.fast._runs import (
-    IteratedChain,
-    iterate_on_leftovers,
-    iterate_on_sales,
-)
+from markovinv.inventory.fast._runs import IteratedChain, iterate_on_leftovers, iterate_on_sales
 from markovinv.inventory.fast._state_table import TableChain
+
+PipelineChain: TypeAlias = ExplicitChain | IteratedChain
 
 # --------------------------------------------------------------------------------------------------
 # What is true of the orders that are really placed, from the long run π of the reviews.
@@ -72,7 +68,7 @@ from markovinv.inventory.fast._state_table import TableChain
 
 
 def orders_of(kernel: Kernel, policy: Policy, seen: Reviews) -> Orders | None:
-    """None if nothing is ever ordered."""
+    """The facts about the orders that these reviews place, or None if they place none."""
     is_ordering = seen.positions <= policy.s
     ordering = seen.position_weights[is_ordering]
     if not np.count_nonzero(ordering):
@@ -93,21 +89,26 @@ def orders_of(kernel: Kernel, policy: Policy, seen: Reviews) -> Orders | None:
 
 
 def _deliveries_to_an_empty_shelf(kernel: Kernel, seen: Reviews) -> tuple[Scalar, Scalar]:
-    """Their mean number per review: with no sale lost, and after a lost sale."""
+    """The mean deliveries a review that find no stock: with no sale lost, and after a lost sale."""
     before, after = kernel.before.demand, kernel.after.demand
 
     # The last demand is A. The delivery is q₁, or else follows k + 1 review periods of no demand.
     stock = seen.stock
     weights = np.where(seen.arriving > 0, seen.weights, seen.no_demand_weights * kernel.no_demand)
-    just_in_time = weights @ (before.pmf(stock) * (stock > 0).astype(int))
+    just_in_time = weights @ _takes_the_last_unit(before, stock)
     late = weights @ before.sf(stock)
 
     # The last demand is B. Then the next A is 0, and so is the demand of k more review periods.
     if kernel.periods_after and np.count_nonzero(seen.no_demand_weights):
         stock, weights = kernel.after_receipt(seen.stock, seen.arriving, seen.no_demand_weights)
-        just_in_time += weights @ (after.pmf(stock) * (stock > 0).astype(int)) * before.pmf(0)
+        just_in_time += weights @ _takes_the_last_unit(after, stock) * before.pmf(0)
         late += weights @ after.sf(stock) * before.pmf(0)
     return just_in_time, late
+
+
+def _takes_the_last_unit(demand: Head, stock: Array) -> Array:
+    """P(D = x) for each stock x > 0, and 0 for a shelf that is already empty."""
+    return np.where(stock > 0, demand.pmf(stock), 0)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -118,13 +119,12 @@ def _deliveries_to_an_empty_shelf(kernel: Kernel, seen: Reviews) -> tuple[Scalar
 # are.
 
 
-PipelineChain: TypeAlias = ExplicitChain | IteratedChain
-
 _OFTEN_SOLD_OUT = 0.15  # the chance of leftovers below which the chain is nearly periodic
 _OFTEN_IDLE = 0.85  # the chance of no demand above which it pays to skip from sale to sale
 
 
 def receipt_with_lost_sales(chain: PipelineChain, policy: Policy) -> AfterReceipt:
+    """The long-run law of the stock just after a delivery epoch, and the facts about orders."""
     kernel = chain.kernel
     steady, error = _steady_state(chain, policy)
     seen = chain.reviews(steady)
@@ -138,7 +138,7 @@ def receipt_with_lost_sales(chain: PipelineChain, policy: Policy) -> AfterReceip
 
 
 def _steady_state(chain: PipelineChain, policy: Policy) -> tuple[Array, float]:
-    """π and its error."""
+    """The steady state π of the reviews, and its error."""
     leftover_chance = _typical_leftover_chance(chain.kernel, policy)  # may refuse, for either chain
     if isinstance(chain, ExplicitChain):
         return long_run_from(chain.matrix, Graph(chain.matrix), chain.start), 0.0
@@ -148,7 +148,7 @@ def _steady_state(chain: PipelineChain, policy: Policy) -> tuple[Array, float]:
 
 
 def _typical_leftover_chance(kernel: Kernel, policy: Policy) -> float:
-    """A guess at how well the chain mixes. It is 1 where selling out does no harm.
+    """A guess at how well the chain mixes, which is 1 where selling out does not slow it.
 
     Share S out evenly among the orders that go round while all is sold. This is the probability
     that the last demand before a review leaves some of one share.
@@ -156,12 +156,15 @@ def _typical_leftover_chance(kernel: Kernel, policy: Policy) -> float:
     if kernel.exact:
         return 1.0
     if kernel.periods_after:
-        shares, periods, last = kernel.pipeline_length, kernel.periods_after, kernel.after
-    else:  # the review also sees a delivery that has met no demand
-        shares, periods, last = kernel.pipeline_length + 1, kernel.periods_before, kernel.before
+        shares = kernel.pipeline_length
+        periods, last = kernel.periods_after, kernel.after
+    else:
+        shares = kernel.pipeline_length + 1  # the review also sees a delivery that met no demand
+        periods, last = kernel.periods_before, kernel.before
     share = policy.S // shares
     is_capped = policy.max_order is not None and policy.max_order <= share
-    if shares == 1 or is_capped or policy.s < policy.order_quantity(policy.s):
+    has_one_order_at_a_time = policy.s < policy.order_quantity(policy.s)
+    if shares == 1 or is_capped or has_one_order_at_a_time:
         return 1.0  # there is just one way to sell out
     least_demand = kernel.setting.demand.support.first * periods
     chance = float(last.demand.cdf(max(share - 1, least_demand)))
@@ -177,9 +180,10 @@ def _typical_leftover_chance(kernel: Kernel, policy: Policy) -> float:
 
 
 def _iterate(chain: IteratedChain, leftover_chance: float) -> SteadyState:
+    """Iterate on a censored chain if this one hardly mixes, and otherwise on π ↦ πP."""
     kernel = chain.kernel
     is_slow_mover = kernel.no_demand > _OFTEN_IDLE and kernel.top < LARGEST_KERNEL
-    with contextlib.suppress(ConvergenceError):
+    with suppress(ConvergenceError):
         if leftover_chance < _OFTEN_SOLD_OUT:
             return iterate_on_leftovers(chain)
         if is_slow_mover and isinstance(chain, MatrixFreeChain):
@@ -204,8 +208,10 @@ def _rare_rates(chain: IteratedChain, weights: Array) -> Array:
 
 
 def first_periods(chain: PipelineChain, count: int) -> list[Flows]:
-    demand, weights = chain.kernel.setting.demand, chain.initial()
-    reviews = -(-count // chain.kernel.setting.review_period)
+    """The mean flows of each of the first `count` periods."""
+    demand, review_period = chain.kernel.setting.demand, chain.kernel.setting.review_period
+    weights = chain.initial()
+    reviews = (count + review_period - 1) // review_period
     check_run(reviews, len(weights) * 10)
     found: list[Flows] = []
     for review in range(reviews):
@@ -231,7 +237,7 @@ def _stocks_facing_demand(chain: PipelineChain, weights: Array) -> Iterator[tupl
 
 
 def mean_time_to_stockout(chain: PipelineChain) -> Scalar | None:
-    """Of a chain whose paths end at a stock-out. None if that may never come."""
+    """The mean time to a stock-out, or None if none need come. Paths must end at a stock-out."""
     exits = chain.by_state(chain.kernel.stockout_chance)
     lived = partial(_periods_lived, chain)
     if isinstance(chain, ExplicitChain):
@@ -246,7 +252,7 @@ def _periods_lived(chain: PipelineChain, weights: Array) -> Scalar:
 
 
 # --------------------------------------------------------------------------------------------------
-# The two pipeline solvers, which differ only in how they hold the chain, and which takes a case.
+# The two pipeline solvers, which differ only in how they hold the chain, and the choice of one.
 #
 # Elimination costs up to the cube of the number of states, however slowly the chain mixes.
 # Iteration costs the number of states for each step. So the matrix-free solver takes the large
@@ -254,7 +260,7 @@ def _periods_lived(chain: PipelineChain, weights: Array) -> Scalar:
 
 
 _FEW_STATES = 400  # which elimination solves sooner than iteration
-_BEARABLE_STATES = 10_000  # which it still solves soon, if iteration would be slow
+_MOST_ELIMINATED_STATES = 10_000  # which elimination still solves soon, if iteration would be slow
 _MANY_STATES = 1_000_000  # past which each step of an iteration is slow
 _LONG_CYCLE = 25  # reviews between orders, past which iteration needs very many steps
 _USUAL_FAN_OUT = 300  # the transitions from a state that those counts allow for
@@ -285,12 +291,13 @@ def _most_explicit_states(setting: PeriodicSetting, policy: Policy, count: int) 
     demand, allowed = setting.review_demand, limit("max_states")
     mixes_slowly = policy.span > _LONG_CYCLE * demand.mean
     may_skip_many = count > min(allowed, _MANY_STATES) and not has_full_support(demand)
-    most = _BEARABLE_STATES if mixes_slowly or may_skip_many else _FEW_STATES
+    most = _MOST_ELIMINATED_STATES if mixes_slowly or may_skip_many else _FEW_STATES
     # A state with a pipeline vector of 100 orders costs about twice what a short one does.
     return min(most, allowed) * 10 / (10 + setting.pipeline_length // 10)
 
 
 def _matrix_free_chain(kernel: Kernel, policy: Policy, start: int) -> IteratedChain:
+    """The chain on a table or in blocks, whichever has the quicker step."""
     count = count_states(kernel.setting, policy, start)
     check_size("max_states", count, "the chain of stock and orders has {} states", SIMULATE)
     if _has_small_blocks(kernel, policy, start, count):
@@ -312,13 +319,16 @@ def _solver(
     threads: Callable[[], AbstractContextManager[None]],
     **more: Any,
 ) -> Solver:
+    """The solver that makes its chains with `chain_type`, and steps them within `threads`."""
+
     def chain_of(model: ItemModel, rule: Rule, paths: Following) -> PipelineChain:
         policy, start = rule.policies[0], model.initial_stock
         return chain_type(Kernel(model.setting, max(policy.S, start), paths), policy, start)
 
     def long_run(model: ItemModel, rule: Rule) -> Solution:
         setting, policy = model.setting, rule.policies[0]
-        start = 0 if policy.s < 0 and setting.demand.mean else policy.S  # no orders: all is sold
+        ends_empty = policy.s < 0 and setting.demand.mean  # nothing is ordered, and all is sold
+        start = 0 if ends_empty else policy.S
         chain = chain_type(Kernel(setting, start), policy, start)
         with threads():
             receipt = receipt_with_lost_sales(chain, policy)

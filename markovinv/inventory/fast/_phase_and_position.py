@@ -6,8 +6,9 @@ The state is the phase i and the position IP before a review. With the order q(i
     IL(t + L) = IP(t) + q − D(t … t + L − 1)   is the net stock after receipt,
 
 so the pipeline is never listed (Song and Zipkin, "Inventory control in a fluctuating demand
-environment", 1993). `_spread` moves a joint distribution of phase and level on by one period, with
-a convolution for each phase. `_positions` finds the steady state, and `_solver` the measures.
+environment", 1993). `Dynamics` moves a joint distribution of phase and level on by one period, with
+a convolution for each phase. `positions_at_reviews` finds the steady state, and the solver
+`PHASE_AND_POSITION` turns that into the measures.
 """
 
 import contextlib
@@ -50,11 +51,12 @@ from markovinv.inventory.fast._receipt import aged_by_position
 Spread: TypeAlias = dict[int, Weighted]
 """For each phase that can occur, consecutive levels and their weights."""
 
-_TRIMMED = 1e-24
+_TRIMMED = 1e-24  # of the largest weight: the ends of a table are dropped below this
 _SHORT = 150  # terms, which are quicker to convolve directly
 
 
 def joined(parts: Iterable[tuple[int, Weighted]]) -> Spread:
+    """The sum of these weighted levels, each of which comes with its phase."""
     by_phase: dict[int, list[Weighted]] = {}
     for phase, part in parts:
         if len(part[0]):
@@ -66,41 +68,52 @@ def joined(parts: Iterable[tuple[int, Weighted]]) -> Spread:
 
 
 class Dynamics:
-    """With `is_rough`, weights may be negative, and get noise of 1e-16: that suits an iteration."""
+    """What demand, the switching of phases and a rule's orders do to a `Spread`.
+
+    With `is_rough`, weights may be negative, and get noise of 1e-16, which suits an iteration.
+    """
 
     def __init__(self, model: ItemModel, rule: Rule, is_rough: bool = False) -> None:
         check_finite_outcomes(model)
-        self._model, self._rule, self._is_rough = model, rule, is_rough
+        self._model = model
+        self._rule = rule
+        self._is_rough = is_rough
         self._convolvers: dict[tuple[int, int], Callable[[Array], Array]] = {}
         self.demands = list(map(_table, model.phases.demands))
         # Noise would pass for levels that demand in pairs, say, can never reach.
-        self._may_blur = is_rough and all(law.support.step == 1 for law in model.phases.demands)
+        has_no_gaps = all(law.support.step == 1 for law in model.phases.demands)
+        self._may_use_transforms = is_rough and has_no_gaps
 
     def less_demand(self, phase: int, levels: Array, weights: Array) -> Weighted:
+        """The distribution of the level less one period's demand in this phase."""
         demands, chances = self.demands[phase]
         left = np.arange(levels[0] - demands[-1], levels[-1] - demands[0] + 1)
         check_table(len(left), is_exact(weights))
-        if self._may_blur and min(len(weights), len(chances)) > _SHORT:
-            if (key := (phase, len(weights))) not in self._convolvers:
+        if self._may_use_transforms and min(len(weights), len(chances)) > _SHORT:
+            key = phase, len(weights)
+            if key not in self._convolvers:
                 self._convolvers[key] = fourier_convolver(chances[::-1], len(weights))
             return left, self._convolvers[key](weights)[: len(left)]
         spread = convolve(weights, chances[::-1], len(left))
-        return (left, spread) if self._is_rough else _trimmed(left, spread)
+        if self._is_rough:
+            return left, spread
+        return _trimmed(left, spread)
 
     def later(self, spread: Spread, periods: int = 1) -> Spread:
-        """So many periods on, with no order and no delivery."""
+        """The spread after this many `periods`, with no order and no delivery."""
         for _ in range(periods):
             left = {phase: self.less_demand(phase, *part) for phase, part in spread.items()}
             spread = {}
             for phase, (levels, weights) in left.items():
                 for following, chance in self._model.phases.successors[phase]:
                     part = levels, weights * chance
-                    spread[following] = (
-                        _added(spread[following], part) if following in spread else part
-                    )
+                    if following in spread:
+                        part = _added(spread[following], part)
+                    spread[following] = part
         return spread
 
     def orders(self, phase: int, positions: Array) -> Array:
+        """The rule's order at each of the `positions`, in this phase."""
         nothing = np.zeros((1, len(positions)), dtype=np.int64)
         phases = np.full_like(positions, phase)
         return self._rule.orders(
@@ -118,7 +131,8 @@ def _added(one: Weighted, other: Weighted) -> Weighted:
     levels = np.arange(min(one[0][0], other[0][0]), max(one[0][-1], other[0][-1]) + 1)
     weights = zeros(len(levels), is_exact(one[1]))
     for own_levels, own_weights in (one, other):
-        weights[own_levels[0] - levels[0] :][: len(own_levels)] += own_weights
+        first = own_levels[0] - levels[0]
+        weights[first : first + len(own_levels)] += own_weights
     return levels, weights
 
 
@@ -128,7 +142,7 @@ def _table(demand: Law) -> Weighted:
 
 
 def _trimmed(levels: Array, weights: Array) -> Weighted:
-    """Without the ends that carry no weight, or the table would widen in every period."""
+    """Drop the ends that carry no weight, or the table would widen in every period."""
     is_kept = weights.astype(bool) if is_exact(weights) else weights > _TRIMMED * weights.max()
     kept = slice(is_kept.argmax(), len(is_kept) - is_kept[::-1].argmax())
     return levels[kept], weights[kept]
@@ -142,16 +156,17 @@ def _trimmed(levels: Array, weights: Array) -> Weighted:
 
 
 _QUICKLY_LISTED = 300_000  # transitions
-_REMEMBERED = 32
+_REMEMBERED = 32  # steady states that the phases keep for a search
 
 
 def positions_at_reviews(model: ItemModel, rule: Rule) -> tuple[Spread, float]:
-    """Before ordering, summed over the reviews of a cycle. And the error of a mean position."""
+    """The positions before ordering, summed over a cycle's reviews, and the error of their mean."""
     if not (rule.policies and mixes_all_positions(model.phases.demands)):
         return _positions(model.without_lead_time(), rule)
     # Such demand forgets the start, so raising every level just raises every position. A search
     # tries many levels of each lot size.
-    level, known = rule.policies[0].S, model.phases.known_positions
+    level = rule.policies[0].S
+    known = model.phases.known_positions
     key = (
         model.setting.review_period,
         *((one.s - level, one.S - level, one.pack, one.max_order) for one in rule.policies),
@@ -161,7 +176,9 @@ def positions_at_reviews(model: ItemModel, rule: Rule) -> tuple[Spread, float]:
             del known[next(iter(known))]
         known[key] = level, *_positions(model.without_lead_time(), rule)
     solved_level, spread, error = known[key]
-    return {i: (x + level - solved_level, weights) for i, (x, weights) in spread.items()}, error
+    rise = level - solved_level
+    raised = {phase: (positions + rise, weights) for phase, (positions, weights) in spread.items()}
+    return raised, error
 
 
 def _positions(model: ItemModel, rule: Rule) -> tuple[Spread, float]:
@@ -172,6 +189,7 @@ def _positions(model: ItemModel, rule: Rule) -> tuple[Spread, float]:
 
 
 def positions_by_listing(model: ItemModel, rule: Rule) -> tuple[Spread, float]:
+    """Find `positions_at_reviews` by enumeration, for a model with no lead time."""
     found = long_run_of(model, rule)
     spread = joined(
         (period.phase, (period.position_seen, weights[period.members]))
@@ -182,33 +200,44 @@ def positions_by_listing(model: ItemModel, rule: Rule) -> tuple[Spread, float]:
 
 
 def _transitions(model: ItemModel, rule: Rule) -> int:
+    """About how many transitions an enumeration would list."""
     reach = max(map(last_listed, model.phases.demands))
     span = max(one.S for one in rule.policies) - min(one.s for one in rule.policies)
     return model.cycle * (span + reach) * reach
 
 
 def positions_by_iteration(model: ItemModel, rule: Rule) -> tuple[Spread, float]:
-    """Without a cap the position after ordering is above s. With one it needs a lower bound."""
+    """Find `positions_at_reviews` without a matrix, for a model with no lead time.
+
+    Without a cap the position after ordering is above s. With a cap it needs a lower bound.
+    """
     lowest = min(policy.s for policy in rule.policies) + 1
     if not any(policy.max_order for policy in rule.policies):
         return _iterated(model, rule, lowest).result
-    return within_bounds(
-        model,
-        rule,
-        lambda held: _iterated(model, rule, held.bounds[0] if held.bounds else lowest),
-    )
+
+    def attempt(bounded: ItemModel) -> Attempt[tuple[Spread, float]]:
+        bound = bounded.bounds[0] if bounded.bounds else lowest
+        return _iterated(model, rule, bound)
+
+    return within_bounds(model, rule, attempt)
 
 
 def _iterated(model: ItemModel, rule: Rule, lowest: int) -> Attempt[tuple[Spread, float]]:
-    every, top = model.setting.review_period, max(0, *(policy.S for policy in rule.policies))
+    """Iterate on the position after ordering, which is lifted whenever it is below `lowest`."""
+    review_period = model.setting.review_period
+    top = max(0, *(policy.S for policy in rule.policies))
     check_table(top - lowest, False)
-    levels, unit = np.arange(lowest, top + 1), model.phases.step
+    levels = np.arange(lowest, top + 1)
+    unit = model.phases.step
+    # A cycle of seasons always begins in phase 0.
     phases = [0] if model.phases.season_length > 1 else range(len(model.phases.demands))
-    rough, careful = Dynamics(model, rule, is_rough=True), Dynamics(model, rule)
+    rough = Dynamics(model, rule, is_rough=True)
+    precise = Dynamics(model, rule)
 
-    def held(spread: Spread) -> Spread:
+    def lifted(spread: Spread) -> Spread:
         return joined(
-            (i, (at_least(x, lowest, unit), weights)) for i, (x, weights) in spread.items()
+            (phase, (at_least(positions, lowest, unit), weights))
+            for phase, (positions, weights) in spread.items()
         )
 
     def as_vector(spread: Spread) -> Array:
@@ -221,21 +250,25 @@ def _iterated(model: ItemModel, rule: Rule, lowest: int) -> Attempt[tuple[Spread
         """Each review of the next cycle, before ordering and after."""
         rows = after_ordering.reshape(len(phases), -1)
         after: Spread = {phase: (levels, rows[phase]) for phase in phases}
-        for _ in range(model.cycle // every):
-            before = dynamics.later(held(after), every)
+        for _ in range(model.cycle // review_period):
+            before = dynamics.later(lifted(after), review_period)
             after = dynamics.after_ordering(before)
             yield before, after
 
     def step(vector: Array) -> Array:
-        *_, (_, after) = reviews(rough, vector)
-        return as_vector(held(after))
+        _, after = list(reviews(rough, vector))[-1]
+        return as_vector(lifted(after))
 
-    start = careful.after_ordering(starting_spread(model))
-    vector = as_vector(held(start))
+    start = precise.after_ordering(starting_spread(model))
+    vector = as_vector(lifted(start))
     steady = iterate(step, vector) if len(vector) > 1 else SteadyState(vector, 0.0)
-    befores, afters = zip(*reviews(careful, steady.distribution), strict=True)
-    leak = sum(weights[x < lowest].sum() for after in afters for x, weights in after.values())
-    size = len(levels) + max(int(demands[-1]) for demands, _ in careful.demands)
+    befores, afters = zip(*reviews(precise, steady.distribution), strict=True)
+    leak = sum(
+        weights[positions < lowest].sum()
+        for after in afters
+        for positions, weights in after.values()
+    )
+    size = len(levels) + max(int(demands[-1]) for demands, _ in precise.demands)
     error = float(steady.error * size + (leak + cut_demand(model)) * size**2)
     found = joined(part for before in befores for part in before.items())
     return Attempt((found, error), leak - steady.error, top)
@@ -246,7 +279,7 @@ def starting_spread(model: ItemModel) -> Spread:
 
 
 # --------------------------------------------------------------------------------------------------
-# The phase solver's answers.
+# The solver `PHASE_AND_POSITION`: the long run, the first periods and the chain.
 
 
 def _accepts(model: ItemModel, rule: Rule) -> bool:
@@ -255,40 +288,53 @@ def _accepts(model: ItemModel, rule: Rule) -> bool:
 
 
 def _long_run(model: ItemModel, rule: Rule) -> Solution:
-    lead_time, every = model.setting.fixed_lead_time, model.setting.review_period
-    dynamics, tally = Dynamics(model, rule), PhaseTotals(model, rule)
+    """Follow each review's position through L + R periods, and count the last R of those."""
+    lead_time, review_period = model.setting.fixed_lead_time, model.setting.review_period
+    protection_interval = lead_time + review_period
+    reviews_a_cycle = model.cycle // review_period
+    dynamics = Dynamics(model, rule)
+    tally = PhaseTotals(model, rule)
     before, error = positions_at_reviews(model, rule)
-    check_run((lead_time + every) * len(before), max(len(levels) for levels, _ in before.values()))
+    widest = max(len(levels) for levels, _ in before.values())
+    check_run(protection_interval * len(before), widest)
     _add_orders(tally, model, dynamics, before)
 
     spread = dynamics.after_ordering(before)
     top = max(int(positions[-1]) for positions, _ in spread.values())
     backorders = {}  # by the periods of demand since the review
-    for elapsed in range(1, lead_time + every + 1):
+    for elapsed in range(1, protection_interval + 1):
         if elapsed > 1:
             spread = dynamics.later(spread)
         by_phase = _flows(model, spread)
-        backorders[elapsed] = total(by_phase.values()).backorders / (model.cycle // every)
-        for phase, flows in by_phase.items() if elapsed > lead_time else ():
-            is_last = elapsed == lead_time + every
-            tally.add(phase, flows if is_last else flows._replace(covered=0, uncovered=0))
+        backorders[elapsed] = total(by_phase.values()).backorders / reviews_a_cycle
+        if elapsed <= lead_time:
+            continue
+        is_last = elapsed == protection_interval
+        for phase, flows in by_phase.items():
+            # Only the last period before a delivery epoch tells whether the interval was covered.
+            counted = flows if is_last else flows._replace(covered=0, uncovered=0)
+            tally.add(phase, counted)
             tally.add_closing(phase, partial(_closing, dynamics, phase, spread[phase]))
-    error += cut_demand(model) * (lead_time + every) * max(top, 1)
+    error += cut_demand(model) * protection_interval * max(top, 1)
     return tally.solution(top, error, partial(aged_by_position, model, rule, backorders.get))
 
 
 def _add_orders(tally: PhaseTotals, model: ItemModel, dynamics: Dynamics, before: Spread) -> None:
-    """An order is under way for L periods, and then finds its review's position less D(L)."""
-    ordering, units = [], zeros(len(model.phases.demands), model.setting.exact)
+    """Tally the orders. Each is under way for L periods, and then finds its position less D(L)."""
+    ordering = []
+    units = zeros(len(model.phases.demands), model.setting.exact)
     for phase, (positions, weights) in before.items():
         orders = dynamics.orders(phase, positions)
-        ordering.append((phase, (positions[orders > 0], weights[orders > 0])))
+        is_ordering = orders > 0
+        placed = positions[is_ordering], weights[is_ordering]
+        ordering.append((phase, placed))
         units[phase] = weights @ orders
-        tally.add(phase, Flows(orders=weights[orders > 0].sum(), units_ordered=units[phase]))
-        tally.add_orders(phase, *ordering[-1][1])
+        tally.add(phase, Flows(orders=weights[is_ordering].sum(), units_ordered=units[phase]))
+        tally.add_orders(phase, *placed)
     on_order = 0 * units
     for _ in range(model.setting.fixed_lead_time):
-        on_order, units = on_order + units, units @ model.phases.switch
+        on_order = on_order + units
+        units = units @ model.phases.switch
     for phase, amount in enumerate(on_order):
         tally.add(phase, Flows(on_order=amount))
     for phase, found in dynamics.later(joined(ordering), model.setting.fixed_lead_time).items():
@@ -305,15 +351,18 @@ def _closing(dynamics: Dynamics, phase: int, net_stock: Weighted) -> list[Weight
 
 
 def _outlook(model: ItemModel, rule: Rule, count: int) -> list[Flows]:
-    lead_time, every = model.setting.fixed_lead_time, model.setting.review_period
-    dynamics, found = Dynamics(model, rule), []
-    check_run(count * (lead_time // every + 2), 10 * max(map(last_listed, model.phases.demands)))
+    """The mean flows of each of the first `count` periods."""
+    lead_time, review_period = model.setting.fixed_lead_time, model.setting.review_period
+    dynamics = Dynamics(model, rule)
+    largest_demand = max(map(last_listed, model.phases.demands))
+    check_run(count * (lead_time // review_period + 2), 10 * largest_demand)
+    found = []
     net_stock = position = starting_spread(model)
     for time in range(count):
         if time >= lead_time and model.is_delivery_epoch(time):
             position = dynamics.after_ordering(position)
             net_stock = dynamics.later(position, lead_time)
-            position = dynamics.later(position, every)
+            position = dynamics.later(position, review_period)
         found.append(total(_flows(model, net_stock).values()))
         net_stock = dynamics.later(net_stock)
         report_progress(Counted.STEPS, time + 1, math.nan)

@@ -1,9 +1,21 @@
-"""Backorders under one policy."""
+"""Backorders under one policy: the solver `RENEWAL`, whose state is the inventory position alone.
+
+Net stock at t + L is the position at t less the lead-time demand,
+
+    IL(t + L) = IP(t) − D(L),
+
+and the two are independent (Zipkin, "Foundations of Inventory Management", 2000). So every measure
+follows from the law of the *shortfall* Z = S − IP just after ordering, whatever L is.
+
+The sections give the transition matrix of the position, the choice of a method for the law of Z,
+the long run that follows from that law, and the first periods from a given stock.
+"""
 
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import NoReturn
 
 import numpy as np
 
@@ -75,7 +87,7 @@ from markovinv.inventory.fast._shortfall import (
 
 
 def position_chain(demand: Law, policy: Policy, after_order: bool) -> tuple[Matrix, Labels]:
-    """With backorders."""
+    """The chain of the position with backorders, seen before ordering or after."""
     check_stable(demand, policy)
     if after_order:
         return chain_after_ordering(demand, policy, lost_sales=False)
@@ -86,18 +98,10 @@ def _chain_before_ordering(demand: Law, policy: Policy) -> tuple[Matrix, Labels]
     largest = demand.support.last
     if largest is None:
         if demand.exact:
-            if policy.max_order:
-                advice = "Leave out {exact}."
-            elif policy.pack > 1:
-                advice = "{evaluate_exactly} has one."
-            else:
-                advice = "Use {after_order}, whose chain is finite."
-            raise InputError(
-                "with backorders and unbounded demand the position has no lowest value, so this "
-                "chain has no exact form. " + worded(advice)
-            )
+            _refuse_exact_chain(policy)
         largest = demand.reach(LISTED_TAIL) + demand.support.lattice
-    states = range(policy.S + 1 - shortfall_range(demand, policy) - largest, policy.S + 1)
+    lowest_after_ordering = policy.S + 1 - shortfall_range(demand, policy)
+    states = range(lowest_after_ordering - largest, policy.S + 1)
     demands, chances = _censored_on_lattice(demand, len(states) - 1)
     positions = _checked_positions(states, len(demands), demand.exact, NO_MATRIX)
     after = positions + order_sizes(policy, positions)
@@ -105,12 +109,27 @@ def _chain_before_ordering(demand: Law, policy: Policy) -> tuple[Matrix, Labels]
     return _assembled(states, seen, chances)
 
 
+def _refuse_exact_chain(policy: Policy) -> NoReturn:
+    if policy.max_order:
+        advice = "Leave out {exact}."
+    elif policy.pack > 1:
+        advice = "{evaluate_exactly} has one."
+    else:
+        advice = "Use {after_order}, whose chain is finite."
+    raise InputError(
+        "with backorders and unbounded demand the position has no lowest value, so this "
+        "chain has no exact form. " + worded(advice)
+    )
+
+
 def chain_after_ordering(
     demand: Law, policy: Policy, lost_sales: bool, advice: str = NO_MATRIX
 ) -> tuple[Matrix, Labels]:
-    """With backorders, or with lost sales and no lead time."""
+    """The chain of the position Y: with backorders, or with lost sales and no lead time."""
     if lost_sales:
-        states = range(min(max(policy.s + 1, 0), policy.order_quantity(0)), policy.S + 1)
+        lowest_without_order = max(policy.s + 1, 0)
+        lowest = min(lowest_without_order, policy.order_quantity(0))
+        states = range(lowest, policy.S + 1)
         demands, chances = censored(demand, policy.S)
     else:
         states = range(policy.S + 1 - shortfall_range(demand, policy), policy.S + 1)
@@ -128,16 +147,19 @@ def chain_after_ordering(
 
 def at_least(positions: Array, lowest: int, lattice: int) -> Array:
     """Lift the positions below `lowest`, by multiples of the step that all demands share."""
-    return np.where(positions < lowest, lowest + (positions - lowest) % max(lattice, 1), positions)
+    lifted = lowest + (positions - lowest) % max(lattice, 1)
+    return np.where(positions < lowest, lifted, positions)
 
 
 def _censored_on_lattice(demand: Law, last: int) -> tuple[Array, Array]:
-    """Censored at `last`, rounded up to a multiple of the step that all demands share."""
-    return censored(demand, last + -last % max(demand.support.lattice, 1))
+    """Demand censored at `last`, rounded up to a multiple of the step that all demands share."""
+    step = max(demand.support.lattice, 1)
+    steps = (last + step - 1) // step
+    return censored(demand, steps * step)
 
 
 def _without_cut_tails(demand: Law) -> tuple[Array, Array]:
-    """With a cap every unit of demand matters, so only what is negligible can be left out."""
+    """The demands and their chances with a cap, where only negligible tails can be left out."""
     if demand.support.last is not None:
         return censored(demand, demand.support.last)
     demands, chances = _censored_on_lattice(demand, demand.reach(CUT_TAIL))
@@ -146,8 +168,12 @@ def _without_cut_tails(demand: Law) -> tuple[Array, Array]:
 
 
 def _by_remainder(demand: Law, policy: Policy) -> tuple[Array, Array]:
-    """Of a demand that is sure to bring an order, only its remainder modulo the pack matters."""
-    span, last = policy.span, demand.support.last
+    """The demands and their chances without a cap.
+
+    Of a demand that is sure to bring an order, only the remainder modulo the pack matters.
+    """
+    span = policy.span
+    last = demand.support.last
     if policy.pack == 1:
         return censored(demand, span)
     if last is None:
@@ -177,7 +203,7 @@ def _checked_positions(states: range, demands: int, exact: bool, advice: str) ->
 
 
 def _assembled(states: range, successors: Array, chances: Array) -> tuple[Matrix, Labels]:
-    """`successors[i, k]` is where the i-th state goes with the k-th of `chances`."""
+    """The chain in which the i-th state goes to `successors[i, k]` with the k-th of `chances`."""
     size = len(states)
     rows = np.repeat(np.arange(size), len(chances))
     matrix = assemble(rows, successors.ravel() - states[0], np.tile(chances, size), size)
@@ -199,14 +225,14 @@ _QUICK_ENTRIES = 3_000_000  # of a matrix that elimination solves soon
 
 @dataclass
 class Shortfall:
-    """What all policies with one span, pack and cap share."""
+    """The long-run law of Z, which all policies with one span, pack and cap share."""
 
     law: Law
     error: float
-    """Of its mean."""
+    """The error of the law's mean."""
     span: int
     demand: Law
-    """Between two reviews."""
+    """The demand between two reviews."""
 
     @cached_property
     def undershoot(self) -> Excess:
@@ -214,7 +240,7 @@ class Shortfall:
 
 
 def shortfall_of(setting: Setting, policy: Policy) -> Shortfall:
-    """The setting keeps the last answer, since a search tries many S with one span."""
+    """The policy's shortfall. The setting keeps the last, as a search tries many S for one span."""
     key = policy.span, policy.pack, policy.max_order
     shortfall: Shortfall | None = setting.last_shortfall.get(key)
     if shortfall is None:
@@ -250,7 +276,7 @@ def _solve(demand: Law, policy: Policy) -> tuple[Law, float]:
 
 
 def shortfall_by_elimination(demand: Law, policy: Policy) -> tuple[Law, float]:
-    """From the matrix of the position, whose last state is S."""
+    """The law of Z and the error of its mean, from the position's matrix, whose last state is S."""
     matrix, positions = chain_after_ordering(demand, policy, False, "Count demand in larger units.")
     size = len(positions)
     steady = long_run_from(matrix, Graph(matrix), size - 1)
@@ -272,6 +298,7 @@ def shortfall_by_elimination(demand: Law, policy: Policy) -> tuple[Law, float]:
 
 
 def receipt_with_backorders(setting: Setting, policy: Policy) -> AfterReceipt:
+    """The long-run law of the net stock just after a delivery, and the facts about orders."""
     return receipt_from(shortfall_of(setting, policy), setting, policy)
 
 
@@ -282,7 +309,7 @@ def receipt_from(shortfall: Shortfall, setting: Setting, policy: Policy) -> Afte
 
 
 def _orders(setting: Setting, policy: Policy, undershoot: Excess) -> Orders:
-    """An order is in time if D(L) ≤ s − U, the position at which it was placed."""
+    """The facts about orders. One is in time if D(L) ≤ s − U, the position that called for it."""
     head = undershoot.head(policy.s)
     undershoots, weights = head.up_to(policy.s)
     positions = policy.s - undershoots
@@ -310,7 +337,8 @@ def _orders(setting: Setting, policy: Policy, undershoot: Excess) -> Orders:
 
 
 def dependent_solution(setting: PeriodicSetting, policy: Policy, receipt: AfterReceipt) -> Solution:
-    shortfall, demands = shortfall_of(setting, policy).law, setting.closing_demands
+    shortfall = shortfall_of(setting, policy).law
+    demands = setting.closing_demands
     position = stock_below(policy.S, shortfall)
     at_receipt = meet(position, setting.lead_demand, lost_sales=False)
     at_the_end = meet(position, demands[-1], lost_sales=False)
@@ -332,7 +360,7 @@ def dependent_solution(setting: PeriodicSetting, policy: Policy, receipt: AfterR
 
 
 # --------------------------------------------------------------------------------------------------
-# With backorders: period by period from a given stock.
+# Period by period from a given stock.
 #
 # Let r be the last review whose order has arrived by period t. Then the net stock that meets t's
 # demand is the position after that review less the demand since, IP(r) − D(t − r). Until the first
@@ -342,8 +370,11 @@ def dependent_solution(setting: PeriodicSetting, policy: Policy, receipt: AfterR
 
 
 def backorder_periods(model: ItemModel, rule: Rule, horizon: int) -> list[Flows]:
-    setting, policy, start = model.setting, rule.policies[0], model.initial_stock
-    demand, review_period, top = setting.demand, setting.review_period, max(policy.S, start)
+    """The mean flows of each of the first `horizon` periods."""
+    setting, start = model.setting, model.initial_stock
+    demand, review_period = setting.demand, setting.review_period
+    policy = rule.policies[0]
+    top = max(policy.S, start)
     check_run(horizon * len(setting.lead_times), 10 * (top - min(policy.s, start)))
     reviews = _after_each_review(setting.review_demand, policy, start, top)
     shortfalls = [next(reviews) for _ in range(0, horizon, review_period)]
@@ -385,7 +416,7 @@ def _after_each_review(demand: Law, policy: Policy, start: int, top: int) -> Ite
 
 
 # --------------------------------------------------------------------------------------------------
-# The renewal solver's answers.
+# The solver `RENEWAL`: the long run, the chain and the first periods.
 
 
 def _accepts(model: ItemModel, rule: Rule) -> bool:
@@ -399,7 +430,8 @@ def _long_run(model: ItemModel, rule: Rule) -> Solution:
         solution = periodic_solution(setting, policy.S, receipt)
     else:
         solution = dependent_solution(setting, policy, receipt)
-    by_age = partial(aged_by_position, model, rule, partial(_backorders_after, setting, policy))
+    backorders_after = partial(_backorders_after, setting, policy)
+    by_age = partial(aged_by_position, model, rule, backorders_after)
     return solution._replace(backorders_by_age=by_age)
 
 

@@ -1,4 +1,4 @@
-"""The long run where nearly every step is a foregone conclusion, and iteration on P stalls.
+"""The lost-sales long run where nearly every step is certain, and iteration on P stalls.
 
 Under base stock, a review that has sold all its stock orders just what it sold, so the same orders
 go round and round. If a slow mover sells nothing, its orders only move up the pipeline. Either way
@@ -33,20 +33,21 @@ _LEAST_PIVOT = 1e-290
 
 
 def iterate_on_leftovers(chain: IteratedChain) -> SteadyState:
-    """F has the steps whose last demand takes all the stock."""
+    """The steady state, with F made of the steps whose last demand takes all the stock."""
     kernel = chain.kernel
-    runs = _Runs(chain.successors(kernel.stock_if_sold_out), chain.by_state(kernel.leftover_chance))
+    successors = chain.successors(kernel.stock_if_sold_out)
+    runs = _Runs(successors, chain.by_state(kernel.leftover_chance))
     return _iterate_between(runs, chain.along(Following.WITH_LEFTOVERS))
 
 
 def iterate_on_sales(chain: MatrixFreeChain) -> SteadyState:
-    """F has the steps that sell nothing, and so lead to the stock x + q₁."""
+    """The steady state, with F made of the steps that sell nothing, and so lead to x + q₁."""
     runs = _Runs(chain.successors(np.add), chain.by_state(chain.kernel.sale_chance))
     return _iterate_between(runs, chain.with_sales())
 
 
 def _iterate_between(runs: "_Runs", others: IteratedChain) -> SteadyState:
-    """`runs` is F, and `others` is E."""
+    """Iterate on ν, and turn it into π. `runs` holds F, and `others` is the chain of E."""
     censored = iterate(lambda nu: others.step(runs.visits(nu)), others.initial())
     visits = runs.visits(censored.distribution)
     mean_run = float(visits.sum())
@@ -79,9 +80,14 @@ class _Runs:
         rng = np.random.default_rng(0)
         goes_on = np.maximum(1 - ends, 0)
         reviews = np.ones(len(ends))  # the mean number that a state's step stands for
-        states, is_gone = np.arange(len(ends)), np.zeros(len(ends), dtype=bool)
-        self._out_of_gone, self._into_gone = list[_Links](), list[_Links]()
-        while len(states := states[successors[states] != states]):
+        states = np.arange(len(ends))
+        is_gone = np.zeros(len(ends), dtype=bool)
+        self._out_of_gone: list[_Links] = []
+        self._into_gone: list[_Links] = []
+        while True:
+            states = states[successors[states] != states]  # a state with a loop stays for good
+            if not len(states):
+                break
             # Toss coins, so that a fixed share of any path or cycle goes, but no two neighbours.
             is_gone[states] = rng.integers(0, 2, len(states), dtype=bool)
             is_gone[states] &= ~is_gone[successors[states]]
@@ -89,14 +95,16 @@ class _Runs:
             self._out_of_gone.append(_Links(gone, successors[gone], goes_on[gone]))
 
             source = states[is_gone[successors[states]]]
-            skipped, chance = successors[source], goes_on[source]
+            skipped = successors[source]
+            chance = goes_on[source]
             self._into_gone.append(_Links(source, skipped, chance))
             ends[source] += chance * ends[skipped]
             reviews[source] += chance * reviews[skipped]
             goes_on[source] = chance * goes_on[skipped]
             successors[source] = successors[skipped]
         self._loops = np.flatnonzero(~is_gone)
-        self._ends, self._reviews = ends[self._loops], reviews
+        self._ends = ends[self._loops]
+        self._reviews = reviews
 
     def visits(self, starts: Array) -> Array:
         """`starts` (I − F)⁻¹: the mean visits to each state, of runs with these starts."""

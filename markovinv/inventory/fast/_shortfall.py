@@ -1,4 +1,4 @@
-"""Backorders under one policy: the chain of the inventory position alone.
+"""The long-run law of the shortfall below S, with backorders, by renewal theory.
 
 Net stock at t + L is the position at t less the lead-time demand, IL(t + L) = IP(t) − D(L), and the
 two are independent (Zipkin, "Foundations of Inventory Management", 2000). So the state
@@ -11,6 +11,9 @@ A review orders once Z + D reaches the *span* S − s. The law of Z depends on t
 the cap on orders, but not on S or L. Under (s,S) each order starts a renewal cycle at Z = 0, so
 P(Z = j) is proportional to the renewal mass function of D at j, for j < S − s (Zheng and
 Federgruen, 1991). Packs and caps build on that.
+
+The sections give the range of Z under a cap, the start of a cycle under packs, and the renewal
+mass function with the law of Z that follows from it.
 """
 
 import math
@@ -54,6 +57,7 @@ CUT_TAIL = 1e-22
 
 
 def check_stable(demand: Law, policy: Policy) -> None:
+    """Refuse a cap under which backorders grow without bound."""
     if policy.max_order is None or is_always_covered(demand, policy):
         return
     mean = publish(demand.mean)
@@ -80,7 +84,8 @@ def chance_of_binding(demand: Law, policy: Policy) -> float:
     if policy.max_order is None or not demand.mean:
         return 0.0
     # Z < span, so up to this demand Z + D < cap + pack, which rounds down to the cap at most.
-    harmless, last = policy.max_order + policy.pack - policy.span, demand.support.last
+    harmless = policy.max_order + policy.pack - policy.span
+    last = demand.support.last
     if last is not None and last <= harmless:
         return 0.0
     if demand.exact or harmless < 1:
@@ -117,7 +122,7 @@ def shortfall_range(demand: Law, policy: Policy) -> int:
 
 
 def decay_rate(demand: Law, cap: int) -> float:
-    """A little under θ, by bisection of its logarithm."""
+    """A rate a little under Lundberg's θ, found by bisection of its logarithm."""
     largest = demand.reach(CUT_TAIL)
     demands, chances = demand.head(largest).up_to(largest)
     surplus = (demands - cap).astype(float)
@@ -147,15 +152,19 @@ _LARGEST_DIRECT_PACK = 1_500
 
 
 class CycleStarts:
-    """That chain. Each method gives its long-run law from a start at 0, and the error.
+    """The chain of the shortfalls at which renewal cycles start.
 
+    Each method gives the chain's long-run law from a start at 0, and the error of that law.
     `mass` is m and `jumps` is f, both below the span. `longer` is the probability of other jumps.
     """
 
     def __init__(self, mass: Array, jumps: Array, longer: Scalar, pack: int) -> None:
-        self._mass, self._pack, self._exact = mass, pack, is_exact(jumps)
+        self._mass = mass
+        self._pack = pack
+        self._exact = is_exact(jumps)
         span = len(jumps)
-        padded = np.concatenate([jumps, zeros(2 * pack + -span % pack, self._exact)])
+        to_whole_packs = -span % pack
+        padded = np.concatenate([jumps, zeros(2 * pack + to_whole_packs, self._exact)])
         folded = padded.reshape(-1, pack)[::-1].cumsum(axis=0)[::-1].ravel()
         # A longer jump always ends the cycle, and affects only the remainder. That is uniform in
         # the long run whatever such jumps are. So spread them evenly, and no tail need be cut.
@@ -171,7 +180,8 @@ class CycleStarts:
         return self.by_elimination()
 
     def by_elimination(self) -> tuple[Array, float]:
-        mass, folded, pack, span = self._mass, self._folded, self._pack, len(self._mass)
+        mass, folded, pack = self._mass, self._folded, self._pack
+        span = len(mass)
         if self._exact:
             check_exact_states(pack)
         # The last row is a convolution. Each row above it is one unit further from the span, so it
@@ -188,7 +198,8 @@ class CycleStarts:
 
     def by_iteration(self) -> tuple[Array, float]:
         pack, span = self._pack, len(self._mass)
-        climb, jump = fourier_convolver(self._mass, pack), fourier_convolver(self._folded, span)
+        climb = fourier_convolver(self._mass, pack)
+        jump = fourier_convolver(self._folded, span)
 
         def step(starts: Array) -> Array:
             visits = climb(starts)[:span]
@@ -208,16 +219,18 @@ class CycleStarts:
 #
 # is the probability that the jumps ever sum to j. A cycle that starts at 0 is at j with that
 # probability, so under (s,S), P(Z = j) ∝ m(j) for j < S − s. With packs a cycle starts at some
-# remainder below the pack, whose law (`_packs`) is convolved with m. Under (s,nQ), Z is uniform.
+# remainder below the pack, whose law (`CycleStarts`) is convolved with m. Under (s,nQ), Z is
+# uniform.
 
 
 _FIRST_TERMS = 24  # which plain Python finds sooner than NumPy
 _SHORT_MASS = 4096  # terms, which are not worth keeping
-_ROUGHEST = 1e-11  # a bound on the relative error, which is some 1e4 times the usual error
+_LARGEST_NOISE = 1e-11  # allowed for a transform's relative error bound, some 1e4 times its error
 _long_masses: WeakKeyDictionary[Law, Array] = WeakKeyDictionary()
 
 
 def shortfall_by_renewal(demand: Law, policy: Policy) -> tuple[Law, float]:
+    """The long-run law of Z if no cap binds, and the error of its mean."""
     if policy.span == 1 or not demand.mean:
         return constant(0, demand.exact), 0.0
     check_table(policy.span, demand.exact)
@@ -225,8 +238,10 @@ def shortfall_by_renewal(demand: Law, policy: Policy) -> tuple[Law, float]:
     unit = demand.support.lattice
     if policy.pack > 1:
         unit = math.gcd(unit, policy.pack)
-    span, pack = -(-policy.span // unit), max(policy.pack // unit, 1)
-    weights, error = zeros(policy.span, demand.exact), 0.0
+    span = (policy.span + unit - 1) // unit
+    pack = max(policy.pack // unit, 1)
+    weights = zeros(policy.span, demand.exact)
+    error = 0.0
     if span == pack:
         weights[::unit] += 1  # a random walk on a circle is uniform
     else:
@@ -258,7 +273,8 @@ def renewal_mass(demand: Law, size: int) -> Array:
         known = _extended(known, _jumps(demand, unit * end)[::unit])
     _long_masses[demand] = known
     mass = np.zeros(size)
-    mass[::unit] = known[: -(-size // unit)]
+    multiples = (size + unit - 1) // unit
+    mass[::unit] = known[:multiples]
     return mass
 
 
@@ -270,9 +286,10 @@ def _jumps(demand: Law, size: int) -> Array:
 
 
 def _extended(mass: Array, jumps: Array) -> Array:
-    """m up to the length of f, which is at most twice its own. Transforms serve where m is even.
+    """Extend m to the length of f, which is at most twice that of m.
 
-    With m(0) = 1 taken out, m and f have such small norms that the noise hardly shows.
+    Fourier transforms serve unless some terms are too small to bear their noise. With m(0) = 1
+    taken out, m and f have such small norms that the noise hardly shows.
     """
     known, end = len(mass), len(jumps)
     later = np.append(0, mass[1:])
@@ -280,13 +297,16 @@ def _extended(mass: Array, jumps: Array) -> Array:
     landings += jumps[known:]
     onward, added_error = rough_convolve(landings, later, end - known)
     terms = landings + onward
-    if error * mass[: end - known].sum() + added_error > _ROUGHEST * terms.min():
+    if error * mass[: end - known].sum() + added_error > _LARGEST_NOISE * terms.min():
         terms = _next_terms(mass, jumps, end)
     return np.concatenate([mass, terms])
 
 
 def _next_terms(mass: Array, jumps: Array, end: int) -> Array:
-    """One convolution finds where the sum first lands beyond `mass`. Another goes on from there."""
+    """The terms of m that follow `mass`, up to `end`.
+
+    One convolution finds where the sum first lands beyond `mass`. Another goes on from there.
+    """
     landings = convolve(mass, jumps, end, skip=len(mass))
     return convolve(landings, mass, end - len(mass))
 
@@ -299,7 +319,8 @@ def renewal_sequence(jumps: Array) -> Array:
     size, exact = len(jumps), is_exact(jumps)
     mass = unit_vector(size, 0, exact)
     known = size if exact else min(size, _FIRST_TERMS)
-    terms, backwards = mass[:1].tolist(), jumps[known - 1 : 0 : -1].tolist()
+    terms = mass[:1].tolist()
+    backwards = jumps[known - 1 : 0 : -1].tolist()
     for j in range(1, known):
         terms.append(sum(map(operator.mul, backwards[-j:], terms)))
     mass[:known] = terms

@@ -1,11 +1,13 @@
-"""The states (x, q₁, …, qₙ₋₁) as a table with a row for each pipeline vector, and a step on it.
+"""The lost-sales states (x, q₁, …, qₙ₋₁) as a table with a row for each pipeline vector.
 
-The stocks of a vector are side by side, as `_sales` needs. A step shifts the vector, which is a
+The stocks of a vector are side by side, as `Sales` needs. A step shifts the vector, which is a
 look-up, and then meets the demands A and B:
 
     (x, q₁, q₂, …)  →  (x + q₁, q₂, …, qₙ)  →  less min(x, A)  →  less what B takes.
 
-That takes a few array operations, however many blocks `_layout` would have, but more memory.
+That takes a few array operations, however many blocks `StateBlocks` would have, but more memory.
+Two classes use the step. `TableChain` is the chain of one policy, and `Relaxation` bounds the cost
+of many policies at once, by value iteration.
 """
 
 import math
@@ -42,7 +44,7 @@ class StateTable:
     """
 
     first: Array
-    """By vector: the place of its state with no stock. The other arrays are by state."""
+    """For each vector, the place of its state with no stock. The other arrays are by state."""
     vector: Array
     stock: Array
     position: Array
@@ -55,7 +57,7 @@ class StateTable:
         self.position = self.stock + on_order[self.vector]
 
     def orders(self, policy: Policy) -> Array:
-        """By state. One that calls for more than the largest size is never met."""
+        """The order of each state. A state that calls for over the largest size is never met."""
         by_position = order_sizes(policy, np.arange(self._room[0] + 1))
         return np.asarray(np.minimum(by_position, self.pipelines.sizes[-1])[self.position])
 
@@ -66,18 +68,24 @@ class StateTable:
 
 
 class TableStep:
-    """From each state to the next review. `orders` is by state, or has several such rows."""
+    """The step from each state to the next review.
+
+    `orders` has an entry for each state, or several such rows.
+    """
 
     def __init__(self, kernel: Kernel, states: StateTable, orders: Array) -> None:
-        pipelines, is_empty = states.pipelines, states.vector == 0
+        pipelines = states.pipelines
+        # With no pipeline vector, q₁ is the review's own order.
         self.arriving = pipelines.oldest[states.vector] if pipelines.length else orders
         self.next_vector = pipelines.shifted(states.vector, orders)
         if_unsold = states.first[self.next_vector] + states.stock + self.arriving
         # Only an empty pipeline that stays empty has room for a large stock, so it goes apart.
+        is_empty = states.vector == 0
         is_idle = orders == 0
         groups = ~is_idle, is_idle & is_empty, is_idle & ~is_empty
         stock = np.broadcast_to(states.stock, orders.shape)
-        self.before, self._after = Sales(kernel.before, if_unsold, stock, groups), None
+        self.before = Sales(kernel.before, if_unsold, stock, groups)
+        self._after: Sales | None = None
         self.work = self.before.work
         if kernel.periods_after:
             places = np.arange(len(is_empty))
@@ -85,27 +93,33 @@ class TableStep:
             self.work += self._after.work
 
     def means(self, values: Array) -> Array:
-        """Pv."""
-        return self.before.means(self._after.means(values) if self._after else values)
+        """Pv: for each state and order, the mean of the `values` at the next review."""
+        if self._after:
+            values = self._after.means(values)
+        return self.before.means(values)
 
     def carry(self, weights: Array) -> Array:
-        """πP, for one row of orders."""
-        received = self.before.carry(weights, len(weights))
-        return self._after.carry(received, len(weights)) if self._after else received
+        """πP: the next review's weights. There must be just one row of orders."""
+        carried = self.before.carry(weights, len(weights))
+        if self._after:
+            carried = self._after.carry(carried, len(weights))
+        return carried
 
 
 # --------------------------------------------------------------------------------------------------
-# The chain stepped without its matrix, on a table of its states.
+# The chain of one policy, stepped on the table.
 #
-# A short pipeline with a large S has a block of `_layout` for every few states, and a step by
-# blocks is then nearly all overhead. This chain does the work of `MatrixFreeChain` by way of
-# `_state_table`.
+# A short pipeline with a large S has a block for every few states, and a step by blocks is then
+# nearly all overhead. `TableChain` takes the place of `MatrixFreeChain` there.
 
 
 class TableChain:
+    """The chain of the reviews from a stock of `start`, on the states of a `StateTable`."""
+
     def __init__(self, kernel: Kernel, policy: Policy, start: int) -> None:
         sizes = possible_orders(kernel.setting, policy, start)
-        self.kernel, self._start = kernel, start
+        self.kernel = kernel
+        self._start = start
         self._states = StateTable(kernel.pipeline_length - 1, sizes, policy.S, kernel.top)
         self._orders = self._states.orders(policy)
         self._steps = TableStep(kernel, self._states, self._orders)
@@ -128,10 +142,11 @@ class TableChain:
         return function(self._states.stock, self._steps.arriving)
 
     def successors(self, next_stock: OfPairs) -> Array:
-        """Where each state goes, if that is the stock which the next review sees."""
+        """The state that follows each state, if `next_stock` gives the next review's stock."""
         return np.asarray(self._states.first[self._steps.next_vector] + self.by_state(next_stock))
 
     def reviews(self, weights: Array) -> Reviews:
+        """The marginals of these `weights` of the states."""
         states, steps = self._states, self._steps
         no_demand = (self.kernel.no_demand**states.pipelines.leading_zeros)[steps.next_vector]
         by_position = np.bincount(states.position, weights)
@@ -160,8 +175,9 @@ _ROUNDING = 1e-12  # of Tv − v, as a share of its largest term
 _VALUES_PER_STATE = 10  # held at once, for the limit `max_table`
 
 # Estimates of the work, in the units of the limit `max_search_work`.
-_WORK_TO_SET_UP, _WORK_TO_SET_UP_A_STATE = 200, 0.1
-_ORDERS_THAT_DOUBLE_IT = 6
+_WORK_TO_SET_UP = 200
+_WORK_TO_SET_UP_A_STATE = 0.1
+_ORDERS_THAT_DOUBLE_WORK = 6
 _WORK_PER_STEP = 30
 
 
@@ -169,27 +185,30 @@ class Charges(NamedTuple):
     """What a review period costs."""
 
     by_stock: Array
-    """By the net stock after receipt."""
+    """The charge for each net stock after receipt."""
     order: float
     late: float
-    """For an order that arrives after a stock-out."""
+    """The charge for an order that arrives after a stock-out."""
 
 
 class Relaxation:
-    """Of two policies with the same pack and cap, and 0 ≤ `low.s` ≤ `high.s`, `low.S` ≤ `high.S`.
+    """The decision process in which each review may order as `low` does, or as `high` does.
 
-    Its values start as those of `near`, which should be of similar policies. `work` is all that it
-    has taken so far.
+    The two policies have the same pack and cap, with 0 ≤ `low.s` ≤ `high.s` and `low.S` ≤ `high.S`.
+    The values start as those of `near`, which should be a relaxation of similar policies. `work`
+    is all the work done so far.
     """
 
     def __init__(
         self, kernel: Kernel, low: Policy, high: Policy, near: "Relaxation | None" = None
     ) -> None:
-        self._kernel, self._S = kernel, high.S
+        self._kernel = kernel
+        self._S = high.S
         sizes = _order_sizes(kernel.setting, low, high)
         self._states = states = StateTable(kernel.pipeline_length - 1, sizes, high.S, high.S)
         orders = np.array([states.orders(low), states.orders(high)])
-        self._is_ordering, self._steps = orders > 0, TableStep(kernel, states, orders)
+        self._is_ordering = orders > 0
+        self._steps = TableStep(kernel, states, orders)
         self._values: Array = np.zeros(len(states.stock))
         if near:
             self._values = near._values[near._states.nearest(states)]
@@ -197,7 +216,7 @@ class Relaxation:
 
     @staticmethod
     def least_work(setting: PeriodicSetting, low: Policy, high: Policy) -> float:
-        """That of setting it up, or inf if it is past a limit."""
+        """The work of setting up the relaxation, or inf if its size is past a limit."""
         sizes = _order_sizes(setting, low, high)
         count = high.S + 1 + count_with_orders(high.S, setting.pipeline_length - 1, sizes)
         most = min(limit("max_states"), limit("max_table") / _VALUES_PER_STATE)
@@ -209,8 +228,9 @@ class Relaxation:
         """True only if every rule's mean charge for a review period is above `cost`."""
         excess = self._charged(charges) - cost
         largest_charge = abs(cost) + np.abs(excess).max()
-        choices, rounding = excess, 0.0
-        lap: list[Array] = []
+        choices = excess  # of the latest sweep: cost + E v, with a row for each policy's order
+        rounding = 0.0
+        lap: list[Array] = []  # the values since they were last averaged
 
         def operator(values: Array) -> Array:
             nonlocal choices, rounding
@@ -258,7 +278,7 @@ class Relaxation:
         kernel, states, steps = self._kernel, self._states, self._steps
         at_review = charges.order * self._is_ordering
         after_receipt = charges.by_stock[states.stock]
-        if charges.late:  # as `_orders` counts late deliveries, at the last demand before each
+        if charges.late:  # as `orders_of` counts late deliveries, at the last demand before each
             before, after = kernel.before.demand, kernel.after.demand
             no_demand = kernel.no_demand**states.pipelines.leading_zeros
             a_is_last = np.where(steps.arriving, 1, kernel.no_demand * no_demand[steps.next_vector])
@@ -269,11 +289,11 @@ class Relaxation:
 
 
 def _order_sizes(setting: PeriodicSetting, low: Policy, high: Policy) -> range:
-    """Those, other than 0, of all policies from `low` to `high`."""
+    """The order sizes, other than 0, of all policies from `low` to `high`."""
     ends = [possible_orders(setting, policy, policy.S) for policy in (low, high)]
     return range(min(end.start for end in ends), max(end.stop for end in ends), high.pack)
 
 
 def _work_to_set_up(pipeline_length: int, states: int) -> float:
     work = _WORK_TO_SET_UP + _WORK_TO_SET_UP_A_STATE * states
-    return work * (1 + pipeline_length / _ORDERS_THAT_DOUBLE_IT)
+    return work * (1 + pipeline_length / _ORDERS_THAT_DOUBLE_WORK)
