@@ -1,17 +1,14 @@
 """The best of all rules, by dynamic programming.
 
-    _optimal      `optimal_policy`: checks, and widening the ranges until they do not matter
-    _problem      what is asked
-    _ranges       how high positions and orders may go
-    _bellman      the Bellman operator's interface, in one of two forms:
-    _by_position    with backorders and stock that keeps, where the position is the whole state
-    _by_state       for any model, over `_stocks` and `_pipelines`
-    _iteration    value iteration with bounds, and backward induction
-    _improvement  what makes that converge quickly
-    _rule         from a table of orders to a rule, and to (s,S) levels
-    _visits       the states that the rule leads to
-    _rivals       the best simple policies
-    _result       `OptimalPolicy`
+With k(a) the cost of an order, and W the expected cost of all that follows it, the least cost from
+a state x is V(x) = min over a of k(a) + W(x, a) (Puterman, "Markov Decision Processes", 1994).
+
+    _optimal    `optimal_policy`, which widens the ranges until they do not matter, and its result
+    _problem    what is asked, and how high positions and orders may go
+    _bellman    the Bellman operator's interface, and its form where the position is the state
+    _by_state   the operator's form for any item, over the stock and the pipeline vector
+    _iteration  backward induction, and value iteration with bounds and acceleration
+    _rule       from a table of orders to a rule and to (s,S) levels, and the states that it meets
 
 docs/optimal.md has the method.
 """

@@ -6,13 +6,16 @@ With k(a) the cost of ordering a units, and β the discount,
 
 where W is the expected cost of the R periods up to the next review, plus βᴿ times the V of the
 state that it finds (Puterman, "Markov Decision Processes", 1994). V has a row for each phase that
-the review can meet, and a column for each state. Neither form stores a matrix for each order.
+the review can meet, and a column for each state.
+
+The operator has two forms, and neither stores a matrix for each order. `ByPosition`, in this file,
+is for backorders and stock that keeps. `ByState`, in `_by_state`, is for any item.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -23,40 +26,48 @@ from markovinv.search.optimal._problem import Problem, Ranges
 UNKNOWN = -1
 """The number of a state that is not listed."""
 
-Orders = dict[int, Array]
-"""By the time of the review: a row for each phase, and a column for each state."""
+OrderTables: TypeAlias = dict[int, Array]
+"""The orders by the time of the review, with a row for each phase and a column for each state."""
 
 
 class Solved(NamedTuple):
+    """The least cost within some ranges, and the orders that attain it."""
+
     bellman: "Bellman"
     values: Array
-    """At time 0, in phase 0. In the long run they are relative, and otherwise totals."""
+    """V at time 0, in phase 0. In the long run the values are relative, and otherwise totals."""
     cost: float
     """The long-run mean, or else the total from the start."""
     error: float
-    """The most that this, or any of the totals, is out by."""
-    orders: Orders
+    """The most that the cost, or any of the totals, is out by."""
+    orders: OrderTables
 
     def value(self, stock: int) -> float:
-        """The total from a start that is listed, or in the long run that less the one from 0."""
+        """The total cost from a listed start. In the long run, its excess over a start at 0."""
+        if self.bellman.problem.is_average:
+            return self._total(stock) - self._total(0)
+        return self._total(stock)
 
-        def total(start: int) -> float:
-            value = self.values[self.bellman.number_of_start(start)]
-            return float(value + self.bellman.unavoidable(start, self.bellman.problem.costs))
-
-        return total(stock) - total(0) if self.bellman.problem.is_average else total(stock)
+    def _total(self, start: int) -> float:
+        value = self.values[self.bellman.number_of_start(start)]
+        return float(value + self.bellman.unavoidable(start, self.bellman.problem.costs))
 
 
 class Bellman(ABC):
-    """Its states include the problem's start, and that with no stock."""
+    """The Bellman operator on the states within some ranges.
+
+    The states include the problem's start, and a start with no stock.
+    """
 
     positions: Array
-    """Of each state."""
+    """The inventory position of each state."""
     work: float
     """About the microseconds that one review takes, for one phase."""
 
     def __init__(self, problem: Problem, ranges: Ranges) -> None:
-        self.problem, self.ranges, self.start = problem, ranges, problem.start
+        self.problem = problem
+        self.ranges = ranges
+        self.start = problem.start
         self.lowest = min(self.start, 0) - ranges.depth
 
     @abstractmethod
@@ -65,7 +76,7 @@ class Bellman(ABC):
 
     @abstractmethod
     def least(self, after: Array) -> Array:
-        """V, from W."""
+        """V under the best orders, from W."""
 
     @abstractmethod
     def best_orders(self, after: Array, slack: float) -> Array:
@@ -73,18 +84,18 @@ class Bellman(ABC):
 
     @abstractmethod
     def under(self, after: Array, orders: Array) -> Array:
-        """V, if these are the orders."""
+        """V under the given `orders`, from W."""
 
     @abstractmethod
     def numbers(self, seen: Observations) -> Array:
-        """Of the states that these reviews see."""
+        """The numbers of the states that these reviews see, or UNKNOWN for any not listed."""
 
     @abstractmethod
     def states(self) -> Array:
-        """As `bounded_model` has them, with no row for the phase."""
+        """The states as columns, in the form of `bounded_model` but with no row for the phase."""
 
     def bounded_model(self) -> ItemModel:
-        """Its chain stays among these states."""
+        """A model whose chain stays among the listed states."""
         bounds = StockBounds(self.lowest, max(self.ranges.position, self.start), 1)
         return self.problem.state_model.changed(bounds=bounds)
 
@@ -93,24 +104,31 @@ class Bellman(ABC):
         return 0.0
 
     def number_of_start(self, stock: int) -> int:
+        """The number of the state with so much fresh stock and nothing on order, or UNKNOWN."""
+        if stock < self.lowest:
+            return UNKNOWN
         model = self.problem.state_model.changed(initial_stock=stock)
-        return (
-            int(self.numbers(model.observe(model.start()))[0]) if stock >= self.lowest else UNKNOWN
-        )
+        seen = model.observe(model.start())
+        return int(self.numbers(seen)[0])
 
     def cost_of_a_deep_backorder(self, time: int, costs: Costs) -> float:
-        """Of one past the depth, from this time on. It is bought, or never served if that is less."""
+        """The cost, from this time on, of one backorder past the depth of the ranges.
+
+        The unit is bought, or else is never served if that costs less.
+        """
         if not costs.backorder:
             return 0.0
-        lead_time, discount = self.problem.model.setting.fixed_lead_time, self.problem.discount
+        lead_time = self.problem.model.setting.fixed_lead_time
+        discount = self.problem.discount
         periods = max(self.problem.horizon - time - lead_time, 0)
         weight = periods if discount == 1 else (1 - discount**periods) / (1 - discount)
-        return float(min(costs.unit, costs.backorder * discount**lead_time * weight))
+        if_never_served = costs.backorder * discount**lead_time * weight
+        return float(min(costs.unit, if_never_served))
 
     def ordering_cost(self, orders: Array) -> Array:
-        return np.asarray(
-            self.problem.costs.order * (orders > 0) + self.problem.costs.unit * orders
-        )
+        """k(a), for each of the `orders`."""
+        costs = self.problem.costs
+        return np.asarray(np.where(orders > 0, costs.order, 0) + costs.unit * orders)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -125,11 +143,14 @@ class Bellman(ABC):
 
 
 class ByPosition(Bellman):
+    """The Bellman operator whose states are the inventory positions, in ascending order."""
+
     def __init__(self, problem: Problem, ranges: Ranges) -> None:
         super().__init__(problem, ranges)
         self.positions = np.arange(self.lowest, max(ranges.position, self.start) + 1)
         above_lowest = self.positions - self.lowest
         self._heads = [law.head(len(above_lowest)) for law in problem.model.phases.demands]
+        # By phase, the chance that demand takes each position below the lowest, and by how much.
         self._beyond = [(head.sf(above_lowest), head.loss(above_lowest)) for head in self._heads]
         self._known: dict[tuple[int, float], Array] = {}
         self.work = (40 + 0.1 * len(self.positions)) * problem.model.setting.review_period
@@ -137,9 +158,10 @@ class ByPosition(Bellman):
         self._barred = np.where(self.positions > ranges.position, np.inf, 0)
 
     def after_ordering(self, time: int, following: Array, costs: Costs) -> Array:
-        every, values = self.problem.model.setting.review_period, following
-        slope = self.cost_of_a_deep_backorder(time + every, costs)
-        for period in reversed(range(time, time + every)):
+        next_review = time + self.problem.model.setting.review_period
+        slope = self.cost_of_a_deep_backorder(next_review, costs)
+        values = following
+        for period in reversed(range(time, next_review)):
             values = self._a_period_before(period, values, slope)
             slope *= self.problem.discount
         return np.asarray(self._decided_costs(time, costs) + values)
@@ -156,7 +178,7 @@ class ByPosition(Bellman):
         bought = after + self._purchase + self._barred
         cheapest, orders = _least_ahead(bought, self.problem.max_order, slack)
         pays = cheapest - self._purchase + self.problem.costs.order < after - slack
-        return np.asarray(orders * pays)
+        return np.where(pays, orders, 0)
 
     def under(self, after: Array, orders: Array) -> Array:
         raised = np.arange(after.shape[1]) + orders
@@ -175,44 +197,56 @@ class ByPosition(Bellman):
         return float(totals[0, stock - self.lowest])
 
     def _decided_costs(self, time: int, costs: Costs) -> Array:
-        """G. With a random lead time, each period counts by the chance that it is one of the R."""
+        """G(y): the expected cost of the R periods that a review at this time decides.
+
+        With a random lead time, each period counts by the chance that it is one of those R.
+        """
         model, setting = self.problem.model, self.problem.model.setting
         left = min(self.problem.horizon - time, max(setting.lead_times) + setting.review_period)
-        if (key := (time % model.cycle, left)) not in self._known:
+        key = time % model.cycle, left
+        if key not in self._known:
             weights: dict[int, float] = {}
             for lead_time, chance in setting.lead_times.items():
-                for later in range(lead_time, int(min(lead_time + setting.review_period, left))):
+                end = int(min(lead_time + setting.review_period, left))
+                for later in range(lead_time, end):
                     weights[later] = weights.get(later, 0) + chance
             self._known[key] = self._costs_of(time, weights, costs)
         return self._known[key]
 
     def _costs_of(self, time: int, weights: Mapping[int, float], costs: Costs) -> Array:
-        """Of the periods so much later, each with its weight, if nothing else arrives."""
+        """The expected cost from each position, if nothing more arrives.
+
+        The period `time` + k counts with `weights[k]`, and a period with no weight is left out.
+        """
         periods = max(weights, default=-1) + 1
         totals = np.zeros((len(self.problem.phases_at(time + periods)), len(self.positions)))
         for later in reversed(range(periods)):
             # Below 0 every cost is linear in the position, so this slope is exact.
-            totals = self._a_period_before(time + later, totals, totals[0, 0] - totals[0, 1])
-            for row, phase in zip(totals, self.problem.phases_at(time + later), strict=True):
-                row += weights[later] * self._period_costs(phase, costs) if later in weights else 0
+            slope = totals[0, 0] - totals[0, 1]
+            totals = self._a_period_before(time + later, totals, slope)
+            if later in weights:
+                for row, phase in zip(totals, self.problem.phases_at(time + later), strict=True):
+                    row += weights[later] * self._period_costs(phase, costs)
         return totals
 
     def _period_costs(self, phase: int, costs: Costs) -> Array:
         demand, stock = self._heads[phase], self.positions
-        held, owed = demand.leftover(stock), demand.loss(stock)
+        held = demand.leftover(stock)
+        owed = demand.loss(stock)
         short = demand.loss(np.maximum(stock, 0))
         return np.asarray(costs.holding * held + costs.backorder * owed + costs.shortage * short)
 
     def _a_period_before(self, time: int, values: Array, slope: float) -> Array:
         """β·E v(y − D), where v rises by `slope` a unit below the lowest position."""
-        means, count = (
-            np.zeros((len(self.problem.phases_at(time)), values.shape[1])),
-            values.shape[1],
-        )
+        phases = self.problem.phases_at(time)
+        count = values.shape[1]
+        means = np.zeros((len(phases), count))
         rows = self.problem.before_switch(time, values)
-        for mean, row, phase in zip(means, rows, self.problem.phases_at(time), strict=True):
-            head, (chance, excess) = self._heads[phase], self._beyond[phase]
-            if (inside := count - head.start) > 0:
+        for mean, row, phase in zip(means, rows, phases, strict=True):
+            head = self._heads[phase]
+            chance, excess = self._beyond[phase]
+            inside = count - head.start  # positions that the least demand leaves in the range
+            if inside > 0:
                 mean[head.start :] = rough_convolve(row, head.probabilities, inside)[0]
             mean += row[0] * chance + slope * excess
         return self.problem.discount * means
@@ -223,8 +257,10 @@ def _least_ahead(values: Array, most: float, slack: float) -> tuple[Array, Array
 
     Each pass doubles the stretch that is covered. A later entry must be less by over `slack`.
     """
-    least, offsets = values.copy(), np.zeros(values.shape, np.int64)
-    covered, wanted = 1, int(min(most + 1, values.shape[1]))
+    least = values.copy()
+    offsets = np.zeros(values.shape, np.int64)
+    covered = 1
+    wanted = int(min(most + 1, values.shape[1]))
     while covered < wanted:
         shift = min(covered, wanted - covered)
         is_less = least[:, shift:] < least[:, :-shift] - slack

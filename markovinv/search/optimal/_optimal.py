@@ -1,4 +1,11 @@
-"""`optimal_policy`: the best of all rules."""
+"""`optimal_policy`, which finds the best of all rules, and `OptimalPolicy`, its result.
+
+The least cost solves Bellman's equation, V(x) = min over a of k(a) + W(x, a) (Puterman, "Markov
+Decision Processes", 1994). It is solved within finite ranges of positions, orders and backorders.
+Unless theory proves those enough, they are widened until the answer no longer changes.
+
+The result can also search for the best simple policies, to show how far behind they are.
+"""
 
 from __future__ import annotations
 
@@ -60,25 +67,26 @@ if TYPE_CHECKING:
 # The best policies of the simple kinds, to set beside the best of all rules.
 
 
-_WORK_FOR_EACH = 2_000_000
+_WORK_FOR_EACH = 2_000_000  # kind of policy, in the units of the limit `max_search_work`
 
 
 def simple_policies(
     system: PeriodicReview, costs: Costs, cap: int | None, tolerance: Tolerance
 ) -> dict[str, Optimum]:
-    """Each keeps to the `cap`. A kind that has no best policy here is left out."""
+    """The best policy of each kind that keeps to the `cap`. A kind with none here is left out."""
 
     def search(family: Family) -> Optimum:
-        is_too_high = cap is not None and (family.max_order or cap + 1) > cap
-        allowed = replace(family, max_order=cap) if is_too_high else family
-        return best_policy(system, allowed, read_goal(costs, {}), tolerance)
+        if cap is not None and (not family.max_order or family.max_order > cap):
+            family = replace(family, max_order=cap)
+        return best_policy(system, family, read_goal(costs, {}), tolerance)
 
-    base_stock, found = read_family(BaseStock, {}), {}
+    base_stock = read_family(BaseStock, {})
     searches: dict[str, Callable[[], Optimum]] = {
         "base stock": lambda: search(base_stock),
         "capped base stock": lambda: with_best_cap(base_stock, search),
         "(s,S)": lambda: search(read_family(MinMax, {})),
     }
+    found = {}
     for name, run in searches.items():
         with (
             contextlib.suppress(InputError, TooLargeError),
@@ -89,7 +97,7 @@ def simple_policies(
 
 
 # --------------------------------------------------------------------------------------------------
-# `OptimalPolicy`: the best of all rules, with its cost.
+# The result.
 
 
 class OptimalPolicy(Displayed):
@@ -98,7 +106,7 @@ class OptimalPolicy(Displayed):
     Attributes
     ----------
     system, costs, discount, horizon
-        Those of the question.
+        The arguments that were given to `optimal_policy`.
     searched
         In words, how high positions and orders were allowed to go, and whether theory says that
         this is enough, or the ranges were widened until they made no difference.
@@ -121,9 +129,12 @@ class OptimalPolicy(Displayed):
         solved: Solved,
         solve_from: Callable[[int], Solved],
     ) -> None:
-        self._revenue, self._solved, self._solve_from = revenue, solved, solve_from
+        self._revenue = revenue
+        self._solved = solved
+        self._solve_from = solve_from
         self._problem = problem = solved.bellman.problem
-        self.system, self.costs = system, costs
+        self.system = system
+        self.costs = costs
         self.discount = None if problem.discount == 1 else problem.discount
         self.horizon = None if math.isinf(problem.horizon) else int(problem.horizon)
         self.searched = in_words(problem, self._solved.bellman.ranges)
@@ -137,6 +148,7 @@ class OptimalPolicy(Displayed):
             return self._solved.cost
         if self._problem.is_average and self.performance:
             return float(self.performance.cost(self.costs))
+        # The price was counted as a cost of lost sales, so cost the same orders without it.
         return solve(bellman, 0, replace(self.costs, price=0), orders).cost
 
     @property
@@ -172,26 +184,29 @@ class OptimalPolicy(Displayed):
 
     @cached_property
     def levels(self) -> list[Any] | None:
-        """Where the rule is of that form, a `MinMax` for each phase, or each period of a horizon.
+        """The rule as a `MinMax` for each phase, or for each period of a horizon.
 
-        A period in which nothing is ordered has None. A phase that no review meets has the first
-        one's, so that `evaluate` takes the list. With a horizon and `Modulated` demand, each
-        period has a list by phase.
+        The result is None if the rule is not of the form (s,S). A period in which nothing is
+        ordered has None. A phase that no review meets has the policy of the first phase that one
+        does, so that `evaluate` takes the list. With a horizon and `Modulated` demand, each period
+        has a list by phase.
         """
         phases, orders = self._problem.model.phases, self._solved.orders
         if self.horizon is None:
             assert isinstance(self.rule, OptimalRule)
             return list(self.rule.policies) or None
         levels: list[Any] = [None] * self.horizon
+        is_phase_known_in_advance = len(phases.demands) == phases.season_length
         for time, tables in orders.items():
             found = self._rule_at(time).levels
-            if any(
-                table.any() and not one for table, one in zip(tables, found.values(), strict=True)
-            ):
-                return None
+            for table, policy in zip(tables, found.values(), strict=True):
+                if table.any() and policy is None:
+                    return None
             by_phase = [found.get(phase) for phase in range(len(phases.demands))]
-            is_known = len(phases.demands) == phases.season_length
-            levels[time] = by_phase[time % phases.season_length] if is_known else by_phase
+            if is_phase_known_in_advance:
+                levels[time] = by_phase[time % phases.season_length]
+            else:
+                levels[time] = by_phase
         return levels
 
     @cached_property
@@ -202,16 +217,20 @@ class OptimalPolicy(Displayed):
     def value(self, stock: int) -> float:
         """The least expected total from so many fresh units, in phase 0 with nothing on order.
 
-        It is the cost, less any revenue. In the long run, where totals are endless, it is how
-        much more that is than from no stock.
+        The total is the cost less any revenue. In the long run, where totals are endless, the
+        value is how much more the total is from this stock than from no stock.
         """
-        stock = whole_number("stock", stock, least=0 if self.system.lost_sales else None)
-        return self._covering(stock).value(stock) - self._revenue * (not self._problem.is_average)
+        least = 0 if self.system.lost_sales else None
+        stock = whole_number("stock", stock, least=least)
+        cost = self._covering(stock).value(stock)
+        if self._problem.is_average:
+            return cost
+        return cost - self._revenue
 
     def extra_cost(self, policy: RuleLike | Performance) -> float:
         """How much more a period another rule costs in the long run, any lost revenue included.
 
-        It takes what `evaluate` takes, or its result.
+        `policy` is anything that `evaluate` takes, or a result of `evaluate`.
         """
         self._check_average("extra_cost")
         result = policy if isinstance(policy, Performance) else self.system.evaluate(policy)
@@ -221,8 +240,8 @@ class OptimalPolicy(Displayed):
     def simple_policies(self, *, tolerance: float | None = None) -> dict[str, Optimum]:
         """The best "base stock", "capped base stock" and "(s,S)" that a short search finds.
 
-        `tolerance` is as for `optimize`. One that is too large to find without it is left out, and
-        so is one whose level is above `max_position`.
+        `tolerance` is as for `optimize`. A policy that is too large to find without a tolerance is
+        left out, and so is one whose level is above `max_position`.
         """
         self._check_average("simple_policies")
         problem = self._problem
@@ -237,17 +256,20 @@ class OptimalPolicy(Displayed):
         share of the reviews in the long run. With a horizon there is a `period` too, and the
         probability is that in this period.
         """
-        rules = {time: self._rule_at(time) for time in self._problem.reviews if self.horizon}
+        rules = {}
+        if self.horizon:
+            rules = {time: self._rule_at(time) for time in self._problem.reviews}
         assert isinstance(self.rule, OptimalRule)
         return visits(self._problem, self.rule, rules)
 
     def to_pandas(self) -> pd.DataFrame:
-        """The same as a pandas frame."""
+        """The rows of `to_records`, as a pandas frame."""
         return data_frame(self.to_records())
 
     def _grids(self) -> list[TextTable]:
         lines = {"cost": number_text(self.cost), "bounds": " to ".join(map(repr, self.bounds))}
-        lines |= {"profit": number_text(self.profit)} if self.costs.price else {}
+        if self.costs.price:
+            lines["profit"] = number_text(self.profit)
         lines["rule"] = str(self.levels or "not of the form (s,S): see to_records()")
         if not any(orders.any() for orders in self._solved.orders.values()):
             lines["rule"] = "never order"
@@ -261,24 +283,31 @@ class OptimalPolicy(Displayed):
     def _rule_at(self, period: int) -> OptimalRule:
         problem = self._problem
         time = whole_number("period", period, 0, (self.horizon or 10**15) - 1)
-        time = time if self.horizon else time % problem.model.cycle
+        if not self.horizon:
+            time %= problem.model.cycle
         if time not in problem.reviews:
             raise InputError(f"there is no review in period {period}")
         times = dict.fromkeys(problem.phases_at(time), time)
         return OptimalRule(self._solved, times, self._covering)
 
     def _covering(self, stock: int) -> Solved:
-        """The first solution serves other starts too, if theory says that its ranges do."""
+        """A solution whose ranges are wide enough for a start with this `stock`.
+
+        The first solution serves other starts too, if theory says that its ranges do.
+        """
         bellman, problem = self._solved.bellman, self._problem
         is_proven = bellman.ranges.position >= ceiling(problem) and not problem.model.shelf_life
         is_listed = stock > 0 and bellman.number_of_start(stock) != UNKNOWN
-        return self._solved if not stock or (is_proven and is_listed) else self._solve_from(stock)
+        if stock == 0 or (is_proven and is_listed):
+            return self._solved
+        return self._solve_from(stock)
 
     def _check_average(self, name: str) -> None:
         if not self._problem.is_average:
             raise InputError(f"{name} is for the long run, with no discount and no horizon")
 
     def _check_rule(self) -> None:
+        """Refuse a long-run rule that orders nothing even with the deepest backorders."""
         problem, solved = self._problem, self._solved
         deepest = np.argmin(solved.bellman.positions)
         is_idle = not any(orders[:, deepest].any() for orders in solved.orders.values())
@@ -289,12 +318,12 @@ class OptimalPolicy(Displayed):
 
 
 # --------------------------------------------------------------------------------------------------
-# `optimal_policy`: the best of all rules.
+# The question: its checks, and the widening of its ranges.
 
 
 _LONGEST_HORIZON = 100_000
 FINEST_TOLERANCE = 1e-12
-_MIXING = 100  # a relative value adds up the errors of about so many periods
+_PERIODS_IN_A_VALUE = 100  # a relative value adds up the errors of about so many periods
 
 
 @overload
@@ -364,9 +393,12 @@ def optimal_policy(  # type: ignore[misc]
     if not isinstance(system, PeriodicReview):
         raise InputError(f"the best of all rules needs periodic review, and not {shown(system)}")
     rates = costs_in_floats(costs)
+    shortage = rates.shortage
+    if system.lost_sales:
+        shortage += rates.price  # a lost sale forgoes its revenue
     problem = Problem(
         model=model_of(system),
-        costs=replace(rates, price=0, shortage=rates.shortage + rates.price * system.lost_sales),
+        costs=replace(rates, price=0, shortage=shortage),
         discount=factor,
         horizon=periods,
         max_order=_bound("max_order", max_order, 1),
@@ -381,30 +413,35 @@ def optimal_policy(  # type: ignore[misc]
 
 
 def _solved(problem: Problem, revenue: float, start: int) -> Solved:
-    """Within ranges so wide that wider ones change neither the cost nor the value of the start."""
+    """Solve within ranges so wide that wider ones change neither the cost nor the start's value."""
     problem = replace(problem, start=start)
     form = ByPosition if problem.goes_by_position else ByState
-    ranges, previous = first_ranges(problem), None
+    ranges = first_ranges(problem)
     check_ranges(problem, replace(ranges, position=max(ranges.position, abs(start))))
     check_ranges(problem, widened(problem, ranges))  # so that a refusal comes before any work
+    previous: tuple[float, float] | None = None
     while True:
         with blas().limit(limits=1):
             solved = solve(form(problem, ranges), revenue)
-        if (wider := widened(problem, ranges)) == ranges:
+        wider = widened(problem, ranges)
+        if wider == ranges:
             return solved
-        figures = solved.cost, solved.value(start)
+        value = solved.value(start)
         if previous is not None:
+            previous_cost, previous_value = previous
+            cost_change = abs(solved.cost - previous_cost)
+            value_change = abs(value - previous_value)
             size = min(abs(solved.cost), abs(solved.cost - revenue))
             allowed = max(problem.tolerance * size / 4, 2 * solved.error)
-            change, value_change = (abs(a - b) for a, b in zip(figures, previous, strict=True))
-            if change <= allowed and value_change <= _MIXING * allowed:
-                return solved._replace(error=solved.error + change)
+            if cost_change <= allowed and value_change <= _PERIODS_IN_A_VALUE * allowed:
+                return solved._replace(error=solved.error + cost_change)
         check_ranges(problem, wider)
-        ranges, previous = wider, figures
+        ranges = wider
+        previous = solved.cost, value
 
 
 def _bound(name: str, value: int | None, least: int, most: int = LARGEST_WHOLE) -> float:
-    """It is inf if it was not given."""
+    """The checked whole number, or inf if none was given."""
     return math.inf if value is None else whole_number(term(name), value, least, most)
 
 
@@ -448,7 +485,7 @@ def _check_answerable(problem: Problem) -> None:
 
 
 def _check_one_long_run(problem: Problem) -> None:
-    """Else the mean cost depends on where the system happens to end up."""
+    """Refuse a system whose mean cost depends on where it happens to end up."""
     setting, phases = problem.model.setting, problem.model.phases
     advice = worded("give a {discount} or a {horizon}")
     if not phases.average.mean:

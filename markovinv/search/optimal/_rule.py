@@ -1,4 +1,12 @@
-"""From a table of orders to a rule that the solvers take, and to (s,S) levels where it has them."""
+"""From the tables of best orders to a rule that the solvers take, and the states that it meets.
+
+`OptimalRule` looks each order up by phase and state. Where a table has the form
+
+    order = S − position  if position ≤ s,  and 0 otherwise,
+
+with any cap, the rule also gives those (s,S) levels, which the fast solvers can use. `visits` lists
+the states that a rule leads to, with their probabilities and their orders.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -26,11 +34,15 @@ from markovinv.search.optimal._problem import Problem
 def levels_of(bellman: Bellman, orders: Array) -> MinMax | None:
     """The policy that gives these orders in all states, if there is one that ever orders."""
     positions, cap = bellman.positions, bellman.problem.max_order
-    if not (is_order := orders > 0).any():
+    is_order = orders > 0
+    if not is_order.any():
         return None
-    s, S = int(positions[is_order].max()), int((positions + orders)[is_order].max())
-    is_capped = S - positions.min() > cap or (math.isfinite(cap) and bool(bellman.ranges.depth))
-    policy = MinMax(s, S, max_order=int(cap) if is_capped else None)
+    s = int(positions[is_order].max())
+    S = int((positions + orders)[is_order].max())
+    binds_when_listed = S - positions.min() > cap
+    binds_when_deeper = math.isfinite(cap) and bellman.ranges.depth > 0
+    max_order = int(cap) if binds_when_listed or binds_when_deeper else None
+    policy = MinMax(s, S, max_order=max_order)
     return policy if (order_sizes(policy, positions) == orders).all() else None
 
 
@@ -40,21 +52,22 @@ def first_reviews(problem: Problem) -> dict[int, int]:
 
 
 class OptimalRule(TabledRule):
-    """`times` has the review whose orders each phase takes. In any other phase it orders nothing.
+    """The rule that places the orders of a solution.
 
+    `times` has the review whose orders each phase takes. In any other phase nothing is ordered.
     `covering` gives the solution whose states include a start with so many fresh units.
     """
 
     def __init__(
         self, solved: Solved, times: Mapping[int, int], covering: Callable[[int], Solved]
     ) -> None:
-        self._solved, self._times, self._covering = solved, times, covering
-        self._further: list[Solved] = []
+        self._solved = solved
+        self._times = times
+        self._covering = covering
+        self._further: list[Solved] = []  # the solutions that `covering` has given so far
         problem = solved.bellman.problem
-        self.goes_by_position, self.ceiling = (
-            problem.goes_by_position,
-            solved.bellman.ranges.position,
-        )
+        self.goes_by_position = problem.goes_by_position
+        self.ceiling = solved.bellman.ranges.position
         self.levels = {
             phase: levels_of(solved.bellman, self._table(solved, phase)) for phase in times
         }
@@ -75,28 +88,39 @@ class OptimalRule(TabledRule):
 
     def orders(self, seen: Observations) -> Array:
         if self.policies:
-            return PolicyRule(*self.policies).orders(seen) * np.isin(seen.phase, [*self._times])
+            is_reviewed = np.isin(seen.phase, list(self._times))
+            return np.where(is_reviewed, PolicyRule(*self.policies).orders(seen), 0)
         self._check_fit(seen)
         orders = self._looked_up(self._solved, seen)
         if self.goes_by_position:
             return np.where(orders == UNKNOWN, self._beyond_the_positions(seen), orders)
-        for solved in self._further if (orders == UNKNOWN).any() else ():
-            orders = np.where(orders == UNKNOWN, self._looked_up(solved, seen), orders)
-        # A start with much stock leads to states that one with none does not.
-        is_new = (orders == UNKNOWN) & (seen.net_stock > 0)
-        if is_new.any():
-            self._further.append(solved := self._covering(int(seen.position[is_new].max())))
-            orders = np.where(orders == UNKNOWN, self._looked_up(solved, seen), orders)
-        if not (is_unknown := orders == UNKNOWN).any():
+        if (orders == UNKNOWN).any():
+            orders = self._from_other_starts(seen, orders)
+        is_unknown = orders == UNKNOWN
+        if not is_unknown.any():
             return orders
         return np.where(is_unknown, self._beyond_the_states(seen, is_unknown), orders)
 
+    def _from_other_starts(self, seen: Observations, orders: Array) -> Array:
+        """Fill in unknown `orders` for the states that only a start with much stock leads to."""
+        for solved in self._further:
+            orders = np.where(orders == UNKNOWN, self._looked_up(solved, seen), orders)
+        is_new = (orders == UNKNOWN) & (seen.net_stock > 0)
+        if is_new.any():
+            solved = self._covering(int(seen.position[is_new].max()))
+            self._further.append(solved)
+            orders = np.where(orders == UNKNOWN, self._looked_up(solved, seen), orders)
+        return orders
+
     def _table(self, solved: Solved, phase: int) -> Array:
+        """The order in each state, in this phase."""
         time = self._times[phase]
         return np.asarray(solved.orders[time][solved.bellman.problem.phases_at(time).index(phase)])
 
     def _looked_up(self, solved: Solved, seen: Observations) -> Array:
-        numbers, orders = solved.bellman.numbers(seen), np.zeros(len(seen.phase), np.int64)
+        """The order for each review, or UNKNOWN where the solution does not list its state."""
+        numbers = solved.bellman.numbers(seen)
+        orders = np.zeros(len(seen.phase), np.int64)
         for phase in self._times.keys() & np.unique(seen.phase).tolist():
             members = seen.phase == phase
             orders[members] = self._table(solved, phase)[numbers[members]]
@@ -110,77 +134,75 @@ class OptimalRule(TabledRule):
             raise InputError("this rule is for another shelf life, lead time or review period")
 
     def _beyond_the_positions(self, seen: Observations) -> Array:
-        """Above them it orders nothing, and below them it aims as high as at the lowest."""
+        """The orders outside the range: none above it, and below it up to the lowest's target."""
         bellman = self._solved.bellman
         lowest = seen._replace(position=np.full_like(seen.position, bellman.lowest))
         order = self._looked_up(self._solved, lowest)
         wanted = np.minimum(bellman.lowest + order - seen.position, bellman.problem.max_order)
-        return np.asarray(
-            wanted.astype(np.int64) * ((seen.position < bellman.lowest) & (order > 0))
-        )
+        is_ordering = (seen.position < bellman.lowest) & (order > 0)
+        return np.where(is_ordering, wanted.astype(np.int64), 0)
 
     def _beyond_the_states(self, seen: Observations, is_unknown: Array) -> Array:
-        """Backorders past the depth are made up as by base stock, with the orders for no stock."""
+        """The orders for backorders past the depth: base stock, up to the order for no stock."""
         bellman = self._solved.bellman
         if bellman.problem.model.setting.lost_sales:
             first = next(one for one, x in zip(seen.one_by_one(), is_unknown, strict=True) if x)
             raise InputError(f"the optimal rule never leads to {first}, and has no order for it")
         tables = [self._table(self._solved, phase) for phase in self._times]
         level = max(int(table[bellman.number_of_start(0)]) for table in tables)
-        return np.asarray((level - seen.position).clip(0, max(int(one.max()) for one in tables)))
+        largest_order = max(int(table.max()) for table in tables)
+        return np.asarray((level - seen.position).clip(0, largest_order))
 
 
 # --------------------------------------------------------------------------------------------------
 # The states that a rule leads to from no stock, with their chances and their orders.
 
 
-_RAREST = 1e-9
-_FOLLOWED = 1e-14
+_RAREST_LISTED = 1e-9
+_RAREST_FOLLOWED = 1e-14
+_BATCH = 256  # states whose transitions are made at once
 
 
 def visits(problem: Problem, rule: Rule, by_time: Mapping[int, Rule]) -> list[dict[str, Any]]:
+    """A row for each state met: under `rule` in the long run, or `by_time` over a horizon."""
     model = problem.state_model
+    rows: list[dict[str, Any]] = []
     if np.isinf(problem.horizon):
-        reviews = reviews_in_the_long_run(model, rule)
-        return sorted(
-            (
-                row
-                for states, weights in reviews
-                for row in _rows(model, rule, states, weights, problem)
-            ),
-            key=_in_order,
-        )
-    return [
-        {"period": time} | row
-        for time, states, weights in _played(model, by_time)
-        for row in sorted(_rows(model, by_time[time], states, weights, problem), key=_in_order)
-    ]
+        for states, weights in reviews_in_the_long_run(model, rule):
+            rows += _rows(model, rule, states, weights, problem)
+        return sorted(rows, key=_in_order)
+    for time, states, weights in _played(model, by_time):
+        found = sorted(_rows(model, by_time[time], states, weights, problem), key=_in_order)
+        rows += [{"period": time} | row for row in found]
+    return rows
 
 
 def _played(model: ItemModel, by_time: Mapping[int, Rule]) -> Iterator[tuple[int, Array, Array]]:
+    """The time of each review, with the states that it can see and their probabilities."""
     states, weights = model.start(), np.ones(1)
     for time in range(max(by_time) + 1):
         if time in by_time:
             yield time, states, weights
             states = model.place(states, by_time[time].orders(model.observe(states)))
-        numbering, totals = Numbering(len(states)), np.zeros(0)
-        for first in range(0, len(weights), 256):
-            moves = model.transitions(time, states[:, first : first + 256])
+        numbering = Numbering(len(states))
+        totals = np.zeros(0)
+        for first in range(0, len(weights), _BATCH):
+            moves = model.transitions(time, states[:, first : first + _BATCH])
             chances = weights[first:][moves.source] * moves.probability
             added: Array = np.bincount(numbering.numbers(moves.states), chances, numbering.count)
             totals = added + np.pad(totals, (0, len(added) - len(totals)))
-        states, weights = numbering.states()[:, totals > _FOLLOWED], totals[totals > _FOLLOWED]
+        is_followed = totals > _RAREST_FOLLOWED
+        states, weights = numbering.states()[:, is_followed], totals[is_followed]
 
 
 def _rows(
     model: ItemModel, rule: Rule, states: Array, weights: Array, problem: Problem
 ) -> Iterator[dict[str, Any]]:
-    is_listed = weights > _RAREST
+    is_listed = weights > _RAREST_LISTED
     seen = model.observe(states[:, is_listed])
-    fields = zip(
-        seen.one_by_one(), rule.orders(seen).tolist(), weights[is_listed].tolist(), strict=True
-    )
-    for one, order, chance in fields:
+    orders = rule.orders(seen).tolist()
+    chances = weights[is_listed].tolist()
+    for one, order, chance in zip(seen.one_by_one(), orders, chances, strict=True):
         state: dict[str, Any] = {"phase": one.phase, "position": one.position}
         if not problem.goes_by_position:
             state |= {"net_stock": one.net_stock, "ages": one.ages, "on_order": one.on_order}
