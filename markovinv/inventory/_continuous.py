@@ -1,4 +1,14 @@
-"""`ContinuousReview`: an item whose position is reviewed after every customer."""
+"""`ContinuousReview`: an item whose position is reviewed after every customer.
+
+Customers arrive as a Poisson process. With backorders the net stock is the position a lead time
+ago less the demand since,
+
+    IL(t + L) = IP(t) − D(L)
+
+(Zipkin, "Foundations of Inventory Management", 2000). With lost sales only two cases have a closed
+form, and the others are left to the simulator. The sections give the long run, the simulator and
+the public class.
+"""
 
 from __future__ import annotations
 
@@ -70,17 +80,19 @@ from markovinv.inventory.fast import (
 # stock is IL(t + L) = IP(t) − D(L). With lost sales and customers who take one unit each, two cases
 # have a closed form:
 #
-# - Base stock. The orders under way are the busy servers of an Erlang loss system with S servers, so
-#   P(k are under way) ∝ aᵏ/k! for the load a = rate · E[L], whatever the law of L.
-# - (s,Q) with s < Q and a fixed L. At most one order is under way, so each starts a renewal cycle, in
-#   which Q units are sold and E(D(L) − s)⁺ are lost.
+# - Base stock. The orders under way are the busy servers of an Erlang loss system with S servers,
+#   so P(k are under way) ∝ aᵏ/k! for the load a = rate · E[L], whatever the law of L.
+# - (s,Q) with s < Q and a fixed L. At most one order is under way, so each starts a renewal cycle,
+#   in which Q units are sold and E(D(L) − s)⁺ are lost.
 
 
 USE_PERIODS = worded("Use periodic review with short periods, or the simulator, {simulate}.")
 
 
 def continuous_solution(setting: ContinuousSetting, policy: Policy) -> Solution:
-    nothing, lost_sales = constant(0, setting.exact), setting.lost_sales
+    """The long run of a policy, with flows per unit of time."""
+    nothing = constant(0, setting.exact)
+    lost_sales = setting.lost_sales
     if not setting.demand_rate:
         receipt = AfterReceipt(nothing, None)
     elif lost_sales:
@@ -99,20 +111,24 @@ def continuous_solution(setting: ContinuousSetting, policy: Policy) -> Solution:
 
 
 def _itself(law: Law) -> Law:
-    """Unlike a lambda, this can be pickled with the result."""
+    """Return `law`. Unlike a lambda, this function can be pickled with the result."""
     return law
 
 
 def is_solvable_with_lost_sales(setting: ContinuousSetting, policy: Policy) -> bool:
+    """Whether the long run with lost sales has one of the closed forms."""
     if policy.s < 0:  # nothing is ever ordered
         return True
-    batch, is_fixed = policy.order_quantity(policy.s), len(setting.lead_times.values) == 1
-    return setting.has_unit_demand and (batch == 1 or (policy.s < batch and is_fixed))
+    batch = policy.order_quantity(policy.s)
+    is_base_stock = batch == 1
+    is_fixed = len(setting.lead_times.values) == 1
+    has_one_order_at_a_time = policy.s < batch
+    return setting.has_unit_demand and (is_base_stock or (has_one_order_at_a_time and is_fixed))
 
 
 class _ClosedForm(NamedTuple):
     time: Array
-    """In proportion to the time spent with 0, 1, 2, … on hand."""
+    """Weights in proportion to the time spent with 0, 1, 2, … on hand."""
     late: Scalar | None
     """The share of deliveries that follow a lost sale, if that is known."""
     safety_stock: Scalar
@@ -134,7 +150,10 @@ def _long_run_with_lost_sales(setting: ContinuousSetting, policy: Policy) -> Aft
     else:
         time, late, safety_stock = _one_order_at_a_time(setting, policy.s, batch)
     weights = time / time.sum()
-    in_time, late = (0, 0) if late is None else (1 - late, late)
+    if late is None:
+        in_time = late = 0  # which `Orders` takes for not known
+    else:
+        in_time = 1 - late
     ordering = weights[1:].sum() / batch  # one in `batch` of the customers who find stock
     orders = Orders(ordering, constant(0, setting.exact), in_time, late, safety_stock)
     shortfall = Tabulated(weights[::-1], policy.S - policy.s - batch)
@@ -142,12 +161,14 @@ def _long_run_with_lost_sales(setting: ContinuousSetting, policy: Policy) -> Aft
 
 
 def _one_order_at_a_time(setting: ContinuousSetting, s: int, batch: int) -> _ClosedForm:
-    """The time at a stock is in proportion to the customers who find it in a cycle.
+    """The closed form of (s,Q) with s < Q and a fixed lead time.
 
-    One customer finds x > 0 if the delivery lifts the stock from below x to x or more. It lifts it
-    from (s − D(L))⁺ by the batch, so that is sure for s < x ≤ batch.
+    The time at a stock is in proportion to the customers who find that stock in a cycle. One
+    customer finds x > 0 if the delivery lifts the stock from below x to x or more. The delivery
+    adds the batch to (s − D(L))⁺, so that is sure for s < x ≤ batch.
     """
-    demand, stock = setting.lead_demand.head(s), np.arange(s + batch + 1)
+    demand = setting.lead_demand.head(s)
+    stock = np.arange(s + batch + 1)
     customers = zeros(len(stock), setting.exact) + 1
     customers[: s + 1] = demand.sf(s - stock[: s + 1])
     customers[batch + 1 :] = demand.cdf(s + batch - stock[batch + 1 :])
@@ -156,7 +177,9 @@ def _one_order_at_a_time(setting: ContinuousSetting, s: int, batch: int) -> _Clo
 
 
 def _erlang_loss(setting: ContinuousSetting, servers: int) -> _ClosedForm:
-    load, exact = setting.rate * setting.lead_time_moments[0], setting.exact
+    """The closed form of base stock, whose level is the number of `servers`."""
+    load = setting.rate * setting.lead_time_moments[0]
+    exact = setting.exact
     # Weights fall away on both sides of the likeliest number under way, so none overflows.
     peak = 0 if exact else min(int(load), servers)
     busy = zeros(servers + 1, exact) + 1
@@ -199,24 +222,58 @@ def _no_customer_before_delivery(setting: ContinuousSetting, orders: int) -> Sca
 def simulate_continuous(
     setting: ContinuousSetting, policy: Policy, duration: float, rng: np.random.Generator
 ) -> CountedPath:
+    """Play out a policy from a stock of S, for this `duration` in units of time."""
     check_size("max_table", 4 * setting.rate * duration, "the path has about {} entries")
-    times = np.sort(rng.uniform(0, duration, rng.poisson(setting.rate * duration)))
-    options, lost_sales = setting.lead_times, setting.lost_sales
-    if lost_sales or not len(times):  # each order has its own lead time, as in a loss system
-        starts, counted_from = np.zeros(1), np.zeros(1)
-        lead_times = rng.choice(options.values, len(times), p=options.chances)
+    customers = rng.poisson(setting.rate * duration)
+    times = np.sort(rng.uniform(0, duration, customers))
+    lost_sales = setting.lost_sales
+    if lost_sales or not customers:  # each order has its own lead time, as in a loss system
+        starts = counted_from = np.zeros(1)
+        lead_times = rng.choice(setting.lead_times.values, customers, p=setting.lead_times.chances)
     else:
-        spells, now = [], 0.0
-        for time, settling, held in lead_time_spells(
-            options.values, options.chances, 1 / setting.rate, rng
-        ):
-            spells.append((now, now + settling, time))
-            if (now := now + settling + held) >= duration:
-                break
-        starts, counted_from, by_spell = np.array(spells).T
+        starts, counted_from, by_spell = _spells(setting, duration, rng)
         lead_times = by_spell[starts.searchsorted(times, side="right") - 1]
+    sizes = sample(setting.size, customers, rng)
 
-    net, on_order, latest = policy.S, 0, 0.0
+    events = _events(policy, lost_sales, times, sizes, lead_times, duration)
+    clock, demand, net_stock, orders, deliveries = map(np.array, zip(*events, strict=True))
+    path = SamplePath._of(policy.S, clock, demand, net_stock, orders, deliveries)
+    lengths = np.diff(clock, append=duration)
+    tallies = tallies_of(path, policy.S, lengths, lost_sales)
+    # With lost sales no time is spent in a stock-out, so the measure has no time to count.
+    time_counted = np.zeros_like(lengths) if lost_sales else lengths
+    tallies["period_service_level"] = np.where(net_stock >= 0, lengths, 0.0), time_counted
+    spell = starts.searchsorted(clock, side="right") - 1
+    return CountedPath(path, tallies, clock >= counted_from[spell])
+
+
+def _spells(setting: ContinuousSetting, duration: float, rng: np.random.Generator) -> Array:
+    """Draw spells of one lead time each, until they fill the `duration`.
+
+    The three rows are each spell's start, the time from which it is counted, and its lead time.
+    """
+    options = setting.lead_times
+    drawn = lead_time_spells(options.values, options.chances, 1 / setting.rate, rng)
+    spells = []
+    now = 0.0
+    for lead_time, settling, held in drawn:
+        spells.append((now, now + settling, lead_time))
+        now = now + settling + held
+        if now >= duration:
+            break
+    return np.array(spells).T
+
+
+def _events(
+    policy: Policy, lost_sales: bool, times: Array, sizes: Array, lead_times: Array, duration: float
+) -> list[tuple[float, int, int, int, int]]:
+    """The start, and each customer and delivery: its time, demand, net stock, order and delivery.
+
+    Each customer has a time, a size, and the lead time of any order that follows.
+    """
+    net = policy.S
+    on_order = 0
+    arrival = 0.0  # of the latest order
     due: list[tuple[float, int]] = [(math.inf, 0)]
     events = [(0.0, 0, net, 0, 0)]
 
@@ -224,34 +281,29 @@ def simulate_continuous(
         nonlocal net, on_order
         while due[0][0] <= now:
             time, units = heapq.heappop(due)
-            net, on_order = net + units, on_order - units
+            net += units
+            on_order -= units
             events.append((time, 0, net, 0, units))
 
-    order_at, sizes = order_table(policy), sample(setting.size, len(times), rng)
-    for now, wanted, lead_time in zip(
-        times.tolist(), sizes.tolist(), lead_times.tolist(), strict=True
-    ):
+    order_at = order_table(policy)
+    customers = zip(times.tolist(), sizes.tolist(), lead_times.tolist(), strict=True)
+    for now, wanted, lead_time in customers:
         deliver_until(now)
-        net = 0 if lost_sales and wanted > net else net - wanted
+        net -= wanted
+        if lost_sales and net < 0:
+            net = 0
         if units := order_at(net + on_order):
-            latest = now + lead_time if lost_sales else max(now + lead_time, latest)
-            heapq.heappush(due, (latest, units))
+            # With backorders, no order may overtake the one before.
+            arrival = now + lead_time if lost_sales else max(now + lead_time, arrival)
+            heapq.heappush(due, (arrival, units))
             on_order += units
         events.append((now, wanted, net, units, 0))
     deliver_until(duration)
-
-    clock, demand, net_stock, orders, deliveries = map(np.array, zip(*events, strict=True))
-    path = SamplePath._of(policy.S, clock, demand, net_stock, orders, deliveries)
-    lengths = np.diff(clock, append=duration)
-    tallies = tallies_of(path, policy.S, lengths, lost_sales)
-    tallies["period_service_level"] = lengths * (net_stock >= 0), lengths * (not lost_sales)
-    return CountedPath(
-        path, tallies, clock >= counted_from[starts.searchsorted(clock, side="right") - 1]
-    )
+    return events
 
 
 # --------------------------------------------------------------------------------------------------
-# `ContinuousReview`: an item whose position is reviewed after every customer.
+# The public class.
 
 
 class ContinuousReview(System):
@@ -292,7 +344,8 @@ class ContinuousReview(System):
     ) -> None:
         rate = from_text(rate)
         non_negative("rate", rate, most=LARGEST_WHOLE)
-        self._rate, self._size = rate, as_size(size)
+        self._rate = rate
+        self._size = as_size(size)
         self._lead_time, is_exact = read_lead_time(lead_time)
         super().__init__(lost_sales, is_exact or is_sympy(rate) or implies_exact(self._size))
 
@@ -325,7 +378,8 @@ class ContinuousReview(System):
         policy
             A `MinMax`, `FixedQuantity` or `BaseStock` policy.
         after_order
-            Whether a state is the position after the review's order. Otherwise it is that before.
+            Whether a state is the position after the review's order. Otherwise a state is the
+            position before the order.
         exact
             Whether the probabilities are SymPy expressions. SymPy parameters imply it.
 
@@ -394,7 +448,8 @@ class ContinuousReview(System):
         try:
             rate = scalar(self._rate, exact)
             # With lost sales only the mean lead time counts, whatever the rate.
-            lead_times = lead_times_of(self._lead_time, 0 if self._lost_sales else rate, exact)
+            rate_that_counts = 0 if self._lost_sales else rate
+            lead_times = lead_times_of(self._lead_time, rate_that_counts, exact)
         except TypeError:
             raise InputError(f"this needs numbers, but {self} has symbols") from None
         return ContinuousSetting(rate, law_of(self._size, exact), lead_times, self._lost_sales)

@@ -1,4 +1,12 @@
-"""A continuous system as the solvers see it. A review follows each customer."""
+"""A system under continuous review as the solvers see it, and the lead times that it may have.
+
+A review follows each customer, so the demand between two reviews is one customer's size. Customers
+arrive as a Poisson process, so the demand of a lead time L is compound Poisson:
+
+    D(L) = the sum of N sizes,    where N is Poisson with the mean rate · L
+
+(Zipkin, "Foundations of Inventory Management", 2000). A random L makes D(L) a mixture of those.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -45,7 +53,7 @@ class LeadTimes:
     values: list[Scalar]
     chances: list[Scalar]
     error: float = 0.0
-    """Of a probability that is averaged over them."""
+    """The error of a probability that is averaged over the values."""
 
 
 def read_lead_time(given: Any) -> tuple[Any, bool]:
@@ -55,14 +63,14 @@ def read_lead_time(given: Any) -> tuple[Any, bool]:
         non_negative(LEAD_TIME, given)
         return given, is_sympy(given)
     if isinstance(given, Mapping):
-        listed, given = given, {from_text(time): chance for time, chance in given.items()}
-        if len(given) < len(listed):
+        table = {from_text(time): chance for time, chance in given.items()}
+        if len(table) < len(given):
             raise InputError(LEAD_TIME + " gives the same time twice")
-        for time in given:
+        for time in table:
             non_negative("each lead_time", time)
-        exact = any(map(is_sympy, [*given, *given.values()]))
-        lead_times_of(given, 0, exact)  # checks the probabilities
-        return dict(given), exact
+        exact = any(map(is_sympy, [*table, *table.values()]))
+        lead_times_of(table, 0, exact)  # checks the probabilities
+        return table, exact
     if _is_continuous(given):
         if checked_support(given)[0] < 0:
             raise InputError(f"lead_time must not be negative, but {describe(given)} can be")
@@ -81,7 +89,8 @@ def lead_times_of(given: Any, rate: float, exact: bool) -> LeadTimes:
         return _quadrature(given, rate)
     error = 0.0
     if isinstance(given, Mapping):
-        times, weights = list(given), np.fromiter(given.values(), dtype=object)
+        times = list(given)
+        weights = np.fromiter(given.values(), dtype=object)
         subject = "the probabilities in " + LEAD_TIME
         chances = probability_vector(
             weights, exact, None, subject, lambda i: f"the probability of lead_time {times[i]}"
@@ -100,7 +109,10 @@ def _is_continuous(given: Any) -> bool:
 
 
 def _quadrature(distribution: Any, rate: float) -> LeadTimes:
-    """Halve the step until E[L] is right, and P(N ≤ k) settles for the N customers in L."""
+    """The tanh-sinh rule for a continuous lead time.
+
+    The step is halved until E[L] is right, and P(N ≤ k) settles for the N customers in L.
+    """
     from scipy.special import expit, pdtr
 
     # SciPy's older and newer distributions have different names for these.
@@ -119,23 +131,29 @@ def _quadrature(distribution: Any, rate: float) -> LeadTimes:
         if not rate:  # with no customers, only the mean matters
             times *= mean / (times @ chances)
         probes = pdtr(counts[:, None], rate * times) @ chances
-        error = float(max(np.abs(probes - previous).max(), abs(times @ chances / mean - 1)))
-        if error < 1e-11 or (step <= _FINEST_STEP and error < 1e-8):
+        change_of_probes = np.abs(probes - previous).max()
+        error_of_mean = abs(times @ chances / mean - 1)
+        error = float(max(change_of_probes, error_of_mean))
+        is_finest = step <= _FINEST_STEP
+        if error < 1e-11 or (is_finest and error < 1e-8):
             return LeadTimes(times.tolist(), chances.tolist(), error + 1e-15)
-        if step <= _FINEST_STEP:
+        if is_finest:
             raise ConvergenceError(
                 f"the average over {describe(distribution)} does not settle: "
                 "give lead_time as a dict of values and their probabilities"
             )
-        step, previous = step / 2, probes
+        step /= 2
+        previous = probes
 
 
 # --------------------------------------------------------------------------------------------------
-# A continuous system as the solvers see it. A review follows each customer.
+# The setting.
 
 
 @dataclass(frozen=True)
 class ContinuousSetting(Setting):
+    """Customers at a `rate` per unit of time, each of whom takes `size` units."""
+
     rate: Scalar
     size: Law
     lead_times: LeadTimes
@@ -169,7 +187,10 @@ class ContinuousSetting(Setting):
 
     @property
     def error(self) -> float:
-        return self.lead_times.error and self.lead_times.error * (1 + self.lead_demand.mean)
+        if not self.lead_times.error:
+            return 0.0
+        error: float = self.lead_times.error * (1 + self.lead_demand.mean)
+        return error
 
     @cached_property
     def lead_demand(self) -> Law:

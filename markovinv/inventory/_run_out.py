@@ -1,6 +1,11 @@
 """`RunOutRisk`: the chance that a stock is gone before one large, uncertain delivery.
 
-The question is that of "An Analysis of Adequate Inventory Levels" (1958).
+The question is that of "An Analysis of Adequate Inventory Levels" (1958). With the lead time L
+and the demand D(t) of t days, a stock I has two risks:
+
+    peak = max P(L ≥ t)·P(D(t) ≥ I),        before delivery = Σ P(L = t)·P(D(t) ≥ I),    over t.
+
+The first section finds both for many stocks at once, and the second is the public class.
 """
 
 from __future__ import annotations
@@ -43,10 +48,6 @@ from markovinv.distributions import (
 # --------------------------------------------------------------------------------------------------
 # The run-out risks of many stocks at once, day by day.
 #
-# With the lead time L and the demand D(t) of t days, a stock I has the risks
-#
-#     peak = max P(L ≥ t)·P(D(t) ≥ I),        before delivery = Σ P(L = t)·P(D(t) ≥ I),    over t.
-#
 # For a small item, one convolution a day gives every D(t). For a large one, few days matter: those
 # between the last on which the stock is all but sure to be there, and the first on which it is all
 # but sure to be gone. `TiltedSums` gives each of those days by itself. Both methods estimate their
@@ -54,19 +55,22 @@ from markovinv.distributions import (
 
 
 _TIE = 1e-14  # between the risks of two days
-_SMALL_CONVOLUTION, _PRODUCTS_PER_PASS = 10_000_000, 200  # products; a pass is over one value
+_SMALL_CONVOLUTION = 10_000_000  # products a day, up to which an item counts as small
+_PRODUCTS_PER_PASS = 200  # that take as long as a day's passes over one value
 _SLIGHT_SHARE = 1e-3  # of a peak: a smaller term needs no more digits than one of this size
 _SELDOM = 1e-12  # a risk is seldom smaller, and it saves work to assume so at first
 _UNSEEN_SHARE = 1e-23  # of a risk: an error this large on each of a million days does not show
 
 # Work, in the units of the limit `max_run_out_work`.
-_PER_CONVOLVED_DAY, _PER_PRODUCT, _PER_TILTED_DEMAND = 30, 8e-5, 3
+_PER_CONVOLVED_DAY = 30
+_PER_PRODUCT = 8e-5
+_PER_TILTED_DEMAND = 3
 
 _sums_of = lru_cache(maxsize=1)(TiltedSums)  # the rounds of a search share its tilts
 
 
 class Risks(NamedTuple):
-    """Each has an entry for each stock."""
+    """The day of the peak and the two risks, each with an entry for each stock."""
 
     day: Array
     peak: Array
@@ -74,7 +78,7 @@ class Risks(NamedTuple):
 
 
 def risks_of(daily: Law, lead_time: Law, stocks: Array, least_of_interest: float = 0.0) -> Risks:
-    """A risk below `least_of_interest` need not keep its relative accuracy."""
+    """The risks of the `stocks`. One below `least_of_interest` may lose its relative accuracy."""
     if _is_large(daily, int(stocks.max())):
         with contextlib.suppress(ConvergenceError):
             return by_tilting(daily, lead_time, stocks, least_of_interest)
@@ -91,8 +95,11 @@ def chance_gone(daily: Law, stock: int, day: int) -> float:
 
 
 def _is_large(daily: Law, stock: int) -> bool:
+    """Whether a convolution for each day would be slow."""
+    if not daily.mean:
+        return False
     is_long = stock * _PRODUCTS_PER_PASS > _SMALL_CONVOLUTION  # known without a long head
-    return bool(daily.mean) and (is_long or _products_a_day(daily, stock) > _SMALL_CONVOLUTION)
+    return is_long or _products_a_day(daily, stock) > _SMALL_CONVOLUTION
 
 
 def _products_a_day(daily: Law, stock: int) -> int:
@@ -100,7 +107,7 @@ def _products_a_day(daily: Law, stock: int) -> int:
 
 
 def by_convolution(daily: Law, lead_time: Law, stocks: Array, least_of_interest: float) -> Risks:
-    """Forwards from day 0, until the stocks are gone or the delivery has all but surely come."""
+    """The risks, from day 0 until the stocks are gone or the delivery has all but surely come."""
     size = max(int(stocks.max()), 1)
     check_table(size, False)
     daily_work = _PER_CONVOLVED_DAY + _PER_PRODUCT * _products_a_day(daily, size)
@@ -108,18 +115,25 @@ def by_convolution(daily: Law, lead_time: Law, stocks: Array, least_of_interest:
         usual_days = _first_day(lambda t: t * daily.mean >= size or _has_come(lead_time, t))
         _check_work(usual_days * daily_work)
     head = daily.head(size)
-    chances, crossing = head.between(0, size - 1), head.sf(np.arange(size)[::-1])
-    so_far, beyond, day = unit_vector(size, 0, False), 0.0, 0
-    days, (peaks, totals) = np.zeros(len(stocks), dtype=int), np.zeros((2, len(stocks)))
+    chances = head.between(0, size - 1)
+    crossing = head.sf(np.arange(size)[::-1])  # the chance that a day takes each total to `size`
+    so_far = unit_vector(size, 0, False)  # P(D(day) = k), for k below `size`
+    beyond = 0.0  # P(D(day) ≥ size)
+    day = 0
+    days = np.zeros(len(stocks), dtype=int)
+    peaks = np.zeros(len(stocks))
+    totals = np.zeros(len(stocks))
     while True:
         gone = np.append(beyond, so_far[::-1]).cumsum()[size - stocks]
         arrival = lead_time.head(day)
-        today, later = gone * arrival.sf(day - 1), arrival.sf(day)
+        today = gone * arrival.sf(day - 1)
+        later = arrival.sf(day)
         days[today > peaks * (1 + _TIE)] = day
         np.maximum(peaks, today, out=peaks)
         totals += gone * arrival.pmf(day)
         is_settled = not daily.mean or so_far.sum() < NEGLIGIBLE
-        if is_settled or later <= NEGLIGIBLE * max(peaks.min(), least_of_interest):
+        has_come = later <= NEGLIGIBLE * max(peaks.min(), least_of_interest)
+        if is_settled or has_come:
             return Risks(days, np.minimum(peaks, 1), np.minimum(totals + gone * later, 1))
         beyond = beyond + so_far @ crossing
         so_far = convolve(so_far, chances, size)
@@ -129,7 +143,7 @@ def by_convolution(daily: Law, lead_time: Law, stocks: Array, least_of_interest:
 
 
 def by_tilting(daily: Law, lead_time: Law, stocks: Array, least_of_interest: float) -> Risks:
-    """Raises `ConvergenceError` if the demand is too uneven."""
+    """The risks, from the days that matter alone. Too uneven a demand raises `ConvergenceError`."""
     risks = _backwards(daily, lead_time, stocks, least_of_interest or _SELDOM)
     if least_of_interest or risks.peak.min() >= _SELDOM:
         return risks
@@ -137,7 +151,7 @@ def by_tilting(daily: Law, lead_time: Law, stocks: Array, least_of_interest: flo
 
 
 def _backwards(daily: Law, lead_time: Law, stocks: Array, least_of_interest: float) -> Risks:
-    """From the last day that matters, until no earlier one can add to a risk."""
+    """The risks, from the last day that matters back until no earlier day can add to one."""
     least, most = int(stocks.min()), int(stocks.max())
     largest = _largest_demand(daily, most, _UNSEEN_SHARE * min(least_of_interest, _SELDOM))
     demand = _sums_of(daily, largest)
@@ -148,15 +162,22 @@ def _backwards(daily: Law, lead_time: Law, stocks: Array, least_of_interest: flo
         return day * daily.mean >= most and demand.likely(day, NEGLIGIBLE)[0] >= most
 
     last = _first_day(is_over)
-    first = _first_day(lambda day: day >= last or demand.likely(day, NEGLIGIBLE)[1] >= least)
-    count = last + 1 - max(first, lead_time.support.first)
-    _check_work(demand.work(max(count, 1), max((first + last) // 2, 1), len(stocks)))
+
+    def may_be_gone(day: int) -> bool:
+        return day >= last or demand.likely(day, NEGLIGIBLE)[1] >= least
+
+    first = _first_day(may_be_gone)
+    count = max(last + 1 - max(first, lead_time.support.first), 1)
+    middle_day = max((first + last) // 2, 1)
+    _check_work(demand.work(count, middle_day, len(stocks)))
 
     arrival = lead_time.head(last)
-    days, peaks = np.zeros(len(stocks), dtype=int), np.zeros(len(stocks))
+    days = np.zeros(len(stocks), dtype=int)
+    peaks = np.zeros(len(stocks))
     totals = np.full(len(stocks), float(arrival.sf(last)))
     for day in range(last, -1, -1):
-        waiting, scales = arrival.sf(day - 1), np.maximum(peaks, least_of_interest)
+        waiting = arrival.sf(day - 1)
+        scales = np.maximum(peaks, least_of_interest)
         if demand.likely(day, NEGLIGIBLE * scales.min())[1] < least:
             break
         gone = demand.at_least(day, stocks, _SLIGHT_SHARE * scales / waiting)
@@ -186,7 +207,7 @@ def _has_come(lead_time: Law, day: int, doubt: float = NEGLIGIBLE) -> bool:
 
 
 def _first_day(is_reached: Callable[[int], bool]) -> int:
-    """By doubling, and then bisection."""
+    """The first day for which `is_reached` holds, found by doubling and then bisection."""
     late = 1
     while not is_reached(late):
         late *= 2
@@ -199,14 +220,17 @@ def _check_work(work: float) -> None:
 
 
 # --------------------------------------------------------------------------------------------------
-# `RunOutRisk`: the chance that a stock is gone before one large, uncertain delivery.
+# The public class.
 
 
 CRITERIA = ("peak", "before_delivery")
-_LONGEST_CURVE, _LONGEST_ROUND = 100_000, 1_000  # stocks, by default and in a search
+_LONGEST_CURVE = 100_000  # stocks, by default
+_LONGEST_ROUND = 1_000  # stocks that a search tries at once
 
 
 class Peak(NamedTuple):
+    """The first day on which an empty shelf is likeliest, and its probability on that day."""
+
     day: int
     probability: float
 
@@ -234,8 +258,10 @@ class RunOutRisk:
     """
 
     def __init__(self, demand: DistributionLike, lead_time: int | DistributionLike) -> None:
-        self._demand, self._lead_time = as_distribution("demand", demand), as_days(lead_time)
-        self._daily, self._days = law_of(self._demand, False), law_of(self._lead_time, False)
+        self._demand = as_distribution("demand", demand)
+        self._lead_time = as_days(lead_time)
+        self._daily = law_of(self._demand, False)
+        self._days = law_of(self._lead_time, False)
 
     @property
     def demand(self) -> Distribution:
@@ -249,10 +275,13 @@ class RunOutRisk:
         return f"RunOutRisk({self._demand}, {self._lead_time})"
 
     def probability(self, stock: int, day: int) -> float:
-        """That the shelf is empty at the end of `day`: P(L ≥ day) · P(D(day) ≥ stock)."""
-        stock, day = whole_number("stock", stock, least=0), whole_number("day", day, least=0)
+        """The chance of an empty shelf at the end of `day`: P(L ≥ day) · P(D(day) ≥ stock)."""
+        stock = whole_number("stock", stock, least=0)
+        day = whole_number("day", day, least=0)
         waiting = self._days.head(day).sf(day - 1)
-        return float(waiting and min(waiting * chance_gone(self._daily, stock, day), 1))
+        if not waiting:
+            return 0.0
+        return float(min(waiting * chance_gone(self._daily, stock, day), 1))
 
     def peak(self, stock: int) -> Peak:
         """The first `day` on which an empty shelf is likeliest, and that `probability`."""
@@ -284,6 +313,7 @@ class RunOutRisk:
             return most * longest + 1
         allowed = checked_risk(risk)
         low, high = self._likely_stocks(allowed)
+        # Each round tries stocks from `low` to `high`, and narrows the gap between these two.
         too_little, enough = -1, math.inf
         while too_little + 1 < enough:
             stocks, risks = _risks_between(self._daily, self._days, low, high, allowed)
@@ -294,7 +324,8 @@ class RunOutRisk:
             if first < len(stocks):
                 enough = int(stocks[first])
             further = high + 2 * (high - low) + 10
-            low, high = too_little + 1, int(min(enough - 1, further))
+            low = too_little + 1
+            high = int(min(enough - 1, further))
         return too_little + 1
 
     def _likely_stocks(self, risk: float) -> tuple[int, int]:
@@ -318,20 +349,23 @@ class RunOutRisk:
         A `StateMatrix` with a row for each stock, and the columns "peak" and "before_delivery".
         """
         if stocks is None:
-            low, high = (self.adequate_stock(risk, criterion=CRITERIA[1]) for risk in (0.99, 1e-4))
-            low, step = max(low - 1, 0), 1
-            while high - low >= step * _LONGEST_CURVE:
-                step *= 10
-            stocks = range(low - low % step, high + step, step)
-        listed = (
-            sorted({whole_number("each stock", x, least=0) for x in stocks})
-            if isinstance(stocks, Iterable)
-            else []
-        )
+            stocks = self._default_stocks()
+        listed = []
+        if isinstance(stocks, Iterable):
+            listed = sorted({whole_number("each stock", stock, least=0) for stock in stocks})
         if not listed:
             raise InputError(f"stocks must be a list or a range of stocks, not {shown(stocks)}")
-        risks = np.column_stack(risks_of(self._daily, self._days, np.array(listed))[1:])
-        return StateMatrix(risks, Labels(listed, "stock"), Labels(CRITERIA, "measure"), "risk")
+        risks = risks_of(self._daily, self._days, np.array(listed))
+        table = np.column_stack([risks.peak, risks.before_delivery])
+        return StateMatrix(table, Labels(listed, "stock"), Labels(CRITERIA, "measure"), "risk")
+
+    def _default_stocks(self) -> range:
+        low = max(self.adequate_stock(0.99, criterion="before_delivery") - 1, 0)
+        high = self.adequate_stock(1e-4, criterion="before_delivery")
+        step = 1
+        while high - low >= step * _LONGEST_CURVE:
+            step *= 10
+        return range(low - low % step, high + step, step)
 
     def _risks_of(self, stock: int) -> Risks:
         stock = whole_number("stock", stock, least=0)
@@ -348,6 +382,7 @@ def _risks_between(
 
 
 def as_days(lead_time: Any) -> Distribution:
+    """The checked lead time, a whole number of days or a distribution, as a distribution."""
     if isinstance(lead_time, Real):
         lead_time = {whole_number(LEAD_TIME, lead_time, least=0): 1}
     return as_distribution(LEAD_TIME, lead_time)
