@@ -88,6 +88,7 @@ from markovinv.inventory.fast import (
     Kernel,
     Relaxation,
     count_states,
+    pipeline_rounds,
     renewal_mass,
     shortfall_of,
     shortfall_range,
