@@ -36,7 +36,7 @@ from markovinv.chain._tables import (
     Displayed,
     Listing,
     PrintedTable,
-    TextTable,
+    SortableCell,    TextTable,
     label_latex,
     label_text,
     latex_text,

@@ -4,10 +4,8 @@ import json
 import math
 import re
 import textwrap
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,6 +16,7 @@ from markovinv.chain import (
     PrintedTable,
     StateMatrix,
     StateVector,
+    TextTable,
     label_latex,
     label_text,
     markdown_text,
@@ -33,10 +32,16 @@ from markovinv.report import Explanation
 # The parts of an answer as text, Markdown, LaTeX and JSON.
 
 
+_Figures = list[tuple[str, Any, str]]
+"""Rows of a name, a value and a few words on the value."""
+
 _WIDTH = 100
-_MOST_COLUMNS = 30
+_MOST_COLUMNS = 30  # of a table that is shown whole as text, or is split to fit a page
+_COLUMNS_IF_CUT = 12
+_MOST_DOCUMENT_COLUMNS = 300  # in Markdown and LaTeX
 _PAGE_COLUMNS = 5
 _LONG_FORMULA = 24
+_LEADING_INTERVAL = re.compile(r"\((\S+ to \S+)\)")  # as `with_interval` writes it
 
 
 def for_json(value: Any) -> Any:
@@ -58,14 +63,21 @@ def as_text(title: str, body: Any) -> str:
     if isinstance(body, Explanation):
         return body.to_text()
     if isinstance(body, PrintedTable):
-        if len(body.columns) > _MOST_COLUMNS or len(body.rows) > 3 * _MOST_COLUMNS:
-            tell("note", f"the middle of '{title}' is left out: --json has it all")
-        lines = body.text(_MOST_COLUMNS if len(body.columns) <= _MOST_COLUMNS else 12).splitlines()
+        lines = _table_lines(title, body)
     elif isinstance(body, dict):
         lines = _wrapped(body)
     else:
-        lines = _aligned(body)
+        lines = _figure_lines(body)
     return "\n".join([label_text(title), *(f"  {line}".rstrip() for line in lines)])
+
+
+def _table_lines(title: str, table: PrintedTable) -> list[str]:
+    is_wide = len(table.columns) > _MOST_COLUMNS
+    is_long = len(table.rows) > 3 * _MOST_COLUMNS
+    if is_wide or is_long:
+        tell("note", f"the middle of '{title}' is left out: --json has it all")
+    most = _COLUMNS_IF_CUT if is_wide else _MOST_COLUMNS
+    return table.text(most).splitlines()
 
 
 def _wrapped(lines: dict[str, str]) -> list[str]:
@@ -79,19 +91,20 @@ def _wrapped(lines: dict[str, str]) -> list[str]:
     ]
 
 
-def _aligned(rows: list[tuple[str, Any, str]]) -> list[str]:
-    values = [figure(value) for _, value, _ in rows]
-    name_width, value_width = max(len(row[0]) for row in rows), max(map(len, values))
-    if value_width > _LONG_FORMULA:
-        return [
-            line
-            for (name, _, words), value in zip(rows, values, strict=True)
-            for line in (f"{name}: {words}" if words else name, f"    {value}")
-        ]
-    return [
-        f"{name:<{name_width}}  {value:>{value_width}}  {words}"
-        for (name, _, words), value in zip(rows, values, strict=True)
-    ]
+def _figure_cells(rows: _Figures) -> list[tuple[str, str, str]]:
+    return [(name, figure(value), words) for name, value, words in rows]
+
+
+def _figure_lines(rows: _Figures) -> list[str]:
+    """A table, unless some value is a long formula. Then each value has a line of its own."""
+    cells = _figure_cells(rows)
+    if all(len(value) <= _LONG_FORMULA for _, value, _ in cells):
+        return TextTable((), cells, left_aligned=(0, 2), line_width=math.inf).text_lines()
+    lines = []
+    for name, value, words in cells:
+        caption = f"{name}: {words}" if words else name
+        lines += [caption, f"    {value}"]
+    return lines
 
 
 def figure(value: Any) -> str:
@@ -115,10 +128,9 @@ def as_markdown(title: str, body: Any) -> str:
             f"- {markdown_text(name)}: {markdown_text(words)}" for name, words in body.items()
         )
     elif isinstance(body, PrintedTable):
-        text = body.markdown(10 * _MOST_COLUMNS)
+        text = body.markdown(_MOST_DOCUMENT_COLUMNS)
     else:
-        names, columns = Labels([row[0] for row in body]), Labels(["value", "meaning"])
-        text = PrintedTable("", names, columns, lambda i, j: figure(body[i][1 + j])).markdown()
+        text = TextTable(["", "value", "meaning"], _figure_cells(body)).markdown()
     return f"**{markdown_text(title)}**\n\n{text}"
 
 
@@ -128,30 +140,28 @@ def as_latex(title: str, body: Any) -> str:
     if isinstance(body, dict):
         return "\n".join(f"% {line}" for line in [label_text(title), *_wrapped(body)])
     if not isinstance(body, PrintedTable):
-        rows = body
-        names = Labels([name for name, _, _ in rows])
-        intervals = [re.match(r"(?:\((\S+ to \S+)\))?", words) for _, _, words in rows]
-        cells = [
-            (row[1], (found and found[1]) or "") for row, found in zip(rows, intervals, strict=True)
-        ]
-        columns = ["value", "interval"][: 1 + any(interval for _, interval in cells)]
-        body = PrintedTable("", names, Labels(columns), lambda i, j: cells[i][j])
-    parts = _in_columns(body) if len(body.columns) <= _MOST_COLUMNS else [body]
-    arrays = (f"\\[\n{part.latex(10 * _MOST_COLUMNS)}\n\\]" for part in parts)
+        body = _values_and_intervals(body)
+    table = body.latex_cells(_MOST_DOCUMENT_COLUMNS)
+    parts = [table]
+    if len(body.columns) <= _MOST_COLUMNS:
+        parts = list(table.split(_PAGE_COLUMNS))
+    arrays = (f"\\[\n{part.latex()}\n\\]" for part in parts)
     return "\n".join([f"\\[ {label_latex(title)} \\]", *arrays])
 
 
-def _in_columns(table: PrintedTable) -> Iterator[PrintedTable]:
-    """Parts that fit the width of a page."""
-    count = len(table.columns)
-    width = -(-count // -(-count // _PAGE_COLUMNS)) if count else 1
-    for first in range(0, count, width):
-        names = Labels(table.columns.all[first : first + width])
-        yield replace(table, columns=names, value=partial(_shifted, table, first))
+def _values_and_intervals(rows: _Figures) -> PrintedTable:
+    """The figures for LaTeX, which keeps nothing of their words but an interval."""
+    names = [name for name, _, _ in rows]
+    cells = [(value, _interval_in(words)) for _, value, words in rows]
+    columns = ["value"]
+    if any(interval for _, interval in cells):
+        columns.append("interval")
+    return PrintedTable("", Labels(names), Labels(columns), lambda i, j: cells[i][j])
 
 
-def _shifted(table: PrintedTable, first: int, row: int, column: int) -> Any:
-    return table.value(row, first + column)
+def _interval_in(words: str) -> str:
+    found = _LEADING_INTERVAL.match(words)
+    return found[1] if found else ""
 
 
 # --------------------------------------------------------------------------------------------------

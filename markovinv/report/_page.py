@@ -6,7 +6,7 @@ import io
 from collections.abc import Callable, Iterable, Sequence
 from importlib import resources
 
-from markovinv.chain import label_text
+from markovinv.chain import TextTable, label_text
 from markovinv.inventory import TARGETS
 from markovinv.report._axes import Axes
 
@@ -55,11 +55,10 @@ def definitions(lines: dict[str, str]) -> str:
 
 def table(head: Sequence[str], rows: Iterable[Sequence[str]], kind: str = "figures") -> str:
     """The first cell of each row is its heading. A table that is too wide scrolls by itself."""
-    lines = ["<tr>" + "".join(f'<th scope="col">{escaped(cell)}</th>' for cell in head) + "</tr>"]
-    for name, *cells in rows:
-        values = "".join(f"<td>{escaped(cell)}</td>" for cell in cells)
-        lines.append(f'<tr><th scope="row">{escaped(name)}</th>{values}</tr>')
-    return f'<div class="scroll"><table class="{kind}">\n' + "\n".join(lines) + "\n</table></div>"
+    cells = [[label_text(cell) for cell in row] for row in rows]
+    titles = [label_text(title) for title in head]
+    markup = TextTable(titles, cells).html(f'class="{kind}"', has_scopes=True)
+    return f'<div class="scroll">{markup}</div>'
 
 
 def figure(

@@ -6,13 +6,13 @@ from typing import Any, Protocol
 
 from markovinv._errors import InputError
 from markovinv._numbers import shown
+from markovinv.chain import SortableCell, TextTable, label_text
 from markovinv.files import Caution, amount, counted
 from markovinv.report._axes import BLACK, BLUE, GREY, ORANGE, RED, Axes, finish, require_matplotlib
 from markovinv.report._page import (
     asset,
     bullets,
     definitions,
-    escaped,
     figure,
     gallery,
     heading,
@@ -45,31 +45,29 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
 def item_table(rows: list[dict[str, Any]]) -> str:
     names = [name for name in _COLUMNS if name in rows[0]]
     titles = ["item", *(_COLUMNS[name][0] for name in names), "note"]
-    head = "".join(
-        f'<th scope="col"><button type="button">{title}</button></th>' for title in titles
-    )
-    script = asset("items.js")
+    items = TextTable(titles, [_item_cells(row, names) for row in rows])
+    markup = items.html('id="items"', has_scopes=True, is_sortable=True)
     return "\n".join(
         [
             '<p class="finder"><label>Find <input type="search" id="find"></label> '
             '<span id="count" role="status"></span></p>',
-            '<div class="scroll tall" tabindex="0"><table id="items">',
-            f"<thead><tr>{head}</tr></thead>\n<tbody>",
-            *(_line(row, names) for row in rows),
-            f"</tbody></table></div>\n<script>\n{script}</script>",
+            f'<div class="scroll tall" tabindex="0">{markup}</div>',
+            f"<script>\n{asset('items.js')}</script>",
         ]
     )
 
 
-def _line(row: dict[str, Any], names: list[str]) -> str:
-    cells = (
-        "<td></td>"
-        if row[name] is None
-        else f'<td data-n="{row[name]:.9g}">{_COLUMNS[name][1](row[name])}</td>'
-        for name in names
-    )
-    note = escaped(row["error"] or row["note"] or "")
-    return f'<tr><th scope="row">{escaped(row["item"])}</th>{"".join(cells)}<td>{note}</td></tr>'
+def _item_cells(row: dict[str, Any], names: list[str]) -> list[str]:
+    figures = [_figure_cell(name, row[name]) for name in names]
+    note = row["error"] or row["note"] or ""
+    return [label_text(row["item"]), *figures, label_text(note)]
+
+
+def _figure_cell(name: str, value: float | None) -> str:
+    if value is None:
+        return ""
+    _, as_text = _COLUMNS[name]
+    return SortableCell(as_text(value), value)
 
 
 # --------------------------------------------------------------------------------------------------
