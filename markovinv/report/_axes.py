@@ -1,4 +1,4 @@
-"""What all plots share. Matplotlib loads here, on first use."""
+"""What all plots share: colours, bars, titles and legends. Matplotlib loads on first use."""
 
 import textwrap
 from typing import Any, TypeAlias
@@ -18,12 +18,14 @@ GREEN = "#009E73"
 RED = "#D55E00"
 PURPLE = "#CC79A7"
 SKY = "#56B4E9"
-BLACK, GREY = "#000000", "#777777"
+BLACK = "#000000"
+GREY = "#777777"
 COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK)
 MARKERS = "os^Dv<>"
 
 _MOST_BARS = 150
-_TITLE_FONT, _LEGEND_FONT = 11, 9
+_TITLE_FONT = 11
+_LEGEND_FONT = 9
 _LEGEND_STYLE = {
     "loc": "lower left",
     "bbox_to_anchor": (0, 1),
@@ -44,6 +46,7 @@ def require_matplotlib() -> None:
 
 
 def axes(ax: Axes, size: tuple[float, float] = (6.4, 4)) -> Axes:
+    """The given axes, or for None those of a new figure with this size in inches."""
     if ax is not None:
         return ax
     require_matplotlib()
@@ -59,6 +62,7 @@ def floats(result: object) -> Array:
 def bars(
     ax: Axes, places: Array, heights: Array, label: str | None = None, colour: str = BLUE
 ) -> None:
+    """Draw a bar at each place, or one filled outline if there are too many to tell apart."""
     if len(places) <= _MOST_BARS:
         ax.bar(places, heights, color=colour, label=label)
     else:
@@ -66,7 +70,7 @@ def bars(
         ax.set_ylim(bottom=0, auto=True)
 
 
-def plain(label: Any) -> str:
+def escaped_label(label: Any) -> str:
     """A user's label, which Matplotlib must not read as a formula."""
     return label_text(label).replace("$", r"\$")
 
@@ -74,29 +78,30 @@ def plain(label: Any) -> str:
 def tick_text(label: Any) -> str:
     """A long label loses its middle, as names often differ only at the start or at the end."""
     text = label_text(label)
-    return plain(text if len(text) <= 24 else f"{text[:11]}…{text[-12:]}")
+    return escaped_label(text if len(text) <= 24 else f"{text[:11]}…{text[-12:]}")
 
 
 def finish(
     ax: Axes, title: str, x: str, y: str, legend_columns: int = 0, whole_x: bool = True
 ) -> Axes:
-    """The legend goes between the title and the data, so that it hides nothing."""
+    """Label the axes, and put any legend between the title and the data, where it hides nothing."""
     ax.set(xlabel=x, ylabel=y)
     ax.spines[["top", "right"]].set_visible(False)
     if whole_x:
         ax.xaxis.get_major_locator().set_params(integer=True)
-    set_title(ax, title, _add_legend(ax, legend_columns) if legend_columns else 0)
+    legend_height = _add_legend(ax, legend_columns) if legend_columns else 0
+    set_title(ax, title, legend_height)
     return ax
 
 
 def set_title(ax: Axes, title: str, above: float = 0) -> None:
-    """It stands clear of so many points above the axes."""
+    """Set a title that leaves `above` points free over the axes, as for a legend."""
     text = _wrapped(ax, title, _TITLE_FONT)
     ax.set_title(text, loc="left", pad=6 + above, fontsize=_TITLE_FONT, fontweight="bold")
 
 
 def _add_legend(ax: Axes, most_columns: int) -> float:
-    """In as many columns as fit the width of the axes. Gives its height in points."""
+    """Add a legend in as many columns as fit the axes, and return its height in points."""
     handles, labels = ax.get_legend_handles_labels()
     labels = [_wrapped(ax, label, _LEGEND_FONT) for label in labels]
     for columns in range(most_columns, 0, -1):

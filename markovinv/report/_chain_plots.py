@@ -1,4 +1,8 @@
-"""Pictures of a Markov chain."""
+"""Pictures of a Markov chain: its matrix, its steady state, its n-step chances and its passages.
+
+The n-step chances are a row of Pⁿ, and the steady state solves π = πP. The time to an inventory
+system's first stock-out is drawn as a first passage is.
+"""
 
 import math
 from itertools import pairwise
@@ -17,36 +21,47 @@ from markovinv.report._axes import (
     Axes,
     axes,
     bars,
+    escaped_label,
     finish,
     floats,
-    plain,
     tick_text,
 )
 from markovinv.report._chain_steps import check_chain, named_targets
 
-_MOST_CELLS = 2_000
+_MOST_CELLS = 2_000  # along one side of a heat map
+_MOST_WRITTEN_CELLS = 10
 _MOST_UNBANDED = 16
 _BANDS = 5
 _RARE = 0.005
+_MOST_TICKS = 16
+_TICKS_IF_THINNED = 13
+_TICK_CHARACTERS = 45  # that fit side by side under a plot
 
 
 def _label_states(axis: Axes, chain: MarkovChain, is_across: bool) -> None:
+    """Name the states along an axis. Of many states, only evenly spaced ones are named."""
     labels = chain._labels
-    stride = -(-len(labels) // 13) if len(labels) > 16 else 1
-    is_numbered = (
-        stride > 1 and isinstance(labels[0], int) and labels[-1] == labels[0] + len(labels) - 1
-    )
-    stride = next(
-        step * 10**power for power in range(9) for step in (1, 2, 5) if step * 10**power >= stride
-    )
-    ticks = range(-labels[0] % stride if is_numbered else 0, len(labels), stride)
+    count = len(labels)
+    stride = _tick_stride(count)
+    first = 0
+    if stride > 1 and isinstance(labels[0], int) and labels[-1] == labels[0] + count - 1:
+        first = -labels[0] % stride  # so that numbered states have their ticks on round numbers
+    ticks = range(first, count, stride)
     names = [tick_text(labels[index]) for index in ticks]
-    is_crowded = is_across and sum(len(name) + 1 for name in names) > 45
-    axis.set_ticks(
-        ticks,
-        names,
-        **({"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}),
-    )
+    is_crowded = is_across and sum(len(name) + 1 for name in names) > _TICK_CHARACTERS
+    if is_crowded:
+        axis.set_ticks(ticks, names, rotation=45, ha="right", rotation_mode="anchor")
+    else:
+        axis.set_ticks(ticks, names)
+
+
+def _tick_stride(count: int) -> int:
+    """The least of 1, 2, 5, 10, 20, … that leaves few enough ticks for `count` states."""
+    if count <= _MOST_TICKS:
+        return 1
+    least = math.ceil(count / _TICKS_IF_THINNED)
+    round_numbers: list[int] = [digit * 10**power for power in range(9) for digit in (1, 2, 5)]
+    return next(stride for stride in round_numbers if stride >= least)
 
 
 def heat_map(chain: MarkovChain, steps: int = 1, *, ax: Axes = None) -> Axes:
@@ -78,25 +93,25 @@ def heat_map(chain: MarkovChain, steps: int = 1, *, ax: Axes = None) -> Axes:
     check_chain(chain)
     if (count := len(chain._labels)) > _MOST_CELLS:
         raise InputError(f"a heat map shows up to {_MOST_CELLS:,} states, not {count:,}")
-    values, ax = floats(chain.n_step(steps)), axes(ax, (5.6, 4.6))
+    values = floats(chain.n_step(steps))
+    ax = axes(ax, (5.6, 4.6))
     image = ax.imshow(values, cmap="Blues", vmin=0, aspect="auto")
     ax.figure.colorbar(image, ax=ax, label="probability")
-    for (row, column), value in np.ndenumerate(values) if count <= 10 else ():
-        if value:
-            colour = "white" if value > 0.6 * values.max() else "black"
-            ax.text(
-                column,
-                row,
-                f"{value:.2f}",
-                ha="center",
-                va="center",
-                color=colour,
-                fontsize=9 if count < 9 else 7,
-            )
-    _label_states(ax.xaxis, chain, True)
-    _label_states(ax.yaxis, chain, False)
+    if count <= _MOST_WRITTEN_CELLS:
+        _write_in_cells(ax, values)
+    _label_states(ax.xaxis, chain, is_across=True)
+    _label_states(ax.yaxis, chain, is_across=False)
     title = "Transition matrix" if steps == 1 else f"{steps}-step matrix"
     return finish(ax, title, "to state", "from state", whole_x=False)
+
+
+def _write_in_cells(ax: Axes, values: Array) -> None:
+    font = 9 if len(values) < 9 else 7
+    for (row, column), value in np.ndenumerate(values):
+        if value:
+            colour = "white" if value > 0.6 * values.max() else "black"
+            text = f"{value:.2f}"
+            ax.text(column, row, text, ha="center", va="center", color=colour, fontsize=font)
 
 
 def steady_state(chain: MarkovChain, start: State = None, *, ax: Axes = None) -> Axes:
@@ -126,9 +141,10 @@ def steady_state(chain: MarkovChain, start: State = None, *, ax: Axes = None) ->
     >>> pyplot.close(ax.figure)
     """
     check_chain(chain)
-    shares, ax = floats(chain.stationary(start)), axes(ax)
+    shares = floats(chain.stationary(start))
+    ax = axes(ax)
     bars(ax, np.arange(len(shares)), shares)
-    _label_states(ax.xaxis, chain, True)
+    _label_states(ax.xaxis, chain, is_across=True)
     return finish(ax, "Steady state", "state", "probability", whole_x=False)
 
 
@@ -164,15 +180,16 @@ def convergence(chain: MarkovChain, start: State, steps: int = 15, *, ax: Axes =
     check_chain(chain)
     steps = whole_number("steps", steps, 1, 2_000)
     paths = np.array([floats(chain.distribution(start, n)) for n in range(steps + 1)])
-    shares, ax = floats(chain.stationary(start)), axes(ax)
-    met = shares + paths[1:].mean(axis=0) / 10  # so that transient states count for a little
-    title = f"From state {plain(start)}, with long-run shares dotted"
-    if len(met) > _MOST_UNBANDED and all(type(state) is int for state in chain.states):
-        groups = _ranges(np.array(chain.states), met)
+    shares = floats(chain.stationary(start))
+    ax = axes(ax)
+    importance = shares + paths[1:].mean(axis=0) / 10  # so that transient states count for a little
+    title = f"From state {escaped_label(start)}, with long-run shares dotted"
+    if len(importance) > _MOST_UNBANDED and all(type(state) is int for state in chain.states):
+        groups = _ranges(np.array(chain.states), importance)
     else:
-        groups = _likeliest(chain, met)
-        if len(groups) < len(met):
-            title += f": the {len(groups)} likeliest of {len(met):,} states"
+        groups = _likeliest(chain, importance)
+        if len(groups) < len(importance):
+            title += f": the {len(groups)} likeliest of {len(importance):,} states"
     for (label, members), colour, marker in zip(groups, COLOURS, MARKERS, strict=False):
         style = {"color": colour, "marker": marker, "markersize": 4, "markevery": steps // 30 + 1}
         ax.plot(range(1, steps + 1), paths[1:, members].sum(axis=1), label=label, **style)
@@ -181,18 +198,19 @@ def convergence(chain: MarkovChain, start: State, steps: int = 15, *, ax: Axes =
     return finish(ax, title, "steps", "probability", 4)
 
 
-def _likeliest(chain: MarkovChain, met: Array) -> list[tuple[str, Array]]:
-    """For each line, its label and the indices of its states."""
-    indices = np.sort(np.argsort(-met, kind="stable")[: len(COLOURS)])
-    return [(f"to {plain(chain.states[index])}", np.array([index])) for index in indices]
+def _likeliest(chain: MarkovChain, importance: Array) -> list[tuple[str, Array]]:
+    """A line for each of the most important states: its label, and the index of its state."""
+    indices = np.sort(np.argsort(-importance, kind="stable")[: len(COLOURS)])
+    return [(f"to {escaped_label(chain.states[index])}", np.array([index])) for index in indices]
 
 
-def _ranges(states: Array, met: Array) -> list[tuple[str, Array]]:
-    """The same for ranges of equal width, as neighbouring states would have lines that coincide.
+def _ranges(states: Array, importance: Array) -> list[tuple[str, Array]]:
+    """A line for each of a few equal ranges of states: its label, and the indices of its states.
 
-    The first and the last also take the rare states beyond, so that the lines add up to 1.
+    Neighbouring states would have lines that coincide. The first and the last range also take the
+    rare states beyond them, so that the lines add up to 1.
     """
-    low, high = np.quantile(states, [_RARE, 1 - _RARE], weights=met, method="inverted_cdf")
+    low, high = np.quantile(states, [_RARE, 1 - _RARE], weights=importance, method="inverted_cdf")
     cuts = np.linspace(low, high + 1, _BANDS + 1)[1:-1].round()
     groups = []
     for first, after in pairwise([-np.inf, *cuts, np.inf]):
@@ -248,7 +266,7 @@ def first_passage(
     check_chain(chain)
     mean = float(floats(chain.mean_first_passage(source, target)))
     targets, in_words = named_targets(chain, target)
-    title = f"First passage from {plain(source)} to {plain(in_words)}"
+    title = f"First passage from {escaped_label(source)} to {escaped_label(in_words)}"
     if steps is not None or fits_bars(mean):
         steps = _usual_steps(mean) if steps is None else steps
         chances = floats(chain.first_passage(source, target, steps))
@@ -279,6 +297,7 @@ def _usual_steps(mean: float) -> int:
 
 
 def _by_step(ax: Axes, chances: Array, mean: float, title: str, label: str, unit: str) -> Axes:
+    """Draw the chance of each step as a bar, and mark the mean."""
     bars(ax, np.arange(1, len(chances) + 1), chances, label)
     _mark_mean(ax, mean, len(chances), unit)
     ax.set_ylim(0, None if chances.any() else 1)
@@ -306,14 +325,18 @@ def _arrived_by(
     if len(chain.states) > _MOST_SQUARED:
         by_step = floats(chain.first_passage(source, targets, _MOST_BARS))
         return np.arange(1, _MOST_BARS + 1), by_step.cumsum()
-    ends, leap = chain._labels.indices(targets), floats(chain.matrix).copy()
+    ends = chain._labels.indices(targets)
+    leap = floats(chain.matrix).copy()
     shares = floats(chain.matrix[source])  # the first step is free to leave a target
     leap[ends] = 0
     leap[ends, ends] = 1
-    stride, times, chances = 1.0, [1.0], [shares[ends].sum()]
+    stride = 1.0
+    times = [1.0]
+    chances = [shares[ends].sum()]
     while times[-1] < last:
         if times[-1] >= 2 * _POINTS_A_DOUBLING * stride:
-            stride, leap = 2 * stride, leap @ leap
+            stride *= 2
+            leap = leap @ leap
             leap /= leap.sum(axis=1, keepdims=True)  # or rounding errors would double too
         shares = shares @ leap
         times.append(times[-1] + stride)

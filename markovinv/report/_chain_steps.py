@@ -1,4 +1,11 @@
-"""Worked steps for any chain. Long sums and long lists are cut short, and say so."""
+"""Worked steps for any chain. Long sums and long lists are cut short, and say so.
+
+balance             π = πP, with Σ π(i) = 1
+first passage       f[n](i) = Σ P(i, k) f[n − 1](k), over the states k outside the target
+mean first passage  m(i) = 1 + Σ P(i, k) m(k), over the states k outside the target
+recurrence time     m(i) = 1 / π(i)
+absorption          N = (I − Q)⁻¹, t = N·1 and B = N·R
+"""
 
 import functools
 import html
@@ -26,6 +33,7 @@ MOST_TERMS = 12
 _MOST_EQUATIONS = 16
 _EQUATIONS_IF_CUT = 5
 _MOST_STEPS = 20
+_MOST_NAMED_TARGETS = 6
 
 
 def check_chain(chain: object) -> None:
@@ -42,7 +50,8 @@ def check_chain(chain: object) -> None:
 
 def _links(chain: MarkovChain, state: State, incoming: bool = False) -> list[tuple[State, Any]]:
     """The states one step away, with the probabilities."""
-    values, index = chain.matrix._values, chain._labels.index(state)
+    values = chain.matrix._values
+    index = chain._labels.index(state)
     row = row_of(values.T if incoming else values, index)
     return [(chain._labels[index], row.item(index)) for index in np.flatnonzero(row != 0).tolist()]
 
@@ -50,30 +59,47 @@ def _links(chain: MarkovChain, state: State, incoming: bool = False) -> list[tup
 def cut_sum(
     links: list[tuple[State, Any]], term: Callable[[State, Any], Math], first: Iterable[Math] = ()
 ) -> Math:
-    """Of too many terms, those with the largest probabilities."""
+    """The sum of `first` and a term for each link. Of too many links, the likeliest are kept."""
     kept = links
     if len(links) > MOST_TERMS:
-        sizes = [-p if isinstance(p, float) else 0 for _, p in links]
-        kept = [
-            links[index] for index in sorted(np.argsort(sizes, kind="stable")[: MOST_TERMS // 2])
-        ]
-    return total([*first, *(term(state, p) for state, p in kept)], len(links) - len(kept))
+        ranking = np.argsort([_largest_first(p) for _, p in links], kind="stable")
+        kept = [links[index] for index in sorted(ranking[: MOST_TERMS // 2])]
+    terms = [*first, *(term(state, p) for state, p in kept)]
+    return total(terms, is_cut=len(kept) < len(links))
 
 
-def _some(chain: MarkovChain, states: list[State], start: State) -> tuple[list[State], list[str]]:
+def _largest_first(chance: Any) -> float:
+    """A key for sorting. Exact chances keep their order, since formulas cannot be compared."""
+    return -chance if isinstance(chance, float) else 0
+
+
+def _added_up(links: list[tuple[State, Any]], result: Any) -> Math:
+    """The links' values as "a + b = result", or the result alone if there is nothing to add."""
+    if len(links) <= 1:
+        return number(result)
+    return cut_sum(links, lambda _, value: number(value)) + " = " + number(result)
+
+
+def _states_to_write(
+    chain: MarkovChain, states: list[State], start: State
+) -> tuple[list[State], list[str]]:
     """The states to write out, and a remark if that is not all: then `start` and the likeliest."""
     if len(states) <= _MOST_EQUATIONS:
         return states, []
     shares = chain.stationary(start).to_dict()
-    ranked = sorted(states, key=lambda x: -shares[x] if isinstance(shares[x], float) else 0)
+    ranked = sorted(states, key=lambda x: _largest_first(shares[x]))
     chosen = {start, *ranked[:_EQUATIONS_IF_CUT]}
     kept = [state for state in states if state in chosen]
     return kept, [f"… and so on, for {len(states) - len(kept):,} more states."]
 
 
 def named_targets(chain: MarkovChain, target: Target) -> tuple[set[State], str]:
+    """The states of a target, and a name for it that lists the first few."""
     members = chain._labels.pick(chain._labels.indices(target))
-    return set(members), " or ".join(map(str, members[:6])) + " or …" * (len(members) > 6)
+    names = [str(state) for state in members[:_MOST_NAMED_TARGETS]]
+    if len(members) > _MOST_NAMED_TARGETS:
+        names.append("…")
+    return set(members), " or ".join(names)
 
 
 def balance(chain: MarkovChain, start: State = None) -> Explanation:
@@ -110,7 +136,7 @@ def balance(chain: MarkovChain, start: State = None) -> Explanation:
     check_chain(chain)
     classes = chain.recurrent_classes()
     start = classes[0][-1] if start is None else chain._labels[chain._labels.index(start)]
-    states, rest = _some(chain, list(chain.states), start)
+    states, rest = _states_to_write(chain, list(chain.states), start)
     lines: list[str | Math] = [
         "In the steady state, the chance of a state is that of being anywhere one step earlier, "
         "times the chance of the step from there."
@@ -124,7 +150,8 @@ def balance(chain: MarkovChain, start: State = None) -> Explanation:
         *rest,
         "Any one of these follows from the others. In its place, the chances sum to 1:",
     ]
-    lines.append(total((indexed("π", state) for state in states), len(rest)) + " = 1")
+    shares = [indexed("π", state) for state in states]
+    lines.append(total(shares, is_cut=bool(rest)) + " = 1")
     if len(classes) == 1:
         lines.append("The solution is:")
     else:
@@ -168,26 +195,24 @@ def first_passage(chain: MarkovChain, source: State, target: Target, steps: int 
         f[2](dry) = 0.9·0.1 = 0.09
     """
     check_chain(chain)
-    (members, name), asked = named_targets(chain, target), whole_number("steps", steps, least=1)
-    steps, links = min(asked, _MOST_STEPS), _links(chain, source)
+    members, name = named_targets(chain, target)
+    asked = whole_number("steps", steps, least=1)
+    steps = min(asked, _MOST_STEPS)
+    links = _links(chain, source)
     chances = chain.first_passage(source, members, steps)
     direct = [(state, p) for state, p in links if state in members]
     onward = [(state, p) for state, p in links if state not in members]
-    one_step = cut_sum(direct, lambda _, p: number(p)) + " = " if len(direct) > 1 else signs("")
     lines: list[str | Math] = [
         f"Let f be the chance, from a given state, of first reaching {name} in a given step. "
         "In step 1 it is the transition probability:",
-        indexed("f", source, 1) + " = " + one_step + number(chances[1]),
+        indexed("f", source, 1) + " = " + _added_up(direct, chances[1]),
     ]
     if steps > 1:
         lines.append(
             "To take n steps, the chain goes to some other state, and takes n − 1 from there:"
         )
-        lines.append(
-            indexed("f", source, "n")
-            + " = "
-            + cut_sum(onward, lambda k, p: product(p, indexed("f", k, "n-1")))
-        )
+        recursion = cut_sum(onward, lambda k, p: product(p, indexed("f", k, "n-1")))
+        lines.append(indexed("f", source, "n") + " = " + recursion)
         lines.append("The same holds for the other states, so each step's figures give the next:")
     ahead = functools.cache(lambda state: chain.first_passage(state, members, steps))
     for step in range(2, steps + 1):
@@ -196,7 +221,8 @@ def first_passage(chain: MarkovChain, source: State, target: Target, steps: int 
             lambda k, p: product(p, number(ahead(k)[step - 1], is_factor=True)),  # noqa: B023
         )
         lines.append(indexed("f", source, step) + " = " + filled + " = " + number(chances[step]))
-    lines += [f"… and so on, up to step {asked:,}."] * (asked > steps)
+    if asked > steps:
+        lines.append(f"… and so on, up to step {asked:,}.")
     return Explanation(f"First passage from {source} to {name}", lines)
 
 
@@ -227,12 +253,11 @@ def mean_first_passage(chain: MarkovChain, source: State, target: Target) -> Exp
         m(dry) = 10
     """
     check_chain(chain)
-    (members, name) = named_targets(chain, target)
+    members, name = named_targets(chain, target)
     source = chain._labels[chain._labels.index(source)]
     title = f"The mean time from {source} to {name}"
-    if (chance := chain.passage_probability(source, members)) != 1 or chain.mean_first_passage(
-        source, members
-    ) == math.inf:
+    chance = chain.passage_probability(source, members)
+    if chance != 1 or chain.mean_first_passage(source, members) == math.inf:
         lines: list[str | Math] = [
             f"The chance of ever reaching {name} is {number(chance).text}, so the mean time is "
             "infinite."
@@ -243,18 +268,15 @@ def mean_first_passage(chain: MarkovChain, source: State, target: Target) -> Exp
     first = [chain._labels.index(state) for state, _ in _links(chain, source)]
     on_the_way = chain._graph.reachable(np.array(first), stop) & ~stop
     on_the_way[chain._labels.index(source)] = True
-    states, rest = _some(chain, chain._labels.pick(np.flatnonzero(on_the_way)), source)
+    states, rest = _states_to_write(chain, chain._labels.pick(np.flatnonzero(on_the_way)), source)
     lines = [
         f"Let m be the mean number of steps from a given state to {name}. The chain takes one "
         "step, and unless that gets it there, goes on from where it lands:"
     ]
     for state in states:
         onward = [(k, p) for k, p in _links(chain, state) if k not in members]
-        lines.append(
-            indexed("m", state)
-            + " = "
-            + cut_sum(onward, lambda k, p: product(p, indexed("m", k)), [signs("1")])
-        )
+        mean = cut_sum(onward, lambda k, p: product(p, indexed("m", k)), [signs("1")])
+        lines.append(indexed("m", state) + " = " + mean)
     lines += [*rest, "The solution is:"]
     lines += [
         indexed("m", state) + " = " + number(chain.mean_first_passage(state, members))
@@ -287,7 +309,8 @@ def recurrence_time(chain: MarkovChain, state: State) -> Explanation:
         m(wet) = 1 / π(wet) = 1 / 0.166667 = 6
     """
     check_chain(chain)
-    title, time = f"The recurrence time of {state}", chain.mean_first_passage(state, state)
+    title = f"The recurrence time of {state}"
+    time = chain.mean_first_passage(state, state)
     if chain._labels.index(state) in chain._graph.transient:
         return Explanation(
             title,
@@ -300,19 +323,8 @@ def recurrence_time(chain: MarkovChain, state: State) -> Explanation:
         words = (
             f"Let π now be the steady state for a start in {state}, within its own class. {words}"
         )
-    return Explanation(
-        title,
-        [
-            words,
-            indexed("m", state)
-            + " = 1 / "
-            + indexed("π", state)
-            + " = 1 / "
-            + divisor
-            + " = "
-            + number(time),
-        ],
-    )
+    formula = indexed("m", state) + " = 1 / " + indexed("π", state)
+    return Explanation(title, [words, formula + " = 1 / " + divisor + " = " + number(time)])
 
 
 # --------------------------------------------------------------------------------------------------
@@ -349,7 +361,8 @@ def absorption(chain: MarkovChain, start: State = None) -> Explanation:
     ...
     """
     check_chain(chain)
-    form, transient = chain.canonical_form(), chain.transient_states()
+    form = chain.canonical_form()
+    transient = chain.transient_states()
     start = middle_transient(chain) if start is None else chain._labels[chain._labels.index(start)]
     if start not in transient:
         raise InputError(f"start must be one of the transient states, {shown(transient)}")
@@ -375,7 +388,7 @@ def absorption(chain: MarkovChain, start: State = None) -> Explanation:
 
 
 def middle_transient(chain: MarkovChain) -> State:
-    """In a gambler's ruin, the start that is furthest from both ends."""
+    """The middle transient state. In a gambler's ruin, it is the furthest from both ends."""
     transient = chain.transient_states()
     return transient[(len(transient) - 1) // 2]
 
@@ -383,9 +396,8 @@ def middle_transient(chain: MarkovChain) -> State:
 def _times(chain: MarkovChain, visits: StateMatrix, start: State) -> Iterator[str | Math]:
     times = chain.mean_absorption_times()
     terms = [(state, mean) for state, mean in visits[start].items() if mean != 0]
-    added = cut_sum(terms, lambda _, mean: number(mean)) + " = " if len(terms) > 1 else signs("")
     yield "Each visit takes one step, so the mean time t to absorption is the sum of a row of N:"
-    yield indexed("t", start) + " = " + added + number(times[start])
+    yield indexed("t", start) + " = " + _added_up(terms, times[start])
     if len(times) > 1:
         yield "The same for every start:"
         yield _table(times)
@@ -412,6 +424,7 @@ def _endings(
 
 
 def _table(result: Any) -> Math:
+    """A vector or a matrix, as one line of the steps."""
     table = printable(result)
     text = table.text(_MOST_COLUMNS)
     markup = f'<span style="white-space: pre; font-family: monospace">{html.escape(text)}</span>'

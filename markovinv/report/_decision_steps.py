@@ -1,4 +1,10 @@
-"""Worked steps for a decision process. They follow the solver's own rounds and sweeps."""
+"""Worked steps for a decision process. They follow the solver's own rounds and sweeps.
+
+Policy iteration, value iteration and backward induction all compare the scores of a state's
+actions, where c is the cost, v the values so far, and β the discount or else 1:
+
+    q(i, a) = c(i, a) + β Σ p(j | i, a) v(j)
+"""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
@@ -26,24 +32,27 @@ _STATES_IF_CUT = 5
 _MOST_ACTIONS = 8
 
 
-def table_of(process: DecisionProcess) -> ActionTable:
+def _table_of(process: DecisionProcess) -> ActionTable:
     if not isinstance(process, DecisionProcess):
         raise InputError(f"process must be a DecisionProcess, not {shown(process)}")
     return process._table
 
 
 def _factor(value: Number) -> Math:
-    """A number that follows a sign."""
+    """A number that follows an operator, and so needs brackets if it is negative."""
     return signs("(") + number(value) + ")" if value < 0 else number(value)
 
 
-class Writer:
+class _StepWriter:
     """Writes about one process. A state is its index here, and an action its row of the table."""
 
     def __init__(self, table: ActionTable, discount: Scalar | None) -> None:
-        self.table, self.discount = table, discount
-        self.noun, self.best = ("reward", "greatest") if table.maximize else ("cost", "least")
-        self._costs, size = table.published(table.costs), len(table.pairs.states)
+        self.table = table
+        self.discount = discount
+        self.noun = "reward" if table.maximize else "cost"
+        self.best = "greatest" if table.maximize else "least"
+        self._costs = table.published(table.costs)
+        size = len(table.pairs.states)
         self.states = range(size if size <= _MOST_STATES else _STATES_IF_CUT)
         self._left_out = size - len(self.states)
 
@@ -54,6 +63,7 @@ class Writer:
         return indexed(letter, self.name(state), None if step is None else str(step))
 
     def rest(self) -> Lines:
+        """A remark on the states that are not written out, if there are any."""
         if self._left_out:
             yield f"… and so on, for {self._left_out:,} more states."
 
@@ -61,7 +71,9 @@ class Writer:
         parts = [
             f"{self.table.pairs.action(choice[i])} in state {self.name(i)}" for i in self.states
         ]
-        return ", ".join(parts + ["and so on"] * bool(self._left_out))
+        if self._left_out:
+            parts.append("and so on")
+        return ", ".join(parts)
 
     def listed(self, letter: str, values: Array, step: int | None = None) -> Lines:
         for state in self.states:
@@ -94,8 +106,9 @@ class Writer:
     def filled(
         self, form: Callable[[int, Term], Math], values: Array, results: Array
     ) -> Callable[[int], Math]:
-        """For a row, its `mean` or its `score` with the numbers filled in, and the result."""
-        values, results = self.table.published(values), self.table.published(results)
+        """A function that writes a row's `mean` or `score` in numbers, with the result."""
+        values = self.table.published(values)
+        results = self.table.published(results)
 
         def formula(row: int) -> Math:
             terms = form(row, lambda j: _factor(values.item(j)))
@@ -122,7 +135,7 @@ class Writer:
 
 
 # --------------------------------------------------------------------------------------------------
-# Worked steps for a decision process. They follow the solver's own rounds and sweeps.
+# The steps of each of the three methods.
 
 
 _MOST_STEPS = 20
@@ -173,13 +186,13 @@ def policy_iteration(
       No action improves on the policy.
       The best policy is run in state good, mend in state worn.
     """
-    table = table_of(process)
-    writer = Writer(table, chain.read_discount(table, discount))
+    table = _table_of(process)
+    writer = _StepWriter(table, chain.read_discount(table, discount))
     choice = None if start is None else chain.read_policy(table.pairs, start)
     return Explanation("Policy iteration", list(_rounds(writer, choice)))
 
 
-def _rounds(writer: Writer, start: Array | None) -> Lines:
+def _rounds(writer: _StepWriter, start: Array | None) -> Lines:
     if writer.discount is None:
         yield (
             f"Let g be a policy's long-run mean {writer.noun} for a period, and v the relative "
@@ -203,8 +216,9 @@ def _rounds(writer: Writer, start: Array | None) -> Lines:
     yield f"The best policy is {writer.policy(step.choice)}."
 
 
-def _round(writer: Writer, step: Round) -> Lines:
-    table, values = writer.table, step.values
+def _round(writer: _StepWriter, step: Round) -> Lines:
+    table = writer.table
+    values = step.values
     if writer.discount is not None:
         yield from _equations(writer, step, lambda _: signs(""))
         yield "The solution is:"
@@ -224,14 +238,14 @@ def _round(writer: Writer, step: Round) -> Lines:
     yield from _improvement(writer, step, values)
 
 
-def _equations(writer: Writer, step: Round, gain: Callable[[int], Math]) -> Lines:
+def _equations(writer: _StepWriter, step: Round, gain: Callable[[int], Math]) -> Lines:
     for state in writer.states:
         score = writer.score(step.choice[state], lambda j: writer.symbol("v", j))
         yield gain(state) + writer.symbol("v", state) + " = " + score
     yield from writer.rest()
 
 
-def _improvement(writer: Writer, step: Round, values: Array) -> Lines:
+def _improvement(writer: _StepWriter, step: Round, values: Array) -> Lines:
     table = writer.table
     if step.test == "gain":
         yield "The gains come first, so in this round q is the mean of g in the next state:"
@@ -295,8 +309,9 @@ def value_iteration(
       r that all later steps add in any state:
         0 ≤ r ≤ 4
     """
-    table, asked = table_of(process), whole_number("steps", steps, least=1)
-    writer = Writer(table, chain.read_discount(table, discount))
+    table = _table_of(process)
+    asked = whole_number("steps", steps, least=1)
+    writer = _StepWriter(table, chain.read_discount(table, discount))
     lines: list[str | Math] = [
         f"Let v be the {writer.best} expected {writer.noun} over a given number of periods. It "
         f"starts at 0, and each step adds a period. {writer.meaning_of_scores()}"
@@ -314,8 +329,9 @@ def value_iteration(
     return Explanation("Value iteration", lines)
 
 
-def _bounds(writer: Writer, step: Sweep) -> Lines:
-    changes, discount = step.extreme_changes(), writer.discount
+def _bounds(writer: _StepWriter, step: Sweep) -> Lines:
+    changes = step.extreme_changes()
+    discount = writer.discount
     if discount is None:
         low, high = sorted(writer.table.published(changes).tolist())
         yield f"The extremes of the change in v bound the best long-run mean {writer.noun} g:"
@@ -371,8 +387,8 @@ def backward_induction(
         v[0](good) = 2
         v[0](worn) = 10
     """
-    table = table_of(process)
-    writer = Writer(table, chain.read_discount(table, discount, has_horizon=True))
+    table = _table_of(process)
+    writer = _StepWriter(table, chain.read_discount(table, discount, has_horizon=True))
     periods, last_values = chain.read_horizon(table, horizon, terminal)
     lines: list[str | Math] = [
         f"Let v be the {writer.best} expected {writer.noun} from a given period on, where the "

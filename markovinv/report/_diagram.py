@@ -1,7 +1,8 @@
-"""The transition diagram.
+"""The transition diagram: which steps and names it shows, and how they are drawn.
 
-It is worked out in points, and then scaled as a whole to its axes, text included. So what does not
-overlap at one size overlaps at none.
+`_diagram_layout` places the states, the arrows and the labels. The picture is worked out in points,
+and then scaled as a whole to its axes, text included. So what does not overlap at one size overlaps
+at none.
 """
 
 import math
@@ -24,18 +25,20 @@ from markovinv.report._diagram_layout import Box, DiagramLayout, Step, courses, 
 
 
 _READABLE_ARROWS = 36
-_NAME_WIDTH, _NAME_LINES = 11, 2
-_MANY_STATES, _SHORT_NAME = 12, 7
+_NAME_WIDTH = 11
+_NAME_LINES = 2
+_MANY_STATES = 12
+_SHORT_NAME = 7
 _LETTERS = string.ascii_uppercase + string.ascii_lowercase
 
 
 def weight(chance: Any) -> float:
-    """For the order and the width of arrows. A formula counts as a middling chance."""
+    """A chance as a float, to order arrows and set their width. A formula counts as middling."""
     return 0.3 if is_symbolic(chance) else float(chance)
 
 
-def at_least(chances: dict[Step, Any], least: float) -> list[Step]:
-    """A formula may have any value, so it stays."""
+def steps_of_at_least(chances: dict[Step, Any], least: float) -> list[Step]:
+    """The steps with a chance of `least` or more, and those whose chance is a formula."""
     return [step for step, p in chances.items() if is_symbolic(p) or float(p) >= least]
 
 
@@ -49,7 +52,7 @@ def readable_least(chances: dict[Step, Any], count: int) -> float:
     return (math.floor(100 * weights[most] + 1e-9) + 1) / 100
 
 
-def lifelines_of(chances: dict[Step, Any], kept: list[Step]) -> list[Step]:
+def likeliest_exits(chances: dict[Step, Any], kept: list[Step]) -> list[Step]:
     """The likeliest way out of each state that `kept` would make look absorbing."""
     left = {a for a, b in kept if a != b}
     ways: dict[int, Step] = {}
@@ -60,7 +63,7 @@ def lifelines_of(chances: dict[Step, Any], kept: list[Step]) -> list[Step]:
 
 
 def chance_text(chance: Any) -> str:
-    """Two decimals, unless they would show 0 or 1 for neither, or three say it all."""
+    """A chance in two decimals, unless those would wrongly show 0 or 1, or three are exact."""
     if not isinstance(chance, float):
         return label_text(chance)
     if chance < 0.005:
@@ -71,7 +74,7 @@ def chance_text(chance: Any) -> str:
 
 
 def state_names(states: tuple[State, ...]) -> tuple[list[str], list[str]]:
-    """What is written in each state, and a key if that is a letter, as the names are too long."""
+    """The text in each state, and a key. If the names are too long, letters stand for them."""
     names = [label_text(state) for state in states]
     wrapped = [textwrap.wrap(name, _NAME_WIDTH, break_long_words=False) for name in names]
     widest = max((len(line) for lines in wrapped for line in lines), default=0)
@@ -82,11 +85,12 @@ def state_names(states: tuple[State, ...]) -> tuple[list[str], list[str]]:
     return letters, [f"{letter}: {name}" for letter, name in zip(letters, names, strict=True)]
 
 
-def omissions(steps: int, drawn: int, labelled: int, least: float, has_lifelines: bool) -> str:
+def omissions(steps: int, drawn: int, labelled: int, least: float, has_kept_exits: bool) -> str:
+    """The note that says how many steps have no arrow, and how many arrows no label."""
     sentences = []
     if drawn < steps:
         sentences.append(f"Not drawn: {steps - drawn:,} of {steps:,} steps, each below {least:g}.")
-    if has_lifelines:
+    if has_kept_exits:
         sentences.append("Each state keeps its likeliest way out.")
     if labelled < drawn:
         sentences.append(f"No room for a label: {drawn - labelled:,} of {drawn:,} arrows.")
@@ -94,15 +98,20 @@ def omissions(steps: int, drawn: int, labelled: int, least: float, has_lifelines
 
 
 # --------------------------------------------------------------------------------------------------
-# The transition diagram.
+# Sketching the diagram in points, and drawing the sketch.
 
 
-_MOST_STATES, _MOST_LABELS = 40, 120
-_NAME_FONT, _LABEL_FONT, _NOTE_FONT = 10, 8.5, 9
+_MOST_STATES = 40
+_MOST_LABELS = 120
+_NAME_FONT = 10
+_LABEL_FONT = 8.5
+_NOTE_FONT = 9
 _NOTE_LINE = 1.35 * _NOTE_FONT
-_PAGE, _LEAST_WIDTH = 720, 340
+_PAGE = 720
+_LEAST_WIDTH = 340
 _HALO = 7  # how far the shade of a class reaches beyond its states
-_RECURRENT, _TRANSIENT = "#FBEFC4", "#E8E8E8"
+_RECURRENT = "#FBEFC4"
+_TRANSIENT = "#E8E8E8"
 
 
 @dataclass(frozen=True)
@@ -167,24 +176,25 @@ def transition_diagram(chain: MarkovChain, least: float | None = None, *, ax: Ax
             f"a diagram shows up to {_MOST_STATES} states, not {count:,}: use heat_map"
         )
     require_matplotlib()
-    index, edges = chain._labels.index, chain.to_networkx().edges
+    index = chain._labels.index
+    edges = chain.to_networkx().edges
     chances = {(index(a), index(b)): edges[a, b]["weight"] for a, b in edges}
     if least is None:
         least = readable_least(chances, count)
-        lifelines = lifelines_of(chances, at_least(chances, least))
+        exits = likeliest_exits(chances, steps_of_at_least(chances, least))
     else:
         non_negative("least", least)
-        least, lifelines = float(least), []
-    drawn = at_least(chances, least) + lifelines
+        least = float(least)
+        exits = []
+    drawn = steps_of_at_least(chances, least) + exits
     names, key = state_names(chain.states)
     sketch = _sketch(chain, chances, drawn, names)
 
-    counts = len(chances), len(drawn), len(sketch.labels)
-    notes = [omissions(*counts, least, bool(lifelines))]
+    notes = [omissions(len(chances), len(drawn), len(sketch.labels), least, bool(exits))]
     if sketch.shades:
         notes.append("Each shaded group is a class: yellow if recurrent, and grey if transient.")
     title = "Transition probabilities"
-    if least and not lifelines:
+    if least and not exits:
         title += f" of {least:g} or more"
     ax, scale = _frame(ax, sketch.corners(), title, [*key, *notes])
     _draw_states(ax, sketch, scale)
@@ -216,7 +226,7 @@ def _sketch(
 
 
 def _spacing(layout: DiagramLayout, radius: float, halves: list[Array]) -> float:
-    """Between neighbours: room for a label and an arrow's head, unless the page is too narrow."""
+    """The distance between neighbours: room for a label and an arrowhead, if the page allows."""
     widest = min(max((half[0] for half in halves), default=0), 50)
     roomy = 2 * radius + 2 * widest + 30
     fitting = _PAGE / max(np.ptp(layout.places[:, 0]), 1)
@@ -227,7 +237,8 @@ def _half_size(text: str, font: float) -> Array:
     from matplotlib.font_manager import FontProperties
     from matplotlib.textpath import text_to_path
 
-    lines, style = text.split("\n"), FontProperties(size=font)
+    lines = text.split("\n")
+    style = FontProperties(size=font)
     widths = [text_to_path.get_text_width_height_descent(line, style, False)[0] for line in lines]
     return np.array([max(widths) / 2, 0.6 * font * len(lines)])
 
@@ -251,7 +262,7 @@ def _frame(ax: Axes, corners: Array, title: str, notes: list[str]) -> tuple[Axes
 
 
 def _write(ax: Axes, place: Any, text: str, size: float, ha: str = "center", **style: Any) -> None:
-    """Never as a formula, and without a say in the size of the axes, which is settled."""
+    """Write plain text, which is not read as a formula and does not resize the settled axes."""
     style |= {"ha": ha, "va": "center", "parse_math": False, "in_layout": False}
     ax.text(*place, text, fontsize=size, zorder=5, **style)
 
@@ -277,7 +288,8 @@ def _draw_states(ax: Axes, sketch: _Sketch, scale: float) -> None:
 
 def _draw_steps(ax: Axes, sketch: _Sketch, scale: float) -> None:
     for step, curve in sketch.curves.items():
-        chance, colour = sketch.chances[step], _colour(step[0])
+        chance = sketch.chances[step]
+        colour = _colour(step[0])
         width = 0.6 + 1.8 * weight(chance)
         shaft, head = _shaft_and_head(curve, 5 + width)
         ax.plot(*shaft.T, color=colour, linewidth=width * scale, zorder=1)
@@ -289,7 +301,7 @@ def _draw_steps(ax: Axes, sketch: _Sketch, scale: float) -> None:
 
 
 def _shaft_and_head(curve: Array, length: float) -> tuple[Array, Array]:
-    """The head is a triangle of about that length."""
+    """Split an arrow into the points of its shaft, and a triangle of about this `length`."""
     tip = curve[-1]
     neck = np.flatnonzero(np.linalg.norm(curve - tip, axis=1) >= length).max(initial=0)
     back = (curve[neck] - tip) * length / np.linalg.norm(curve[neck] - tip)

@@ -1,12 +1,14 @@
-"""Where a diagram puts the states, by the structure of the chain.
+"""Where a diagram puts its states, its arrows and their labels.
 
-A walk lies on a line, and so do numbered states with many steps between them, as a stock has.
-Other chains have each class on a ring, with the classes in columns from left to right, in the order
-in which the chain passes through them. The unit of length is the distance between neighbours.
+A walk lies on a line, and so do numbered states with many steps between them, as a stock has. Other
+chains have each class on a ring, with the classes in columns from left to right, in the order in
+which the chain passes through them. For the states, the unit of length is the distance between
+neighbours. Arrows are parabolas that avoid other states, and are measured in points.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING, TypeAlias
@@ -28,7 +30,7 @@ _CLASS_GAP = 1.5
 
 @dataclass(frozen=True)
 class DiagramLayout:
-    """States are known by their indices."""
+    """The places of the states, which are known by their indices."""
 
     places: Array
     outlines: dict[frozenset[int], list[int]]
@@ -43,8 +45,8 @@ def lay_out(graph: nx.DiGraph[int], is_numbered: bool) -> DiagramLayout:
     classes = sorted(map(frozenset, nx.strongly_connected_components(graph)), key=min)
     trail = _trail(graph)
     if trail and not _is_cycle(graph):
-        rows = -(-count // _MOST_IN_A_ROW)
-        return _line(trail, classes, per_row=-(-count // rows))
+        rows = math.ceil(count / _MOST_IN_A_ROW)
+        return _line(trail, classes, per_row=math.ceil(count / rows))
     is_mostly_one_class = max(map(len, classes)) >= max(count / 2, _FEWEST_FOR_ARCHES)
     if is_numbered and is_mostly_one_class and not trail:
         order = [state for members in classes for state in sorted(members)]
@@ -61,7 +63,7 @@ def _neighbours(graph: nx.DiGraph[int]) -> nx.Graph[int]:
 
 
 def _trail(graph: nx.DiGraph[int]) -> list[int]:
-    """The states in order, if they form one path or one cycle. Otherwise it is empty."""
+    """The states in order if they form one path or one cycle, and otherwise an empty list."""
     import networkx as nx
 
     links = _neighbours(graph)
@@ -92,7 +94,8 @@ def _line(order: list[int], classes: list[frozenset[int]], per_row: int) -> Diag
 
 def _columns_of_rings(graph: nx.DiGraph[int], classes: list[frozenset[int]]) -> DiagramLayout:
     outlines = {members: _trail(graph.subgraph(members)) or sorted(members) for members in classes}
-    places, left = np.zeros((len(graph), 2)), 0.0
+    places = np.zeros((len(graph), 2))
+    left = 0.0
     for column in _columns(graph, classes):
         rings = [_ring(len(members)) for members in column]
         width, height = np.array([np.ptp(ring, axis=0) for ring in rings]).T
@@ -115,7 +118,7 @@ def _columns(graph: nx.DiGraph[int], classes: list[frozenset[int]]) -> list[list
 
 
 def _ring(count: int) -> Array:
-    """Clockwise from the top."""
+    """The places of `count` states on a circle, clockwise from the top."""
     if count == 1:
         return np.zeros((1, 2))
     radius = _RING_SIDE / (2 * np.sin(np.pi / count))
@@ -138,6 +141,8 @@ _CLEARANCE = 9.0
 
 @dataclass(frozen=True)
 class Box:
+    """A rectangle, given by its centre and by half of its width and height."""
+
     centre: Array
     half: Array
 
@@ -165,7 +170,7 @@ def courses(steps: list[Step], places: Array, radius: float, is_line: bool) -> d
 
 
 def _parabola(start: Array, end: Array, bulge: float) -> Array:
-    """It bulges to the left of its direction, by that share of its length."""
+    """A curve that bulges to the left of its direction, by the share `bulge` of its length."""
     chord = end - start
     left = np.array([-chord[1], chord[0]])
     return np.asarray(start + _ALONG * chord + 4 * _ALONG * (1 - _ALONG) * bulge * left)
@@ -189,7 +194,7 @@ def _detour(places: Array, a: int, b: int, radius: float, is_two_way: bool) -> A
 
 
 def _loop(place: Array, radius: float, obstacles: Array, is_line: bool) -> Array:
-    """Upwards on a line, or if there is room enough. Otherwise on the side with the most room."""
+    """An arrow back to its own state: upwards on a line or if there is room, else where most is."""
     eighths = (0,) if is_line else (0, 4, 2, 6, 1, 7, 3, 5)  # of a turn, clockwise from the top
     angles = np.pi / 2 - np.pi / 4 * np.array(eighths)
 
@@ -216,7 +221,7 @@ def _gap(points: Array, others: Array) -> float:
 
 
 def _outside(curve: Array, states: Array, radius: float) -> Array:
-    """The part between the rims, with as many points as the whole."""
+    """The part of a curve outside the circles of `states`, with as many points as the whole."""
     finer = _resampled(curve, 10 * len(curve))
     return _resampled(finer[_distances(finer, states).min(axis=1) > radius + 1], len(curve))
 
@@ -229,12 +234,13 @@ def _resampled(curve: Array, count: int) -> Array:
 def label_boxes(
     curves: dict[Step, Array], halves: dict[Step, Array], places: Array, radius: float
 ) -> dict[Step, Box]:
-    """A box of that half-size on each arrow, first come, first served. Some may find no room."""
+    """Place each arrow's label, of the half-size in `halves`, in turn. Some may find no room."""
     taken = [Box(place, np.full(2, radius)) for place in places]
     boxes = {}
     # A loop has only one place for its label, so it chooses first.
     for step in sorted(halves, key=lambda step: step[0] != step[1]):
-        half, curve = halves[step], curves[step]
+        half = halves[step]
+        curve = curves[step]
         if step[0] == step[1]:
             spots = _beyond(curve, places[step[0]], half)
         else:
@@ -254,13 +260,13 @@ def _beyond(loop: Array, place: Array, half: Array) -> Array:
 
 
 def _from_the_middle(curve: Array) -> Array:
-    """Points of its middle half, which leave the head in sight."""
+    """Points of a curve's middle half, the most central first. They leave the head in sight."""
     offsets = np.arange(-(len(curve) // 12), len(curve) // 12 + 1) * 3
     return np.asarray(curve[len(curve) // 2 + offsets[np.argsort(np.abs(offsets), kind="stable")]])
 
 
 def _best_spot(spots: Array, half: Array, taken: list[Box], others: list[Array]) -> Array | None:
-    """The first that is clear of all boxes, among those that cover the fewest other arrows."""
+    """Of the spots that are clear of all boxes, the first that covers the fewest other arrows."""
     centres = np.array([box.centre for box in taken])
     reaches = np.array([box.half for box in taken]) + half + 1
     spots = spots[(np.abs(spots[:, None] - centres) > reaches).any(axis=2).all(axis=1)]

@@ -1,4 +1,8 @@
-"""`Explanation`: sentences and equations, in any of four forms."""
+"""Worked steps: sentences and equations that can be written as text, Markdown, LaTeX or HTML.
+
+A `Math` holds one formula in each of its forms, and an `Explanation` is a list of sentences and
+such formulas.
+"""
 
 from __future__ import annotations
 
@@ -30,6 +34,8 @@ _LINE = 52  # characters of a sum that fit a page beside its other side
 
 @dataclass(frozen=True)
 class Math:
+    """A formula in three forms. Adding two formulas joins them, form by form."""
+
     text: str
     latex: str
     html: str
@@ -39,6 +45,7 @@ class Math:
         return Math(self.text + right.text, self.latex + right.latex, self.html + right.html)
 
     def display_latex(self) -> str:
+        """The LaTeX of a displayed equation, in which a long sum goes on in further lines."""
         if _BREAK not in self.latex:
             return self.latex
         first, rest = self.latex.split(_BREAK, 1)
@@ -48,13 +55,14 @@ class Math:
 
 
 def signs(text: str) -> Math:
-    """Our own letters and operators, never a user's text."""
+    """A formula of our own letters and operators. A user's text must never be given."""
     return Math(
         text, text.translate(_LATEX_SIGNS), html.escape(text).replace("·", "&#8239;·&#8239;")
     )
 
 
 def number(value: Any, is_factor: bool = False) -> Math:
+    """A number or an expression. As a factor, a sum or a symbolic quotient gets brackets."""
     text, latex = number_text(value), number_latex(value)
     is_quotient = "/" in text and bool(getattr(value, "free_symbols", ()))
     if is_factor and (is_quotient or getattr(value, "is_Add", False)):
@@ -64,9 +72,10 @@ def number(value: Any, is_factor: bool = False) -> Math:
 
 def indexed(letter: str, state: Any, step: int | str | None = None) -> Math:
     """As π(3) or f[2](3) in text, and with a subscript and a superscript elsewhere."""
-    name, head = label_text(state), signs(letter)
+    name = label_text(state)
+    head = signs(letter)
     bracketed = name if isinstance(state, tuple) and name.startswith("(") else f"({name})"
-    text = f"{letter}{f'[{step}]' if step else ''}{bracketed}"
+    text = f"{letter}[{step}]{bracketed}" if step else f"{letter}{bracketed}"
     latex = f"{head.latex}_{{{label_latex(state)}}}"
     markup = f"<i>{head.html}</i><sub>{html.escape(name)}</sub>"
     if step is None:
@@ -74,24 +83,31 @@ def indexed(letter: str, state: Any, step: int | str | None = None) -> Math:
     return Math(text, f"{latex}^{{({step})}}", f"{markup}<sup>({step})</sup>")
 
 
-def total(terms: Iterable[Math], left_out: int = 0) -> Math:
-    """A sum, which is 0 if it has no terms."""
-    first, *rest = [*terms, *[signs("…")] * bool(left_out)] or [signs("0")]
-    width = len(first.text)
+def total(terms: Iterable[Math], is_cut: bool = False) -> Math:
+    """A sum, which is 0 if it has no terms. With `is_cut`, dots stand for further terms."""
+    written = list(terms)
+    if is_cut:
+        written.append(signs("…"))
+    if not written:
+        return signs("0")
+    result, *rest = written
+    width = len(result.text)
     for term in rest:
-        width += len(term.text) + 3
-        is_full = width > _LINE
-        first += Math(" + ", _BREAK * is_full + " + ", " + ") + term
-        width = len(term.text) if is_full else width
-    return first
+        width += len(" + ") + len(term.text)
+        if width > _LINE:
+            result += Math("", _BREAK, "")
+            width = len(term.text)
+        result += signs(" + ") + term
+    return result
 
 
 def product(chance: Any, factor: Math) -> Math:
+    """A chance times a factor, where a chance of 1 is not written."""
     return factor if chance == 1 else number(chance, is_factor=True) + "·" + factor
 
 
 # --------------------------------------------------------------------------------------------------
-# `Explanation`: sentences and equations, in any of four forms.
+# The worked steps as a whole.
 
 
 _WIDTH = 96
@@ -123,7 +139,8 @@ class Explanation:
     """
 
     def __init__(self, title: str, lines: list[str | Math]) -> None:
-        self.title, self._lines = label_text(title), lines
+        self.title = label_text(title)
+        self._lines = lines
 
     def to_text(self) -> str:
         """Plain text, as it prints."""

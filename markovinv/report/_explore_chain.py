@@ -13,6 +13,7 @@ from markovinv._errors import ConvergenceError, TooLargeError
 from markovinv._numbers import Array
 from markovinv._progress import Counted, report_progress
 from markovinv.chain import MarkovChain, State
+from markovinv.files import counted
 from markovinv.report import _explorer
 from markovinv.report._explorer import Content, Control, Places, Pool, View, explorer
 from markovinv.report._page import chance
@@ -40,8 +41,9 @@ class _Start(NamedTuple):
 
 
 def chain_explorer(chain: MarkovChain, opening: State) -> Iterator[str]:
-    """The chain is in floating point. The page opens with `opening` as the start."""
-    pool, names = Pool(), _explorer.state_names(chain.states)
+    """The explorer's HTML for a chain in floating point. It opens with `opening` as the start."""
+    pool = Pool()
+    names = _explorer.state_names(chain.states)
     opening_row = chain.states.index(opening)
     menu = _starting_rows(len(names), opening_row)
     starts = [_start(chain, row) for row in menu]
@@ -56,11 +58,10 @@ def chain_explorer(chain: MarkovChain, opening: State) -> Iterator[str]:
             chances = power[followed.index(start.row)]
             views[place, choice] = _view(names, start, n, chances, rows, pool)
         report_progress(Counted.VIEWS, place + 1, len(steps))
+    menu_names = [names[row] for row in menu]
     controls = [
         Control("n", "Steps n", steps, 1),
-        Control(
-            "start", "Start in", [names[row] for row in menu], menu.index(opening_row), is_menu=True
-        ),
+        Control("start", "Start in", menu_names, menu.index(opening_row), is_menu=True),
     ]
     remark = "Drag the slider, or use the arrow keys, to see where the chain is after n steps."
     if len(starts) < len(names):
@@ -118,7 +119,7 @@ def _view(
 def _verdict(names: list[str], start: _Start, n: int, chances: Array) -> str:
     likeliest = int(chances.argmax())
     words = (
-        f"After {n:,} step{'s' * (n != 1)} from {names[start.row]}, the likeliest state is "
+        f"After {counted(n, 'step')} from {names[start.row]}, the likeliest state is "
         f"{names[likeliest]}, whose chance is {chance(chances[likeliest])}."
     )
     if start.long_run is None:
@@ -154,7 +155,7 @@ def _shares(names: list[str], chances: Array, long_run: Array | None, pool: Pool
 
 
 def _walk(names: list[str], start: _Start, n: int, pool: Pool) -> Content:
-    """Of a large chain, it shows only the states that the path visits."""
+    """The panel of a sample path. For a large chain, it lists only the states that are visited."""
     is_small = len(names) <= _explorer.MOST_WRITTEN
     shown = list(range(len(names))) if is_small else sorted(set(start.walk))
     caption = f"One random run of {_WALK} steps, with the first n in blue."

@@ -1,4 +1,8 @@
-"""Sliders for a policy's levels, with a view of every policy that they reach."""
+"""Sliders for a policy's levels, with a view of every policy that they reach.
+
+The page works offline, so all views are worked out beforehand. The grid of policies is as wide as
+budgets for the work and for the page's size allow, and is filled from the given policy outwards.
+"""
 
 import contextlib
 import itertools
@@ -81,8 +85,9 @@ class PolicyGrid:
         return {control.name: control.values[place] for control, place in pairs}
 
     def policy(self, places: Places) -> Policy:
-        """Raises `InputError` where the levels make no policy."""
-        levels, cap = self.levels(places), self.given.max_order
+        """The policy at these places. Raises `InputError` if their levels make none."""
+        levels = self.levels(places)
+        cap = self.given.max_order
         if "Q" in levels:
             is_one_batch = cap == self.given.pack
             cap = levels["Q"] if is_one_batch else cap
@@ -102,14 +107,15 @@ def grid_around(system: System, policy: Policy, path_entries: int) -> PolicyGrid
 
 
 def work_of(system: System, policy: Policy) -> float:
-    """A rough guess at what one view takes."""
+    """A rough guess at the microseconds that the view of one policy takes."""
     states = states_solved(system, policy)
     solving = 30 * min(states, _ELIMINATED_STATES) + 3 * states
     return _WORK_OF_ANY_POLICY + solving + 2 * policy.span
 
 
 def _is_affordable(system: System, grid: PolicyGrid, path_entries: int) -> bool:
-    work, entries = 0.0, 0
+    work = 0.0
+    entries = 0
     for places in grid.nearest_first():
         try:
             work += work_of(system, grid.policy(places))
@@ -165,7 +171,7 @@ _SEED = 1  # the simulators draw the demand first, so one seed gives every polic
 
 
 def normal_claim(system: System, policy: Policy) -> Estimate | None:
-    """None where the formula does not apply."""
+    """What the normal formula says of the policy, or None where the formula does not apply."""
     try:
         formula = formula_for(setting_of(system), kind_of(policy), policy.span, "normal")
     except InputError:
@@ -183,7 +189,7 @@ def verdict(result: Performance, claim: Estimate | None, costs: Costs | None) ->
     return words + "."
 
 
-def figures(
+def _figures_panel(
     system: System, result: Performance, claim: Estimate | None, costs: Costs | None
 ) -> Content:
     rows = []
@@ -207,7 +213,7 @@ def figures(
     }
 
 
-def stock(system: System, result: Performance) -> Content:
+def _stock_panel(system: System, result: Performance) -> Content:
     """The distribution of net stock, in bars that never mix backorders with stock on hand."""
     lowest, highest = result.net_stock.quantile([_RARE, 1 - _RARE]).tolist()
     width = math.ceil((highest - lowest + 1) / _MOST_BARS)
@@ -237,13 +243,14 @@ def run_length(system: System, result: Performance) -> tuple[float, int]:
     return periods, 2 * periods
 
 
-def run(system: System, policy: Policy, length: float, pool: Pool) -> Content:
+def _run_panel(system: System, policy: Policy, length: float, pool: Pool) -> Content:
     path = system.simulate(policy, length, rng=_SEED).path
     is_periodic = isinstance(system, PeriodicReview)
     lines = _by_period(path, system.lost_sales) if is_periodic else _by_event(path)
     levels = {name: getattr(policy, name) for name in _LEVELS[kind_of(policy)]}
     caption = "Every setting of the sliders meets the same demand."
-    if average_setting(system).lead_time_moments[1] and not system.lost_sales:
+    is_lead_time_random = bool(average_setting(system).lead_time_moments[1])
+    if is_lead_time_random and not system.lost_sales:
         caption += " So that orders do not overtake, the lead time stays the same for long spells."
     return {
         "kind": "run",
@@ -281,7 +288,7 @@ def _by_event(path: SamplePath) -> Content:
     }
 
 
-def transitions(system: System, policy: Policy, after_order: bool, pool: Pool) -> Content:
+def _matrix_panel(system: System, policy: Policy, after_order: bool, pool: Pool) -> Content:
     size = policy.span if after_order else chain_size(system, policy)
     if size > 2 * _explorer.MOST_SHADED:  # the size is a guess, so a near miss is counted
         return _explorer.too_many_states(size)
@@ -300,7 +307,11 @@ def transitions(system: System, policy: Policy, after_order: bool, pool: Pool) -
 
 
 def is_clearer_after_order(system: System, policy: Policy) -> bool:
-    """Before an order, backorders with no bound add a long tail of states that are all but idle."""
+    """Whether to show the chain just after ordering.
+
+    Before an order, backorders with no bound add a long tail of states that are hardly ever
+    visited.
+    """
     if system.lost_sales or not is_standard(system) or policy.max_order:
         return False
     is_unbounded = setting_of(system).review_demand.support.last is None
@@ -308,7 +319,7 @@ def is_clearer_after_order(system: System, policy: Policy) -> bool:
 
 
 # --------------------------------------------------------------------------------------------------
-# Sliders for a policy's levels, with a view of every policy that they reach.
+# Making the views of all those policies, within the time and the room that are allowed.
 
 
 _PANELS = {
@@ -330,7 +341,7 @@ def policy_explorer(
     result: Performance,
     costs: Costs | None,
 ) -> Iterator[str]:
-    """`result` is that of `policy`, at which the sliders start."""
+    """The explorer's HTML. The sliders start at `policy`, whose performance is `result`."""
     if work_of(system, policy) > MOST_POLICY_WORK:
         reason = "This page has no sliders, because each policy of this system takes long to solve."
         yield paragraph(reason, "remark")
@@ -370,7 +381,9 @@ class _Viewer:
         run_length: float,
     ) -> None:
         self.pool = Pool()
-        self._system, self._grid, self._costs = system, grid, costs
+        self._system = system
+        self._grid = grid
+        self._costs = costs
         self._given_result = result
         self._run_length = run_length
         self._after_order = is_clearer_after_order(system, grid.given)
@@ -404,9 +417,9 @@ class _Viewer:
         claim = normal_claim(system, policy)
         return {
             "says": f"{name}. {verdict(result, claim, costs)}",
-            "figures": pool.add_content(figures(system, result, claim, costs)),
-            "stock": self._drawn(partial(stock, system, result)),
-            "run": self._drawn(partial(run, system, policy, self._run_length, pool)),
+            "figures": pool.add_content(_figures_panel(system, result, claim, costs)),
+            "stock": self._drawn(partial(_stock_panel, system, result)),
+            "run": self._drawn(partial(_run_panel, system, policy, self._run_length, pool)),
             "matrix": self._matrix(policy),
         }
 
@@ -417,12 +430,12 @@ class _Viewer:
                 note("This policy's matrix is left out, to keep the page small.")
             )
         before = pool.size
-        number = self._drawn(partial(transitions, system, policy, self._after_order, pool))
+        number = self._drawn(partial(_matrix_panel, system, policy, self._after_order, pool))
         self._matrix_bytes += pool.size - before
         return number
 
     def _drawn(self, make: Callable[[], Content]) -> int:
-        """A panel that cannot be made says why, and the figures still stand."""
+        """Pool a panel's content, or a note on why it failed, so that other panels still show."""
         try:
             return self.pool.add_content(make())
         except TooLargeError:

@@ -48,6 +48,7 @@ class Pool:
         """The characters that the pieces take in the page."""
 
     def add(self, piece: Any) -> int:
+        """Hold a piece of data, and return the number by which the page finds it."""
         text = _as_json(piece)
         if text not in self._numbers:
             self._numbers[text] = len(self._numbers)
@@ -55,7 +56,7 @@ class Pool:
         return self._numbers[text]
 
     def add_content(self, content: Content) -> int:
-        """Its caption is held apart, since many drawings have the same one."""
+        """Add a panel's content. The caption is held apart, since many drawings share one."""
         return self.add(content | {"caption": self.add(content.get("caption", ""))})
 
     def as_json(self) -> str:
@@ -69,7 +70,10 @@ def explorer(
     pool: Pool,
     remark: str,
 ) -> Iterator[str]:
-    """`panels` has the title of each. All is hidden until the script has filled it."""
+    """The explorer's HTML, which is hidden until the script has filled it.
+
+    `panels` has the title of each panel, by its name.
+    """
     by_key = {",".join(map(str, places)): view for places, view in views.items()}
     yield f"<style>\n{asset('explore.css')}</style>"
     yield '<section id="explore" hidden>'
@@ -94,11 +98,10 @@ def _control(control: Control) -> str:
     name = f"control-{control.name}"
     label = f'<label for="{name}">{escaped(control.label)}</label>'
     if control.is_menu:
-        options = "".join(
-            f'<option value="{index}"{" selected" * (index == control.start)}>'
-            f"{escaped(value)}</option>"
-            for index, value in enumerate(control.values)
-        )
+        options = ""
+        for index, value in enumerate(control.values):
+            selected = " selected" if index == control.start else ""
+            options += f'<option value="{index}"{selected}>{escaped(value)}</option>'
         return f'<div class="control">{label}<select id="{name}">{options}</select></div>'
     # The input holds an index, since the values need not be evenly spaced.
     values = " ".join(f"{value:,}" for value in control.values)
@@ -110,7 +113,7 @@ def _control(control: Control) -> str:
 
 
 def _as_json(data: Any) -> str:
-    """With no "<", so that a user's text can neither end the script element nor open a comment."""
+    """JSON with no "<", so that a user's text can neither end the script nor open a comment."""
     return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
@@ -135,7 +138,7 @@ def state_names(states: Iterable[State]) -> list[str]:
 
 
 def heights(values: Array) -> list[float]:
-    """With no more digits than a drawing needs."""
+    """The heights of bars, with no more digits than a drawing needs."""
     return [float(f"{value:.3g}") for value in values]
 
 
@@ -158,7 +161,10 @@ def matrix_rows(values: Array, pool: Pool) -> int:
 def matrix(
     names: Sequence[str], rows: int, long_run: Array | None, caption: str, pool: Pool
 ) -> Content:
-    """A table with the long run as its last row, or else a picture. `rows` is `matrix_rows`'s."""
+    """A table with the long run as its last row, or for many states a picture in shades.
+
+    `rows` is the number that `matrix_rows` returned.
+    """
     content: Content = {"states": pool.add(names), "rows": rows}
     if len(names) > MOST_WRITTEN:
         caption += f" With {len(names)} states there is no room for numbers: darker is likelier."

@@ -1,4 +1,7 @@
-"""The pieces of one self-contained HTML page. All text is escaped here."""
+"""The pieces of one self-contained HTML page, and the way that a page writes its numbers.
+
+Each piece escapes the text that it is given. `page` and `gallery` take finished pieces.
+"""
 
 import base64
 import html
@@ -67,11 +70,12 @@ def figure(
     size: tuple[float, float] = (5, 3.5),
     kind: str = "plot",
 ) -> str:
-    """As an image of its own, so that the names inside one picture cannot clash with another's."""
+    """A plot as an embedded image, so that the names inside one SVG cannot clash with another's."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    picture, data = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    picture = Figure(figsize=size, layout="constrained")
+    data = io.BytesIO()
     draw(ax=picture.subplots())
     with rc_context({"svg.hashsalt": "markovinv"}):
         picture.savefig(data, format="svg", metadata={"Date": None, "Creator": None})
@@ -88,11 +92,11 @@ def gallery(figures: Iterable[str]) -> str:
 
 
 # --------------------------------------------------------------------------------------------------
-# How the report writes its numbers.
+# Numbers, rounded for a reader.
 
 
 def percent(share: float) -> str:
-    """With digits enough that nearly all is not shown as all."""
+    """A share as a percentage, with digits enough that nearly all is not shown as all."""
     digits = next((count for count in range(2, 11) if round(100 * share, count) != 100), 0)
     return f"{share:.{digits}%}"
 

@@ -1,4 +1,8 @@
-"""`plan_report`: a catalogue's plan on one page, for whoever must approve it."""
+"""`plan_report`: a catalogue's plan on one page, for whoever must approve it.
+
+The page has the key figures, stock against service, the backtest, the largest changes from the
+current policies, and a table of all items.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -21,11 +25,14 @@ from markovinv.report._page import (
     table,
 )
 
+Row = dict[str, Any]
+
 # --------------------------------------------------------------------------------------------------
 # A table of a plan's items. A script sorts and filters it, and without scripts it still reads.
 
 
-_PERCENT, _WHOLE = "{:.1%}".format, "{:,}".format
+_PERCENT = "{:.1%}".format
+_WHOLE = "{:,}".format
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "mean": ("mean demand", amount),
     "lead_time": ("lead time", "{:.4g}".format),
@@ -42,7 +49,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
 }
 
 
-def item_table(rows: list[dict[str, Any]]) -> str:
+def item_table(rows: list[Row]) -> str:
     names = [name for name in _COLUMNS if name in rows[0]]
     titles = ["item", *(_COLUMNS[name][0] for name in names), "note"]
     items = TextTable(titles, [_item_cells(row, names) for row in rows])
@@ -57,7 +64,7 @@ def item_table(rows: list[dict[str, Any]]) -> str:
     )
 
 
-def _item_cells(row: dict[str, Any], names: list[str]) -> list[str]:
+def _item_cells(row: Row, names: list[str]) -> list[str]:
     figures = [_figure_cell(name, row[name]) for name in names]
     note = row["error"] or row["note"] or ""
     return [label_text(row["item"]), *figures, label_text(note)]
@@ -71,10 +78,8 @@ def _figure_cell(name: str, value: float | None) -> str:
 
 
 # --------------------------------------------------------------------------------------------------
-# `plan_report`: a catalogue's plan on one page, for whoever must approve it.
+# The page, and its sentences, pictures and short tables.
 
-
-Row = dict[str, Any]
 
 METHODS = {
     "plan": "this method",
@@ -124,7 +129,8 @@ def plan_report(plan: _Plan, *, backtest: Any = None, title: str | None = None) 
     if (summary := getattr(plan, "summary", None)) is None:
         raise InputError(f"plan must be a result of plan(), not {shown(plan)}")
     require_matplotlib()
-    rows, past = list(plan), backtest or plan.backtest
+    rows = list(plan)
+    past = backtest or plan.backtest
     pictures = [figure(partial(_draw_curve, plan.curve or [], summary), _curve_caption(summary))]
     if past:
         caption = "The fill rate that each past plan delivered on the demand that followed it."
@@ -153,10 +159,15 @@ def _percent(share: float | None) -> str:
 
 def _headline(summary: Row) -> str:
     demand = "the value of demand" if summary["weight"] == "value" else "demand"
-    served = f"{'an estimated ' * summary['is_estimate']}{_percent(summary['fill_rate'])}"
+    served = _percent(summary["fill_rate"])
+    if summary["is_estimate"]:
+        served = f"an estimated {served}"
     low, high = summary["fill_rate_low"], summary["fill_rate_high"]
-    spread = f" (95% interval {_percent(low)} to {_percent(high)})" if low else ""
-    if low and not summary["is_forecast"]:  # a simulation's interval is far narrower
+    if not low:
+        spread = ""
+    elif summary["is_forecast"]:
+        spread = f" (95% interval {_percent(low)} to {_percent(high)})"
+    else:  # a simulation's interval is far narrower
         spread = f" (99.9% interval {low:.3%} to {high:.3%})"
     return (
         f"This plan serves {served} of {demand} straight from stock{spread}, with stock worth "
@@ -166,8 +177,11 @@ def _headline(summary: Row) -> str:
 
 def _key_figures(summary: Row, rows: list[Row]) -> dict[str, str]:
     failed = sum(bool(row["error"]) for row in rows)
+    items = f"{summary['items']:,} planned"
+    if failed:
+        items += f", and {failed:,} with an error"
     lines = {
-        "Items": f"{summary['items']:,} planned" + f", and {failed:,} with an error" * bool(failed),
+        "Items": items,
         "Thinly stocked": f"{summary['no_stock']:,} with no stock, and {summary['little_stock']:,} "
         "more that serve less than half of their demand",
     }
@@ -186,19 +200,18 @@ def _key_figures(summary: Row, rows: list[Row]) -> dict[str, str]:
 
 
 def _curve_caption(summary: Row) -> str:
-    return f"The least stock for each {'estimated ' * summary['is_estimate']}fill rate."
+    measure = "estimated fill rate" if summary["is_estimate"] else "fill rate"
+    return f"The least stock for each {measure}."
 
 
 def _draw_curve(curve: list[dict[str, float]], summary: Row, *, ax: Axes) -> Axes:
-    here, value = summary["fill_rate"], summary["stock_value"] or 0
+    here = summary["fill_rate"]
+    value = summary["stock_value"] or 0
     lowest, highest = min(0.8, here - 0.1), max(1 - (1 - here) / 6, 0.99)
     shown_points = [point for point in curve if lowest <= point["fill_rate"] <= highest]
-    shares, values = (
-        [point[name] for point in shown_points] for name in ("fill_rate", "stock_value")
-    )
-    ax.plot(
-        [100 * share for share in shares], values, color=BLUE, label="best for all items together"
-    )
+    percentages = [100 * point["fill_rate"] for point in shown_points]
+    values = [point["stock_value"] for point in shown_points]
+    ax.plot(percentages, values, color=BLUE, label="best for all items together")
     ax.plot(100 * here, value, "*", color=BLACK, markersize=12, label="this plan")
     if summary["current_stock_value"] is not None:
         current = 100 * summary["current_fill_rate"], summary["current_stock_value"]
@@ -214,7 +227,8 @@ def _draw_past(by_plan: Sequence[Row], target: float | None, *, ax: Axes) -> Axe
     ):
         own = [row for row in by_plan if row["method"] == method and row["delivered"] is not None]
         if own:
-            dates, shares = [row["after"] for row in own], [100 * row["delivered"] for row in own]
+            dates = [row["after"] for row in own]
+            shares = [100 * row["delivered"] for row in own]
             ax.plot(dates, shares, marker=marker, markersize=4, color=colour, label=name)
     if target:
         ax.axhline(100 * target, color=BLACK, linestyle=":", linewidth=0.9)
@@ -232,18 +246,17 @@ def _backtest(past: Any, summary: Row) -> Iterator[str]:
         f"Each method made {counted(past[0]['plans'], 'plan')} at past dates, from the history "
         "before each date alone. They were then played through the demand that really followed."
     )
-    rows = [
-        [
-            METHODS[row["method"]]
-            + f" ({row['items']:,} items)" * (row["items"] < past[0]["items"]),
-            _percent(row["promised"]),
-            _percent(row["delivered"]),
-            f"{_percent(row['low'])} to {_percent(row['high'])}" if row["low"] else "",
-            amount(row["stock_value"]),
-        ]
-        for row in past
-    ]
+    rows = [_backtest_cells(row, all_items=past[0]["items"]) for row in past]
     yield table(["method", "promised", "delivered", "95% interval", "stock value"], rows)
+
+
+def _backtest_cells(row: Row, all_items: int) -> list[str]:
+    method = METHODS[row["method"]]
+    if row["items"] < all_items:
+        method += f" ({row['items']:,} items)"
+    promised, delivered = _percent(row["promised"]), _percent(row["delivered"])
+    interval = f"{_percent(row['low'])} to {_percent(row['high'])}" if row["low"] else ""
+    return [method, promised, delivered, interval, amount(row["stock_value"])]
 
 
 def _levels(s: int, S: int) -> str:

@@ -1,5 +1,6 @@
-"""Pictures of the choice among policies."""
+"""Pictures of the choice among policies: cost over (s, S), and the orders of the best rule."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -73,13 +74,20 @@ def cost_surface(
     if s is not None and S is not None:
         return draw_costs(system, costs, s, S, cheapest(system, costs), policy, ax=ax)
     best = optimize(system, MinMax, costs=replace(costs, price=0))
-    around_s, around_S = levels_around([best.policy, *filter(None, [policy])])
-    s, S = (around_s if s is None else s), (around_S if S is None else S)
+    marked = [best.policy, policy] if policy else [best.policy]
+    around_s, around_S = levels_around(marked)
+    if s is None:
+        s = around_s
+    if S is None:
+        S = around_S
     return draw_costs(system, costs, s, S, best, policy, ax=ax)
 
 
 def cheapest(system: System, costs: Costs) -> Optimum | None:
-    """None if there is none, as without a holding cost, or if it is past a limit."""
+    """The cheapest (s, S) policy, or None if the search passes a limit or no policy is cheapest.
+
+    Without a holding cost, for example, none is.
+    """
     try:
         return optimize(system, MinMax, costs=replace(costs, price=0))
     except MarkovInvError:
@@ -87,13 +95,14 @@ def cheapest(system: System, costs: Costs) -> Optimum | None:
 
 
 def levels_around(policies: list[Policy]) -> tuple[range, range]:
-    """Values of s and of S that take in these policies, and fall on the first."""
+    """Evenly spaced values of s and of S that cover these policies, and include the first's own."""
     margin = _REACH * max(round(min(policy.span for policy in policies) / 3 / _REACH), 1)
 
     def covering(levels: list[int]) -> range:
         lowest, highest = min(levels) - margin, max(levels) + margin
-        step = -((lowest - highest) // (2 * _REACH))
-        return range(levels[0] + (lowest - levels[0]) // step * step, highest + step, step)
+        step = math.ceil((highest - lowest) / (2 * _REACH))
+        steps_down = math.ceil((levels[0] - lowest) / step)
+        return range(levels[0] - steps_down * step, highest + step, step)
 
     return covering([policy.s for policy in policies]), covering([policy.S for policy in policies])
 
@@ -108,7 +117,8 @@ def draw_costs(
     *,
     ax: Axes = None,
 ) -> Axes:
-    reorder_points, top_levels = _checked_levels(system, s), _checked_levels(system, S)
+    reorder_points = _checked_levels(system, s)
+    top_levels = _checked_levels(system, S)
     cells = [
         (top - low, row, column)
         for row, top in enumerate(top_levels)
@@ -139,10 +149,12 @@ def draw_costs(
     if policy is not None:
         mark("this policy", policy, "o", RED, 9)
     if best is not None:
-        mark("least" if best.proven else "least found (not proven)", best.policy, "*", BLACK, 14)
+        name = "least" if best.proven else "least found (not proven)"
+        mark(name, best.policy, "*", BLACK, 14)
     ax.yaxis.get_major_locator().set_params(integer=True)
     x, y = "reorder point s (units)", "order-up-to level S (units)"
-    return finish(ax, "Cost over (s, S)", x, y, legend_columns=int(bool(policy or best)))
+    legend_columns = 1 if policy or best else 0
+    return finish(ax, "Cost over (s, S)", x, y, legend_columns)
 
 
 def _checked_levels(system: System, levels: Iterable[int]) -> list[int]:
@@ -154,7 +166,7 @@ def _checked_levels(system: System, levels: Iterable[int]) -> list[int]:
 # A picture of the best of all rules.
 
 
-_SEEN = 1e-4  # of the likeliest pair's chance
+_LEAST_DRAWN = 1e-4  # of the likeliest pair's chance
 _LEAST_AREA, _MOST_AREA = 4, 160
 
 
@@ -194,13 +206,15 @@ def optimal_orders(best: OptimalPolicy, policy: Policy | None = None, *, ax: Axe
     by = "period" if best.horizon else "phase"
     groups: dict[int, dict[tuple[int, int], float]] = {}
     for row in best.to_records():
-        chances, pair = groups.setdefault(row[by], {}), (row["position"], row["order"])
+        chances = groups.setdefault(row[by], {})
+        pair = (row["position"], row["order"])
         chances[pair] = chances.get(pair, 0) + row["probability"]
-    ax, drawn = axes(ax), []
+    ax = axes(ax)
+    drawn = []
     for (number, chances), colour, marker in zip(groups.items(), COLOURS, MARKERS, strict=False):
         weights = np.array([*chances.values()]) / max(chances.values())
-        positions, orders = np.array([*chances])[weights > _SEEN].T
-        areas = _LEAST_AREA + _MOST_AREA * weights[weights > _SEEN] / len(groups) ** 0.5
+        positions, orders = np.array([*chances])[weights > _LEAST_DRAWN].T
+        areas = _LEAST_AREA + _MOST_AREA * weights[weights > _LEAST_DRAWN] / len(groups) ** 0.5
         label = f"{by} {number}" if len(groups) > 1 else "the best rule"
         style = {"color": colour, "marker": marker, "alpha": 0.75, "linewidths": 0}
         if len(groups) > 1:  # hollow, since periods with the same rule cover one another

@@ -1,8 +1,10 @@
-"""`html_report`: all about one policy, or one chain, on one page."""
+"""`html_report`: one page about an inventory policy, or about any Markov chain.
+
+Either page opens with a summary and the explorer's sliders, and ends with the chain in detail.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from markovinv._numbers import shown
 from markovinv._progress import Counted, listening
 from markovinv.approx import compare
 from markovinv.chain import MarkovChain, State, label_text
+from markovinv.files import counted
 from markovinv.inventory import (
     Costs,
     MinMax,
@@ -24,7 +27,7 @@ from markovinv.inventory import (
     is_standard,
 )
 from markovinv.report import _stock_plots
-from markovinv.report._axes import require_matplotlib
+from markovinv.report._axes import Axes, require_matplotlib
 from markovinv.report._chain_steps import middle_transient
 from markovinv.report._explore_chain import chain_explorer
 from markovinv.report._explore_policy import policy_explorer
@@ -82,8 +85,9 @@ def _in_floats(chain: MarkovChain) -> MarkovChain:
 
 
 def _chain_summary(chain: MarkovChain) -> str:
-    count, classes = len(chain.states), chain.recurrent_classes()
-    size = f"This chain has {count:,} state{'s' * (count > 1)}."
+    count = len(chain.states)
+    classes = chain.recurrent_classes()
+    size = f"This chain has {counted(count, 'state')}."
     if len(classes) > 1:
         return (
             f"{size} It has {len(classes):,} recurrent classes, which it cannot leave, so its long "
@@ -115,7 +119,7 @@ def _listed(states: list[State]) -> str:
 
 
 # --------------------------------------------------------------------------------------------------
-# `html_report`: all about one policy, or one chain, on one page.
+# `html_report` itself, and the report on a policy.
 
 
 _FEW_STATES = 400
@@ -149,7 +153,7 @@ def html_report(
     title
         The heading of the page. By default it names the policy.
     progress
-        Is told how many settings of the sliders are worked out, and how many there are.
+        A function that is told how many settings of the sliders are worked out, and their total.
 
     Returns
     -------
@@ -188,6 +192,7 @@ def report_page(
     title: str | None,
     assumed: dict[str, str],
 ) -> str:
+    """The page on a policy. `assumed` describes the system, as `system_in_words` does."""
     require_matplotlib()
     check_policy(policy, "a report")
     result = evaluate_in_floats(system, policy)
@@ -201,7 +206,7 @@ def report_page(
         heading("In pictures"),
         *_pictures(system, policy, result, costs),
         heading("The textbook formulas"),
-        *_cross_check(system, policy),
+        *_textbook_figures(system, policy),
         heading("The Markov chain"),
         *chain_section(system, policy),
     ]
@@ -252,32 +257,21 @@ def _measures(system: System, result: Performance, costs: Costs | None) -> Itera
 def _pictures(
     system: System, policy: Policy, result: Performance, costs: Costs | None
 ) -> Iterator[str]:
-    setting, states = average_setting(system), states_solved(system, policy)
-    cycle = 1 / result.order_frequency if result.order_frequency else 3
-    periods = (
-        int(min(max(8 * cycle, 24), 400)) if isinstance(setting, PeriodicSetting) else 10 * cycle
-    )
-
-    def path(ax: Any) -> Any:
-        return _stock_plots.sample_path(
-            system.simulate(policy, periods, rng=1), policy, periods=periods, ax=ax
-        )
-
-    drawings = {"One run of the system, with random demand.": path}
+    """The gallery of a policy, without the pictures that would take long to work out."""
+    setting = average_setting(system)
+    states = states_solved(system, policy)
+    drawings = {"One run of the system, with random demand.": _run_drawing(system, policy, result)}
     if setting.demand_rate and states <= _QUICK_STATES:
-        width = max(1.5 * spread(setting.protection_demand), 4)
-        levels = np.unique((policy.S + np.linspace(-width, width, 17)).round())
-        if system.lost_sales:
-            levels = levels[levels >= policy.span]
-        curve = partial(
-            _stock_plots.service_curve, system, kind_of(policy), levels=levels, **pins_of(policy)
-        )
-        formulas = ", and what the formulas say" * is_standard(system)
-        drawings[f"What a higher or lower level would give{formulas}."] = curve
+        caption = "What a higher or lower level would give"
+        if is_standard(system):
+            caption += ", and what the formulas say"
+        drawings[f"{caption}."] = _service_drawing(system, policy)
     is_plain = type(policy) is MinMax and policy.pack == 1 and not policy.max_order
     if costs is not None and not costs.price and is_plain and _is_quick(system, policy):
         best = cheapest(system, costs)
-        mapped = [policy, best.policy] if best and _is_quick(system, best.policy) else [policy]
+        mapped = [policy]
+        if best and _is_quick(system, best.policy):
+            mapped.append(best.policy)
         surface = partial(draw_costs, system, costs, *levels_around(mapped), best, policy)
         drawings["The cost of this policy, and of other (s, S) policies." + _least(best)] = surface
     figures, remarks = [], []
@@ -286,7 +280,33 @@ def _pictures(
             figures.append(figure(draw, caption))
         except MarkovInvError as error:
             remarks.append(paragraph(f"A picture is left out, because {error}", "remark"))
-    yield from (gallery(figures), *remarks)
+    yield gallery(figures)
+    yield from remarks
+
+
+def _run_drawing(system: System, policy: Policy, result: Performance) -> Callable[..., Axes]:
+    """A function that draws a simulated path of about ten order cycles."""
+    cycle = 1 / result.order_frequency if result.order_frequency else 3
+    periods = 10 * cycle
+    if isinstance(average_setting(system), PeriodicSetting):
+        periods = int(min(max(8 * cycle, 24), 400))
+
+    def draw(ax: Axes) -> Axes:
+        simulation = system.simulate(policy, periods, rng=1)
+        return _stock_plots.sample_path(simulation, policy, periods=periods, ax=ax)
+
+    return draw
+
+
+def _service_drawing(system: System, policy: Policy) -> Callable[..., Axes]:
+    """A function that draws the service of levels on both sides of the policy's own."""
+    width = max(1.5 * spread(average_setting(system).protection_demand), 4)
+    levels = np.unique((policy.S + np.linspace(-width, width, 17)).round())
+    if system.lost_sales:
+        levels = levels[levels >= policy.span]
+    family = kind_of(policy)
+    pins = pins_of(policy)
+    return partial(_stock_plots.service_curve, system, family, levels=levels, **pins)
 
 
 def _least(best: Optimum | None) -> str:
@@ -303,7 +323,7 @@ def _is_quick(system: System, policy: Policy) -> bool:
     return states_solved(system, policy) <= _FEW_STATES and policy.span <= _QUICK_SPAN
 
 
-def _cross_check(system: System, policy: Policy) -> Iterator[str]:
+def _textbook_figures(system: System, policy: Policy) -> Iterator[str]:
     if not is_standard(system):
         yield paragraph("They do not apply to a shelf life, or to demand that has phases.")
         return

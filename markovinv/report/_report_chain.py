@@ -1,4 +1,4 @@
-"""The part of the report that shows the Markov chain."""
+"""The part of a report that shows the Markov chain, in as much detail as its size allows."""
 
 import math
 from collections.abc import Iterator
@@ -25,27 +25,36 @@ from markovinv.report._page import figure, gallery, heading, paragraph, table
 from markovinv.report._transition_steps import default_passage, worked_steps
 from markovinv.report._words import state_in_words
 
+# The most states of a chain that gets a diagram, its matrices and worked steps, and any pictures.
 _DIAGRAMMED = 11
 _WRITTEN_OUT = 16
 _DRAWN = 400
-_QUICK_STOCKOUT = 50_000
+_QUICK_STOCKOUT = 50_000  # states of a chain whose first stock-out is quick to find
 
 
 def chain_size(system: System, policy: Policy) -> float:
-    """About how many the chain has."""
+    """About how many states the policy's chain has, without building the chain."""
     if isinstance(system, PeriodicReview) and not is_standard(system):
         return state_count(system, policy)
     setting = setting_of(system)
     if not setting.lost_sales:
-        return shortfall_range(setting.review_demand, policy) + setting.review_demand.reach(
-            LISTED_TAIL
-        )
-    return count_states(setting, policy, policy.S) if isinstance(setting, PeriodicSetting) else 0
+        demand = setting.review_demand
+        return shortfall_range(demand, policy) + demand.reach(LISTED_TAIL)
+    if isinstance(setting, PeriodicSetting):
+        return count_states(setting, policy, policy.S)
+    return 0
 
 
 def states_solved(system: System, policy: Policy) -> float:
-    """The renewal solver needs no chain."""
-    return chain_size(system, policy) if system.lost_sales or not is_standard(system) else 0
+    """About how many states an evaluation solves for. The renewal solver needs no chain."""
+    is_renewal = not system.lost_sales and is_standard(system)
+    return 0 if is_renewal else chain_size(system, policy)
+
+
+def _is_small_after_order(system: System, policy: Policy) -> bool:
+    """Whether the chain just after ordering, which has S − s states, can be written out."""
+    has_plain_backorders = is_standard(system) and not system.lost_sales
+    return has_plain_backorders and 1 < policy.span <= _WRITTEN_OUT and not policy.max_order
 
 
 def chain_section(system: System, policy: Policy) -> Iterator[str]:
@@ -53,22 +62,18 @@ def chain_section(system: System, policy: Policy) -> Iterator[str]:
         if (states := chain_size(system, policy)) > _DRAWN:
             yield paragraph(f"It has about {states:,.0f} states, which is too many to show.")
             return
-        chain, after_order = system.chain(policy), False
+        chain = system.chain(policy)
     except MarkovInvError as error:
         yield paragraph(f"It is not shown: {error}")
         return
     if len(chain.states) > _DRAWN:
         yield paragraph(f"It has {len(chain.states):,} states, which is too many to show.")
         return
-    if (
-        len(chain.states) > _WRITTEN_OUT
-        and is_standard(system)
-        and not system.lost_sales
-        and 1 < policy.span <= _WRITTEN_OUT
-        and not policy.max_order
-    ):
-        chain, after_order = system.chain(policy, after_order=True), True
-    count, (source, target) = len(chain.states), default_passage(chain, policy)
+    after_order = len(chain.states) > _WRITTEN_OUT and _is_small_after_order(system, policy)
+    if after_order:
+        chain = system.chain(policy, after_order=True)
+    count = len(chain.states)
+    source, target = default_passage(chain, policy)
     yield paragraph(
         f"It has {count:,} states. A state is {state_in_words(system, policy, chain, after_order)}"
     )
@@ -78,19 +83,23 @@ def chain_section(system: System, policy: Policy) -> Iterator[str]:
 def chain_in_detail(
     chain: MarkovChain, source: State, target: State, origin: tuple[System, Policy, bool] | None
 ) -> Iterator[str]:
-    """Pictures, and for a small chain its matrices and worked steps. `origin` is as for those."""
+    """Pictures, and for a small chain its matrices and worked steps.
+
+    `origin` is the system, the policy and `after_order` that the chain was made from, if any.
+    """
     count = len(chain.states)
     if count > _DRAWN:
         yield paragraph(f"It has {count:,} states, which is too many to show.")
         return
-    is_ending = bool(chain.absorbing_states())
-    stockout = origin and _stockout_figure(*origin[:2], count)
+    caption = "The long-run share of steps in each state."
+    if chain.absorbing_states():
+        caption += " For a state that is never left, it is the chance of ending there."
+    stockout = None
+    if origin:
+        system, policy, _ = origin
+        stockout = _stockout_figure(system, policy, count)
     figures = [
-        figure(
-            partial(_chain_plots.steady_state, chain, start=source),
-            "The long-run share of steps in each state."
-            + " For a state that is never left, it is the chance of ending there." * is_ending,
-        ),
+        figure(partial(_chain_plots.steady_state, chain, start=source), caption),
         figure(
             partial(_chain_plots.convergence, chain, source),
             "Where the chain is likely to be, step by step.",
@@ -113,7 +122,10 @@ def chain_in_detail(
 
 
 def _stockout_figure(system: System, policy: Policy, count: int) -> str | None:
-    """In a large chain any one state is rare, and the first stock-out says more than a passage."""
+    """The time to the first stock-out, or None if the chain is small or that time is hard to draw.
+
+    In a large chain any one state is rare, so the first stock-out says more than a passage.
+    """
     if count <= _WRITTEN_OUT or not isinstance(system, PeriodicReview):
         return None
     try:
@@ -129,7 +141,7 @@ def _stockout_figure(system: System, policy: Policy, count: int) -> str | None:
 
 
 def _states_until_stockout(system: PeriodicReview, policy: Policy) -> float:
-    """Until then, backorders behave as lost sales do."""
+    """The states before the first stock-out, until which backorders behave as lost sales do."""
     setting = setting_of(system)
     assert isinstance(setting, PeriodicSetting)
     return count_states(replace(setting, lost_sales=True), policy, policy.S)

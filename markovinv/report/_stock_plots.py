@@ -1,4 +1,4 @@
-"""Pictures of stock, service, cost and risk."""
+"""Pictures of stock: a simulated path, service against the level, and the risk of running out."""
 
 from collections.abc import Iterable
 
@@ -52,52 +52,46 @@ def sample_path(
     """
     if not isinstance(simulation, Simulation):
         raise InputError(f"simulation must come from system.simulate(), not {shown(simulation)}")
-    path, ax = simulation.path, axes(ax, (7.5, 4))
+    path = simulation.path
+    ax = axes(ax, (7.5, 4))
     part = path.time <= periods
     time, net, position, orders, short = (
         values[part]
         for values in (path.time, path.net_stock, path.position, path.orders, path.shortage)
     )
     is_periodic = time.dtype.kind == "i"
-    if (
-        is_periodic
-    ):  # each period runs from the level after its order and delivery to that at its end
-        sold = path.demand[part] - short * (net == 0)  # a shortage that leaves 0 was lost
+    if is_periodic:
+        # Each period runs from the level after its order and delivery to the level at its end.
+        lost = np.where(net == 0, short, 0)  # a shortage that leaves a net stock of 0 was lost
+        sold = path.demand[part] - lost
         clock = np.column_stack([time - 1, time]).ravel()
-        lines = [np.column_stack([level + sold, level]).ravel() for level in (position, net)]
+        net_line = np.column_stack([net + sold, net]).ravel()
+        position_line = np.column_stack([position + sold, position]).ravel()
         ordered_at, order_level = time - 1, position + sold
+        style = "default"
     else:
-        clock, lines, ordered_at, order_level = time, [position, net], time, position
-    style = "default" if is_periodic else "steps-post"
+        clock, net_line, position_line = time, net, position
+        ordered_at, order_level = time, position
+        style = "steps-post"
     ax.axhline(0, color=GREY, linewidth=0.6)
-    ax.plot(clock, lines[1], color=BLUE, drawstyle=style, label="net stock")
-    ax.plot(
-        clock,
-        lines[0],
-        color=ORANGE,
-        drawstyle=style,
-        linestyle="--",
-        linewidth=1.1,
-        label="position",
-    )
-    ax.plot(
-        ordered_at[orders > 0],
-        order_level[orders > 0],
-        "^",
-        color=GREEN,
-        markersize=5,
-        label="order",
-    )
+    ax.plot(clock, net_line, color=BLUE, drawstyle=style, label="net stock")
+    ax.plot(clock, position_line, "--", color=ORANGE, drawstyle=style, lw=1.1, label="position")
+    placed = orders > 0
+    ax.plot(ordered_at[placed], order_level[placed], "^", color=GREEN, markersize=5, label="order")
     ax.plot(time[short > 0], net[short > 0], "X", color=RED, label="stock-out")
     if policy is not None:
-        for name, level in {
-            "S": policy.S,
-            **({} if isinstance(policy, BaseStock) else {"s": policy.s}),
-        }.items():
-            ax.axhline(level, color=GREY, linestyle=":", linewidth=0.8)
-            ax.text(1.01, level, name, transform=ax.get_yaxis_transform(), va="center")
+        _mark_levels(ax, policy)
     ax.yaxis.get_major_locator().set_params(integer=True)
     return finish(ax, "A simulated path", "time (periods)", "stock (units)", 4)
+
+
+def _mark_levels(ax: Axes, policy: Policy) -> None:
+    levels = {"S": policy.S}
+    if not isinstance(policy, BaseStock):
+        levels["s"] = policy.s
+    for name, level in levels.items():
+        ax.axhline(level, color=GREY, linestyle=":", linewidth=0.8)
+        ax.text(1.01, level, name, transform=ax.get_yaxis_transform(), va="center")
 
 
 def service_curve(
@@ -150,40 +144,32 @@ def service_curve(
         raise InputError(
             f'measure must be "fill_rate" or "cycle_service_level", not {shown(measure)}'
         )
-    ax, curve = axes(ax), trade_off(system, family, levels=levels, progress=None, **fixed)
+    ax = axes(ax)
+    curve = trade_off(system, family, levels=levels, progress=None, **fixed)
     service = {policy: getattr(result, measure) or 0 for policy, result in curve.items()}
     if not service:
         raise InputError("levels is empty: give at least one value of S")
-    policies = (
-        [policy for policy, share in service.items() if 0.45 <= share <= 0.9995]
-        if levels is None
-        else []
-    )
-    policies = policies if len(policies) > 3 else list(service)
+    policies = list(service)
+    if levels is None:
+        in_range = [policy for policy in policies if 0.45 <= service[policy] <= 0.9995]
+        if len(in_range) > 3:
+            policies = in_range
     places = [policy.S if family is BaseStock else policy.s for policy in policies]
     exact = [100 * service[policy] for policy in policies]
-    ax.plot(
-        places,
-        exact,
-        "o-" if len(places) <= 40 else "-",
-        color=BLACK,
-        markersize=4,
-        label="exact",
-        zorder=3,
-    )
-    styles = zip(METHODS, (RED, ORANGE, BLUE), ("--", "-.", ":"), strict=True)
-    for method, colour, line in styles if is_standard(system) else ():
-        formula = formula_for(setting_of(system), family, policies[0].span, method)
-        shares = [
-            100 * getattr(formula.estimate(level_of(formula, policy)), measure)
-            for policy in policies
-        ]
-        ax.plot(places, shares, line, color=colour, label=method.replace("_", ", "))
-    ax.set_ylim(max(min(exact) - 3, 50 if max(exact) > 60 else 0), 101.5)
+    exact_line = "o-" if len(places) <= 40 else "-"
+    ax.plot(places, exact, exact_line, color=BLACK, markersize=4, label="exact", zorder=3)
+    if is_standard(system):
+        styles = zip(METHODS, (RED, ORANGE, BLUE), ("--", "-.", ":"), strict=True)
+        for method, colour, line in styles:
+            formula = formula_for(setting_of(system), family, policies[0].span, method)
+            estimates = [formula.estimate(level_of(formula, policy)) for policy in policies]
+            shares = [100 * getattr(estimate, measure) for estimate in estimates]
+            ax.plot(places, shares, line, color=colour, label=method.replace("_", ", "))
+    lowest_shown = 50 if max(exact) > 60 else 0
+    ax.set_ylim(max(min(exact) - 3, lowest_shown), 101.5)
     level = "order-up-to level S" if family is BaseStock else "reorder point s"
-    return finish(
-        ax, "Service against stock", f"{level} (units)", f"{measure.replace('_', ' ')} (%)", 4
-    )
+    measure_name = measure.replace("_", " ")
+    return finish(ax, "Service against stock", f"{level} (units)", f"{measure_name} (%)", 4)
 
 
 def run_out_risk(risk: RunOutRisk, stocks: Iterable[int] | None = None, *, ax: Axes = None) -> Axes:
@@ -214,7 +200,8 @@ def run_out_risk(risk: RunOutRisk, stocks: Iterable[int] | None = None, *, ax: A
     """
     if not isinstance(risk, RunOutRisk):
         raise InputError(f"risk must be a RunOutRisk, not {shown(risk)}")
-    curve, ax = risk.curve(stocks), axes(ax)
+    curve = risk.curve(stocks)
+    ax = axes(ax)
     peak, at_all = np.asarray(curve).T
     ax.plot(curve.states, at_all, color=BLUE, label="at any time before the delivery")
     ax.plot(curve.states, peak, "--", color=ORANGE, label="on the worst day")

@@ -1,4 +1,4 @@
-"""A model in words."""
+"""A system, a policy, a state and the measures in words, for the commands and the pages."""
 
 from typing import Any
 
@@ -30,9 +30,12 @@ METHODS_IN_WORDS = {
 
 
 def meanings(system: Any) -> dict[str, str]:
+    """The measures that this system has, each with what it means there."""
     if not isinstance(system, PeriodicReview):
         return MEANINGS | _OVER_TIME
-    return MEANINGS | ({"waste": "units a period thrown away"} if system.shelf_life else {})
+    if system.shelf_life:
+        return MEANINGS | {"waste": "units a period thrown away"}
+    return dict(MEANINGS)
 
 
 def phase_columns(system: Any) -> list[str]:
@@ -44,7 +47,8 @@ def phase_columns(system: Any) -> list[str]:
 def system_in_words(system: Any, demand_origin: str | None = None) -> dict[str, str]:
     if isinstance(system, PeriodicReview):
         every = "period" if system.review_period == 1 else f"{system.review_period} periods"
-        demand, review = system.demand, f"every {every}, after deliveries and before demand"
+        demand = system.demand
+        review = f"every {every}, after deliveries and before demand"
     else:
         demand = compound_poisson(system.rate, system.size)
         review = "after every customer; customers arrive at random, and means are over time"
@@ -56,9 +60,9 @@ def system_in_words(system: Any, demand_origin: str | None = None) -> dict[str, 
     }
     if life := getattr(system, "shelf_life", None):
         first = "oldest" if system.issue == "fifo" else "newest"
+        periods = "periods" if life > 1 else "period"
         words["Shelf life"] = (
-            f"{life} period{'s' * (life > 1)}, counting that of delivery; the {first} units are "
-            "sold first"
+            f"{life} {periods}, counting that of delivery; the {first} units are sold first"
         )
     return words
 
@@ -83,7 +87,9 @@ def _demand_in_words(demand: Any, origin: str | None) -> str:
 
 
 def _first_few(texts: list[str]) -> str:
-    return ", ".join(texts[:_MOST_LISTED]) + ", …" * (len(texts) > _MOST_LISTED)
+    if len(texts) > _MOST_LISTED:
+        texts = [*texts[:_MOST_LISTED], "…"]
+    return ", ".join(texts)
 
 
 def listed_lead_time(system: Any) -> Any:
@@ -120,7 +126,8 @@ def policy_in_words(policy: Policy) -> str:
 
 def state_in_words(system: Any, policy: Any, chain: MarkovChain, after_order: bool) -> str:
     when = "just after ordering" if after_order else "at a review, before ordering"
-    lowest, is_periodic = chain.states[0], isinstance(system, PeriodicReview)
+    lowest = chain.states[0]
+    is_periodic = isinstance(system, PeriodicReview)
     if not is_standard(system):
         what = f"{_general_state(system, after_order)} {when}"
     elif isinstance(lowest, tuple):
@@ -130,11 +137,15 @@ def state_in_words(system: Any, policy: Any, chain: MarkovChain, after_order: bo
     else:
         step = system.demand if is_periodic else system.size
         is_cut = lowest <= policy.s if after_order else not is_bounded(step)
-        what = f"the position {when}" + f", where {lowest} means {lowest} or lower" * is_cut
-    return f"{what}. One step is one {'review period' if is_periodic else 'customer'}."
+        what = f"the position {when}"
+        if is_cut:
+            what += f", where {lowest} means {lowest} or lower"
+    one_step = "review period" if is_periodic else "customer"
+    return f"{what}. One step is one {one_step}."
 
 
 def _general_state(system: Any, after_order: bool) -> str:
+    """What a state lists, in a system with phases or a shelf life."""
     parts = [] if isinstance(system.demand, Distribution) else ["phase"]
     if not (system.shelf_life or system.lost_sales):
         return "(phase, position)"
@@ -143,6 +154,8 @@ def _general_state(system: Any, after_order: bool) -> str:
         parts.append(f"stock of each age from oldest to newest{owed}")
     else:
         parts.append("stock on hand")
-    if system.lead_time > system.review_period * (not after_order):
+    # Before ordering, the newest order under way is already a review period old.
+    newest_age = 0 if after_order else system.review_period
+    if system.lead_time > newest_age:
         parts.append("the orders under way from oldest to newest")
     return f"({', then '.join(parts)})"
