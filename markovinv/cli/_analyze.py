@@ -66,8 +66,10 @@ def analyze(
     Example: markovinv analyze --mean 3 -L 2 -s 10 -Q 6
     """
     output.check(demand.history)
-    rates, tolerance = costs.read(output.exact), accuracy.read(FOR_ONE_CHAIN)
-    exact = output.exact or (rates is not None and any(map(is_symbolic, vars(rates).values())))
+    rates = costs.read(output.exact)
+    tolerance = accuracy.read(FOR_ONE_CHAIN)
+    has_symbolic_costs = rates is not None and any(map(is_symbolic, vars(rates).values()))
+    exact = output.exact or has_symbolic_costs
     follows_periods = any((extras.horizon, extras.start, extras.simulate))
     described = demand.read(exact, lambda: system.timing(follows_periods))
     model = DescribedCase(
@@ -79,13 +81,13 @@ def analyze(
         tell("note", "with lost sales nothing is backordered: --shortage-cost prices a lost unit")
     horizon = None if extras.horizon is None else whole("--horizon", extras.horizon, least=1)
     start = _default_start(model) if extras.start is None else whole("--start", extras.start)
-    if system.continuous and (horizon or extras.start is not None):
+    looks_ahead = horizon is not None or extras.start is not None
+    if system.continuous and looks_ahead:
         raise InputError("--horizon and --start count periods: leave out --continuous")
     if extras.simulate is not None:
         periods = whole("--simulate", extras.simulate, least=1)
-        simulation = model.system.simulate(
-            model.policy, periods, rng=whole("--seed", extras.seed, 0)
-        )
+        seed = whole("--seed", extras.seed, 0)
+        simulation = model.system.simulate(model.policy, periods, rng=seed)
     try:
         with solver_progress():
             result = model.system.evaluate(model.policy, exact=exact, tolerance=tolerance)
@@ -99,7 +101,7 @@ def analyze(
             add_costs(answer, result, rates)
         if extras.distributions:
             _add_distributions(answer, result)
-    if horizon or extras.start is not None:
+    if looks_ahead:
         _add_next_periods(answer, model, horizon, start, exact)
     if extras.simulate is not None:
         _add_simulation(answer, simulation)
@@ -108,7 +110,9 @@ def analyze(
 
 
 def _default_start(model: DescribedCase) -> int:
-    return model.policy.S if is_standard(model.system) and isinstance(model.policy, Policy) else 0
+    if is_standard(model.system) and isinstance(model.policy, Policy):
+        return model.policy.S
+    return 0
 
 
 def add_measures(answer: Answer, result: Performance, system: System) -> None:
@@ -121,8 +125,9 @@ def add_measures(answer: Answer, result: Performance, system: System) -> None:
         rows.append(("undershoot", result.undershoot.mean, "mean units below s when ordering"))
     if result.error and result.method == "exact":
         rows.append(("error", result.error, "estimated numerical error of these figures"))
-    is_idle = result.order_size is None
-    title = "In the long run" + ", where nothing is ever ordered" * is_idle
+    title = "In the long run"
+    if result.order_size is None:
+        title += ", where nothing is ever ordered"
     answer.figures(titled(title, result), rows)
     if len(result.by_phase) > 1:
         phases = [
@@ -135,13 +140,16 @@ def add_measures(answer: Answer, result: Performance, system: System) -> None:
 
 
 def add_costs(answer: Answer, result: Performance, costs: Costs) -> None:
-    parts, total = result.cost_breakdown(costs), result.cost(costs)
+    parts = result.cost_breakdown(costs)
+    total = result.cost(costs)
     answer.data.update(cost=total, cost_breakdown=parts)
-    rates, intervals = vars(costs), {}
+    rates = vars(costs)
+    intervals = {}
     if result.method == "estimate":
         intervals = {name: result.cost_interval(Costs(**{name: rates[name]})) for name in parts}
         totals = {"cost": result.cost_interval(costs)}
-        totals |= {"profit": result.profit_interval(costs)} if costs.price else {}
+        if costs.price:
+            totals["profit"] = result.profit_interval(costs)
         answer.data["intervals"] = answer.data["intervals"] | totals
         intervals |= totals
     rows = [
@@ -178,7 +186,9 @@ def _add_distributions(answer: Answer, result: Performance) -> None:
 def _add_next_periods(
     answer: Answer, model: DescribedCase, horizon: int | None, start: int, exact: bool
 ) -> None:
-    system, policy, origin = model.system, model.policy, f"from a stock of {start}"
+    system = model.system
+    policy = model.policy
+    origin = f"from a stock of {start}"
     answer.data["start"] = start
     with solver_progress():
         given: dict[str, Any] = {"start": start, "exact": exact}

@@ -1,4 +1,7 @@
-"""`markovinv batch`, and what it shares with `plan` and `backtest`."""
+"""`markovinv batch`, and what it shares with `plan` and `backtest`.
+
+They share the options for the file and the workers, and the handling of Ctrl-C and SIGTERM.
+"""
 
 import itertools
 import signal
@@ -28,7 +31,6 @@ from markovinv.catalog import (
 )
 from markovinv.cli._command import tell, tell_notes, write_result
 from markovinv.cli._model import (
-    KINDS,
     CostOptions,
     FamilyOptions,
     LotOptions,
@@ -65,12 +67,12 @@ class _Terminated(KeyboardInterrupt):
 
 @contextmanager
 def keeping_rows(finished_rows: Callable[[], Rows], output: Path) -> Iterator[None]:
-    """If interrupted, write them to a new file beside `output`, which itself stays as it was."""
+    """If interrupted, write the finished rows to a new file. `output` is left alone."""
     try:
         with _handling(signal.SIGTERM, _terminate):
             yield
     except KeyboardInterrupt as interrupt:
-        with _handling(signal.SIGINT, signal.SIG_IGN):  # impatience must not cost the rows
+        with _handling(signal.SIGINT, signal.SIG_IGN):  # a second Ctrl-C must not cost the rows
             tell("stopped", _saved(finished_rows(), output))
         number = signal.SIGTERM if isinstance(interrupt, _Terminated) else signal.SIGINT
         raise typer.Exit(128 + number) from None
@@ -93,6 +95,7 @@ def _handling(number: int, handler: Callable[..., None] | signal.Handlers) -> It
 
 
 def _saved(rows: Rows, output: Path) -> str:
+    """Write the rows beside `output`, or else to the temporary folder, and say where they are."""
     if not rows:
         return "no item was finished, and nothing was written"
     try:
@@ -103,7 +106,7 @@ def _saved(rows: Rows, output: Path) -> str:
 
 
 def _unused_name(output: Path) -> Path:
-    """plan.partial.csv, and then plan.partial-2.csv."""
+    """The first free name of plan.partial.csv, plan.partial-2.csv and so on, for plan.csv."""
     marks = itertools.chain(["partial"], (f"partial-{number}" for number in itertools.count(2)))
     names = (output.with_name(f"{output.stem}.{mark}{output.suffix or '.csv'}") for mark in marks)
     return next(path for path in names if not path.exists())
@@ -159,9 +162,9 @@ class CatalogueOptions:
             raise InputError("--workers and --scheduler cannot be combined: give one of them")
 
     def defaults(self) -> dict[str, Any]:
-        return (
-            {} if self.min_order is None else {"min_order": whole("--min-order", self.min_order, 1)}
-        )
+        if self.min_order is None:
+            return {}
+        return {"min_order": whole("--min-order", self.min_order, 1)}
 
     def read(self, reading: Reading) -> Catalog:
         with working(f"reading {self.file.name}"):
@@ -169,7 +172,7 @@ class CatalogueOptions:
 
     @contextmanager
     def at_work(self, finished_rows: Callable[[], Rows] = list) -> Iterator[Workers]:
-        """If the work is interrupted, the finished rows are kept."""
+        """Give the workers. If their work is interrupted, the finished rows are kept."""
         destination = self.output or Path("plan.jsonl" if self.as_json else "plan.csv")
         cluster = dask_executor(self.scheduler, partial(tell, "note")) if self.scheduler else None
         with keeping_rows(finished_rows, destination), cluster or nullcontext() as executor:
@@ -184,13 +187,16 @@ class CatalogueOptions:
             write_table(self.output, rows)
 
     def tell_counts(self, rows: Rows, lost_sales: bool) -> None:
-        failed, noted = (sum(bool(row[name]) for row in rows) for name in ("error", "note"))
-        tell(
-            "done",
-            f"{counted(len(rows), 'item')} with {'lost sales' if lost_sales else 'backorders'}, "
+        failed = sum(bool(row["error"]) for row in rows)
+        noted = sum(bool(row["note"]) for row in rows)
+        shortages = "lost sales" if lost_sales else "backorders"
+        message = (
+            f"{counted(len(rows), 'item')} with {shortages}, "
             f"{failed:,} with an error and {noted:,} with a note"
-            + (f", written to {self.output}" if self.output else ""),
         )
+        if self.output:
+            message += f", written to {self.output}"
+        tell("done", message)
 
 
 def exit_if_any_failed(rows: Rows) -> None:
@@ -223,14 +229,22 @@ def batch(
     Example: markovinv batch parts.csv --policy base-stock --fill-rate 95% -L 2 -o plan.csv
     """
     given.check()
-    rates, reading = costs.read(False), files.reading()
+    rates = costs.read(False)
+    reading = files.reading()
     defaults = given.defaults() | policy.levels() | family.read(lots, rates)[1] | targets.read()
     defaults["lead_time"] = read_lead_time(system.lead_time, False, not system.continuous)
     defaults["review_period"] = whole("--review-period", system.review_period, 1)
-    kind, fit = KINDS[family.kind] if family.kind else None, given.fit or Fit.MOMENTS
-    of_system = system.lost_sales, system.continuous, system.issue
-    asked = wait.read(), accuracy.read(FOR_MANY_CHAINS)
-    options = options_of(defaults | system.ageing(), rates, kind, fit, *of_system, *asked)
+    options = options_of(
+        within=wait.read(),
+        tolerance=accuracy.read(FOR_MANY_CHAINS),
+        given=defaults | system.ageing(),
+        costs=rates,
+        family=family.named_family(),
+        fit=given.fit or Fit.MOMENTS,
+        lost_sales=system.lost_sales,
+        continuous=system.continuous,
+        issue=system.issue,
+    )
     check_system_of(options)
     catalog = given.read(reading)
     run = run_for(catalog, options, reading)

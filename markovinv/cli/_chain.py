@@ -1,4 +1,7 @@
-"""`markovinv chain`: a Markov chain's matrix, steady state and passage times."""
+"""`markovinv chain`: a Markov chain's matrix, steady state and passage times.
+
+The chain is that of a system and a policy, or is read from a file with `--matrix`.
+"""
 
 import re
 from dataclasses import dataclass, fields, replace
@@ -22,7 +25,11 @@ from markovinv.report import default_passage, has_endings, state_in_words, worke
 
 
 def read_chain(path: Path, demand: DemandOptions, is_more_given: bool, exact: bool) -> MarkovChain:
-    """`demand` holds the options for reading. `is_more_given` is whether any others were used."""
+    """The chain in the file of `--matrix`.
+
+    `demand` holds the options for reading a file. `is_more_given` is whether any option of the
+    system or the policy was used, which is an error.
+    """
     for_reading = ["normalize", *(field.name for field in fields(FileOptions))]
     if is_more_given or is_used(demand, *for_reading):
         raise InputError("--matrix is the whole chain: leave out the demand, system and policy")
@@ -38,13 +45,14 @@ def read_chain(path: Path, demand: DemandOptions, is_more_given: bool, exact: bo
 
 
 # --------------------------------------------------------------------------------------------------
-# `markovinv chain`: a Markov chain's matrix, steady state and passage times.
+# The command, and the parts of its answer.
 
 
 _CHAIN = "Chain"
 _PANEL = "More results"
 _DEFAULT_STEPS = "10"
 _MOST_CLASSES_SHOWN = 10
+_MOST_STATES_LISTED = 20
 
 
 @dataclass(frozen=True)
@@ -90,7 +98,8 @@ def chain(
     Example: markovinv chain --mean 3 -s 2 -S 6 --lost-sales --from 6 --to 0
     """
     output.check(demand.history, options.matrix)
-    answer, origin = Answer(), None
+    answer = Answer()
+    origin = None
     if options.matrix is None:
         described = demand.read(output.exact, lambda: system.timing(follows_periods=True))
         model = DescribedCase(
@@ -130,7 +139,8 @@ def _add(answer: Answer, key: str, title: str, result: Any) -> None:
 
 
 def _add_long_run(answer: Answer, markov: MarkovChain) -> None:
-    classes, transient = markov.recurrent_classes(), markov.transient_states()
+    classes = markov.recurrent_classes()
+    transient = markov.transient_states()
     periods = [markov.period(members[0]) for members in classes]
     answer.data.update(recurrent_classes=classes, transient_states=transient, periods=periods)
     if not markov.is_regular:
@@ -151,7 +161,8 @@ def _add_long_run(answer: Answer, markov: MarkovChain) -> None:
 
 
 def _add_absorption(answer: Answer, markov: MarkovChain) -> None:
-    chances, times = markov.absorption_probabilities(), markov.mean_absorption_times()
+    chances = markov.absorption_probabilities()
+    times = markov.mean_absorption_times()
     answer.data["absorption_probabilities"] = chances
     if len(chances.columns) > 1:  # with one ending, every chance is 1
         answer.table("Chance of ending in each class", chances)
@@ -159,8 +170,9 @@ def _add_absorption(answer: Answer, markov: MarkovChain) -> None:
 
 
 def _listed(states: list[State]) -> str:
-    more = f" and {len(states) - 20:,} more" if len(states) > 20 else ""
-    return (", ".join(map(str, states[:20])) or "none") + more
+    names = ", ".join(map(str, states[:_MOST_STATES_LISTED])) or "none"
+    others = len(states) - _MOST_STATES_LISTED
+    return f"{names} and {others:,} more" if others > 0 else names
 
 
 def _add_requests(answer: Answer, markov: MarkovChain, options: ChainOptions) -> None:
@@ -196,7 +208,7 @@ def _add_passage(answer: Answer, markov: MarkovChain, options: ChainOptions) -> 
 
 
 def _read_state(text: str, markov: MarkovChain) -> State:
-    """A name as it is, 6 as a number, and 3,0 or (3, 0) as a tuple."""
+    """The state that an option names: a name as it is, 6 as a number, 3,0 or (3, 0) as a tuple."""
     if isinstance(markov.states[0], str):
         return text
     numbers = [parse_number(part) for part in re.sub(r"^\((.*)\)$", r"\1", text).split(",")]

@@ -19,7 +19,7 @@ from markovinv.cli._progress import out_of_the_way, showing_progress
 from markovinv.files import Caution
 
 _FLAGS = ContextVar[Collection[str]]("flags", default=())
-"""Those of the command that is running."""
+"""The flags of the command that is running."""
 _SPELLINGS = {
     "Q": ("-Q",),
     "a_tolerance": ("--tolerance 0.001", "markovinv analyze"),
@@ -46,7 +46,7 @@ def tell_notes(notes: list[str]) -> None:
 
 
 def write_result(text: str) -> None:
-    """To standard output, which may lead to a full disk."""
+    """Write to standard output, which may lead to a full disk or a closed pipe."""
     try:
         with out_of_the_way():
             sys.stdout.write(text)
@@ -60,27 +60,26 @@ def write_result(text: str) -> None:
 
 
 def _spelling(term: Term) -> str:
-    """Never an option that this command lacks."""
+    """How a message names a library argument: never by an option that this command lacks."""
     for text in _SPELLINGS.get(term.name) or ["--" + term.name.replace("_", "-")]:
         if not text.startswith("-") or text.split()[0] in _FLAGS.get():
             return text
     return term.in_python
 
 
+def _as_parameter(field: dataclasses.Field[Any]) -> inspect.Parameter:
+    is_required = field.default is dataclasses.MISSING
+    default = inspect.Parameter.empty if is_required else field.default
+    return inspect.Parameter(
+        field.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=field.type
+    )
+
+
 def as_command(function: Callable[..., None]) -> Callable[..., None]:
     """Each parameter of `function` is a dataclass, whose fields become the command's options."""
     groups = {name: p.annotation for name, p in inspect.signature(function).parameters.items()}
     options = [
-        inspect.Parameter(
-            field.name,
-            inspect.Parameter.KEYWORD_ONLY,
-            default=inspect.Parameter.empty
-            if field.default is dataclasses.MISSING
-            else field.default,
-            annotation=field.type,
-        )
-        for group in groups.values()
-        for field in dataclasses.fields(group)
+        _as_parameter(field) for group in groups.values() for field in dataclasses.fields(group)
     ]
     rarely_needed = {field.name for field in dataclasses.fields(FileOptions)}
     options.sort(key=lambda option: option.name in rarely_needed)
@@ -102,11 +101,13 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
                 function(**filled)
         except MarkovInvError as error:
             tell("error", error)
-            raise typer.Exit(1 if isinstance(error, ConvergenceError) else 2) from None
+            status = 1 if isinstance(error, ConvergenceError) else 2
+            raise typer.Exit(status) from None
         for warning in caught or []:
             tell("warning", warning.message)
 
-    command.__name__, command.__doc__ = function.__name__, function.__doc__
+    command.__name__ = function.__name__
+    command.__doc__ = function.__doc__
     command.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
     command.__annotations__ = {option.name: option.annotation for option in options}
     return command

@@ -37,17 +37,22 @@ def compare(
     Example: markovinv compare --mean 1.5 --variance 4 -R 2 -L 3 --fill-rate 95%
     """
     output.check(demand.history)
-    described, answer = demand.read(False, system.timing), Answer()
-    reviewed, has_goal = system.read(described, False), is_used(costs) or is_used(targets)
+    described = demand.read(False, system.timing)
+    answer = Answer()
+    reviewed = system.read(described, False)
+    has_goal = is_used(costs) or is_used(targets)
     check_standard(reviewed, "a textbook formula")
-    if is_used(policy) == has_goal or (is_used(policy) and is_used(family)):
+    has_policy = is_used(policy)
+    if has_policy == has_goal or (has_policy and is_used(family)):
         raise InputError(
             "give either a policy, as in -S 14, or a target or costs to choose one by, "
             "as in --fill-rate 95%"
         )
     if has_goal:
-        rates, levels = costs.read(False), targets.read()
-        (kind, fixed), tolerance = family.read(lots, rates), accuracy.read(FOR_MANY_CHAINS)
+        rates = costs.read(False)
+        levels = targets.read()
+        kind, fixed = family.read(lots, rates)
+        tolerance = accuracy.read(FOR_MANY_CHAINS)
         with counting("policies tried"):
             choices = compare_choices(
                 reviewed,
@@ -79,7 +84,8 @@ def _add_comparison(answer: Answer, comparison: Comparison) -> None:
     answer.data.update({method: result.to_dict() for method, result in comparison.items()})
     answer.data["errors"] = errors = {method: comparison.errors(method) for method in METHODS}
     answer.words("Methods", METHODS_IN_WORDS)
-    records, exact = comparison.to_records(), comparison["exact"]
+    records = comparison.to_records()
+    exact = comparison["exact"]
     title = titled('Figures. Those called "exact"', exact) if exact.intervals else "Figures"
     answer.records("measures", title, records, list(records[0]))
     rows = [
@@ -92,14 +98,13 @@ def _add_comparison(answer: Answer, comparison: Comparison) -> None:
 
 def _add_choices(answer: Answer, choices: Choices) -> None:
     records = choices.to_records()
-    answer.data.update(
-        {
-            row["method"]: row | {"meets_targets": choices[row["method"]].meets_targets}
-            for row in records
-        }
-    )
-    power = {"power": "the revised power approximation (Ehrhardt and Mosier)"}
-    answer.words("Methods", METHODS_IN_WORDS | (power if "power" in choices else {}))
+    for row in records:
+        method = row["method"]
+        answer.data[method] = row | {"meets_targets": choices[method].meets_targets}
+    methods = dict(METHODS_IN_WORDS)
+    if "power" in choices:
+        methods["power"] = "the revised power approximation (Ehrhardt and Mosier)"
+    answer.words("Methods", methods)
     names = [name for name, value in records[0].items() if value is not None and name != "method"]
     if isinstance(choices["exact"].policy, BaseStock):
         names.remove("s")

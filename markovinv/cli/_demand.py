@@ -1,4 +1,7 @@
-"""The options that describe demand."""
+"""The options that describe demand: by moments, a table, customers, phases or a history.
+
+`DemandOptions.read` gives the distribution, with words that say where it came from.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -33,6 +36,7 @@ from markovinv.files import (
     Period,
     Reading,
     SkippedDates,
+    counted,
     given_lead_time,
     read_item,
 )
@@ -45,6 +49,7 @@ from markovinv.inventory import Modulated, PhasedDemand, Seasonal
 def phases_from(
     demands: list[Distribution], switch: str | None, exact: bool
 ) -> Seasonal | Modulated:
+    """Phases that follow one another in a cycle, or with `--switch` move as a Markov chain."""
     if switch is None:
         return Seasonal(demands)
     rows = [probabilities("--switch", row, exact) for row in re.split(r"\s*[;|]\s*", switch)]
@@ -57,7 +62,7 @@ def phases_from(
 
 
 def for_each_phase(name: str, text: str | None, phases: int) -> Sequence[str | None]:
-    """An option that has one value for all phases, or one for each."""
+    """The text for each phase, of an option that has one value for all phases or one for each."""
     texts = [text] if text is None or phases == 1 else text.split(",")
     if len(texts) not in (1, phases):
         raise InputError(
@@ -73,7 +78,8 @@ def fitted_cycle(
     """Each phase is fitted to its own periods. Phase 0 is the period after the history."""
     if "," in text:
         raise InputError("with --history, --season is the length of the cycle, as in --season 7")
-    length, series = whole("--season", text, least=1), item.series
+    length = whole("--season", text, least=1)
+    series = item.series
     if series is None or fit is Fit.FORECAST:
         raise InputError("--season needs a history, and the moments, empirical or poisson fit")
     _check_calendar(catalog, length)
@@ -90,7 +96,7 @@ def fitted_cycle(
     demands, notes = zip(*(fit_history(one, fit, exact) for one in histories), strict=True)
     remark = (
         "phase 0 is the period after the history. Each phase is an estimate from "
-        f"{fewest:,} observation{'s' * (fewest > 1)} or more, and the figures take it for the truth"
+        f"{counted(fewest, 'observation')} or more, and the figures take it for the truth"
     )
     return Seasonal(demands), [remark, *dict.fromkeys(note for own in notes for note in own)]
 
@@ -110,7 +116,7 @@ def _check_calendar(catalog: Catalog, length: int) -> None:
 
 
 # --------------------------------------------------------------------------------------------------
-# The options that describe demand.
+# The options, and the demand that each combination of them gives.
 
 
 _PANEL = "Demand per period: give --mean, --pmf, --rate, --season or --history"
@@ -264,11 +270,13 @@ class DemandOptions(FileOptions):
         return DescribedDemand(phases_from(demands, self.switch, exact), families)
 
     def _from_customers(self, rate_text: str, text: str, exact: bool) -> DescribedDemand:
-        rate, is_table = parameter("--rate", rate_text, exact), ":" in text or "," in text
-        size = as_size(
-            probabilities("--size", text, exact) if is_table else whole("--size", text, 0)
-        )
-        each = number_text(size.mean) + " on average" * is_table
+        rate = parameter("--rate", rate_text, exact)
+        if ":" in text or "," in text:
+            size = as_size(probabilities("--size", text, exact))
+            each = f"{number_text(size.mean)} on average"
+        else:
+            size = as_size(whole("--size", text, 0))
+            each = number_text(size.mean)
         origin = f"{number_text(rate)} customers a period, each taking {each}"
         return DescribedDemand(compound_poisson(rate, size), origin, customers=(rate, size))
 
@@ -278,31 +286,30 @@ class DemandOptions(FileOptions):
         reading = self.reading()
         with working(f"reading {path.name}"):
             item, catalog = read_item(path, self.item, reading)
-        notes, independent_over = catalog.notes, None
+        notes = catalog.notes
+        independent_over = None
         demand: Distribution | PhasedDemand
+        fit = self.fit or Fit.MOMENTS
         if self.season is not None:
-            demand, remarks = fitted_cycle(
-                item, catalog, self.season, self.fit or Fit.MOMENTS, exact
-            )
-            family = f"the {self.fit or Fit.MOMENTS} fit of each phase"
+            demand, remarks = fitted_cycle(item, catalog, self.season, fit, exact)
+            family = f"the {fit} fit of each phase"
         else:
-            if self.fit is Fit.FORECAST:
+            if fit is Fit.FORECAST:
                 independent_over = _add_forecast(catalog, item, reading, timing())
-            demand, family, remarks = fit_item(
-                item, self.fit or Fit.MOMENTS, exact, independent_over
-            )
-        if own := [
+            demand, family, remarks = fit_item(item, fit, exact, independent_over)
+        own = [
             f"{role} = {value}"
             for role, value in item.parameters.items()
             if role in PARAMETER_ROLES
-        ]:
+        ]
+        if own:
             notes.append(
                 f"the file gives {', '.join(own)}, but only batch and plan use that: here the "
                 "options count"
             )
         tell_notes(notes + item.notes + remarks)
         count = None if item.history is None else len(item.history)
-        source = "the parameters" if count is None else f"{count:,} observation{'s' * (count != 1)}"
+        source = "the parameters" if count is None else counted(count, "observation")
         origin = f"{family}, from {source} of {label_text(item.name)}"
         return DescribedDemand(demand, origin, count, None, catalog.period, reading)
 
@@ -310,7 +317,10 @@ class DemandOptions(FileOptions):
 def _add_forecast(
     catalog: Catalog, item: Item, reading: Reading, timing: ForecastTiming
 ) -> float | None:
-    """The file's other items help to learn it. Returns the periods to match, if independent."""
+    """Give the item its forecast, which the file's other items help to learn.
+
+    If periods must be independent, this returns the number of them to match the variance over.
+    """
     lead_time = given_lead_time(timing.lead_time, reading, catalog.period, [])
     given = {"lead_time": lead_time, "review_period": timing.review_period}
     if item.series is not None:

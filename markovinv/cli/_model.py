@@ -1,4 +1,4 @@
-"""The options for the system, the policy and the costs, and the model in words."""
+"""The options for the system, the policy, the costs and the search, and what they say in words."""
 
 from dataclasses import dataclass, fields, replace
 from enum import StrEnum
@@ -80,14 +80,17 @@ class SystemOptions:
         )
 
     def timing(self, follows_periods: bool = False) -> ForecastTiming:
-        """Of several review periods, the longest. `follows_periods` if time is played out."""
+        """What a forecast must know of the system. Of several review periods, the longest counts.
+
+        `follows_periods` is whether the answer follows the stock period by period, as a simulation
+        does.
+        """
         every = max(whole("--review-period", text, 1) for text in self.review_period.split(","))
         is_independent = (
             follows_periods or self.lost_sales or self.continuous or bool(self.shelf_life)
         )
-        return ForecastTiming(
-            read_lead_time(self.lead_time, False, not self.continuous), every, is_independent
-        )
+        lead_time = read_lead_time(self.lead_time, exact=False, is_whole=not self.continuous)
+        return ForecastTiming(lead_time, every, is_independent)
 
     def _continuous(self, demand: DescribedDemand, exact: bool) -> ContinuousReview:
         if self.review_period != "1":
@@ -107,9 +110,9 @@ class SystemOptions:
 def read_lead_time(text: str, exact: bool, is_whole: bool = True) -> Any:
     if ":" in text:
         return probabilities("--lead-time", text, exact, is_whole)
-    return (
-        whole("--lead-time", text, least=0) if is_whole else parameter("--lead-time", text, exact)
-    )
+    if is_whole:
+        return whole("--lead-time", text, least=0)
+    return parameter("--lead-time", text, exact)
 
 
 @dataclass(frozen=True)
@@ -190,17 +193,19 @@ class CostOptions:
     price: Annotated[str | None, option(_COSTS, "--price", "Revenue per unit sold.", "X")] = None
 
     def read(self, exact: bool) -> Costs | None:
-        texts = {field.name: getattr(self, field.name) for field in fields(self)}
-        rates = {
-            name: parameter("--price" if name == "price" else f"--{name}-cost", text, exact)
-            for name, text in texts.items()
-            if text is not None
-        }
+        rates = {}
+        for field in fields(self):
+            text = getattr(self, field.name)
+            if text is not None:
+                flag = "--price" if field.name == "price" else f"--{field.name}-cost"
+                rates[field.name] = parameter(flag, text, exact)
         return Costs(**rates) if rates else None
 
 
 @dataclass(frozen=True)
 class DescribedCase:
+    """The demand, system and policy that an answer is about, to be given in words and as data."""
+
     demand: DescribedDemand
     system: Any
     policy: Policy | list[Policy]
@@ -227,7 +232,9 @@ class DescribedCase:
             "lead_time": listed_lead_time(system),
             "review_period": getattr(system, "review_period", None),
             "lost_sales": system.lost_sales,
-            "policy": _data(policy) if isinstance(policy, Policy) else list(map(_data, policy)),
+            "policy": _policy_data(policy)
+            if isinstance(policy, Policy)
+            else list(map(_policy_data, policy)),
         }
         if getattr(system, "shelf_life", None):
             data |= {"shelf_life": system.shelf_life, "issue": system.issue}
@@ -239,7 +246,7 @@ class DescribedCase:
         return data
 
 
-def _data(policy: Policy) -> dict[str, Any]:
+def _policy_data(policy: Policy) -> dict[str, Any]:
     lots = {"pack": policy.pack, "max_order": policy.max_order}
     return {"kind": type(policy).__name__, **policy_fields(policy), **lots}
 
@@ -259,7 +266,7 @@ class PolicyKind(StrEnum):
     OPTIMAL = "optimal"
 
 
-KINDS: dict[PolicyKind, type[Policy]] = {
+_FAMILIES: dict[PolicyKind, type[Policy]] = {
     PolicyKind.MIN_MAX: MinMax,
     PolicyKind.FIXED_QUANTITY: FixedQuantity,
     PolicyKind.BASE_STOCK: BaseStock,
@@ -283,8 +290,14 @@ class FamilyOptions:
         """The family, and what is pinned. Without --policy, the other options imply it."""
         if self.kind is PolicyKind.OPTIMAL:
             raise InputError("--policy optimal is for markovinv optimize alone")
-        fixed = lots.read() | ({} if self.span is None else {"span": whole("--span", self.span, 1)})
-        return implied_family(fixed, costs) if self.kind is None else KINDS[self.kind], fixed
+        fixed = lots.read()
+        if self.span is not None:
+            fixed["span"] = whole("--span", self.span, 1)
+        return self.named_family() or implied_family(fixed, costs), fixed
+
+    def named_family(self) -> type[Policy] | None:
+        """The class that --policy names, if it is given. `read` must have accepted the name."""
+        return None if self.kind is None else _FAMILIES[self.kind]
 
 
 @dataclass(frozen=True)
@@ -332,14 +345,22 @@ def goal_in_words(
     targets: dict[str, float],
     within: int = 0,
 ) -> str:
-    kind = next(kind for kind, named in KINDS.items() if named is family)
-    pins = "".join(
-        f", with the best {name}" if size == "best" else f", with {name} = {size}"
-        for name, size in fixed.items()
-    )
-    names = {"fill_rate": f"fill_rate within {within} period{'s' * (within > 1)}"} if within else {}
-    met = " and ".join(
-        f"{names.get(name, name)} is at least {x:.10g}" for name, x in targets.items()
-    )
-    best = "lowest" if costs is None else "most profitable" if costs.price else "cheapest"
-    return f"the {best} {kind} policy{pins}" + f", whose {met}" * bool(met)
+    kind = next(kind for kind, named in _FAMILIES.items() if named is family)
+    if costs is None:
+        best = "lowest"
+    elif costs.price:
+        best = "most profitable"
+    else:
+        best = "cheapest"
+    words = f"the {best} {kind} policy"
+    for name, size in fixed.items():
+        words += f", with the best {name}" if size == "best" else f", with {name} = {size}"
+    conditions = []
+    for name, level in targets.items():
+        if name == "fill_rate" and within:
+            periods = "periods" if within > 1 else "period"
+            name = f"fill_rate within {within} {periods}"
+        conditions.append(f"{name} is at least {level:.10g}")
+    if conditions:
+        words += f", whose {' and '.join(conditions)}"
+    return words

@@ -1,4 +1,8 @@
-"""`markovinv optimize --policy optimal`: the best of all rules, beside the simple ones."""
+"""`markovinv optimize --policy optimal`: the best of all rules, beside the simple ones.
+
+The rule is shown by its levels if it has the form (s, S). Otherwise it is a grid if two parts of
+the state vary, or else a list of states.
+"""
 
 import io
 from dataclasses import dataclass
@@ -15,7 +19,7 @@ from markovinv.cli._demand import DemandOptions
 from markovinv.cli._model import CostOptions, DescribedCase, LotOptions, SystemOptions, share
 from markovinv.cli._options import FOR_MANY_CHAINS, ToleranceOptions, option, whole
 from markovinv.cli._output import Answer, figure
-from markovinv.cli._progress import working
+from markovinv.cli._progress import sweep_progress, working
 from markovinv.files import check_destination, write_atomically
 from markovinv.inventory import Costs, Policy, among_estimates, estimate_columns
 from markovinv.report import optimal_orders, require_matplotlib
@@ -26,7 +30,7 @@ from markovinv.search import FINEST_TOLERANCE, OptimalPolicy, optimal_policy
 
 
 _MOST_ROWS = 25
-_WORTH_A_CELL = 1e-6
+_LEAST_CHANCE_IN_GRID = 1e-6
 
 
 def add_rule(answer: Answer, best: OptimalPolicy) -> None:
@@ -44,24 +48,36 @@ def add_rule(answer: Answer, best: OptimalPolicy) -> None:
     names = names or [next(reversed(states[0]))]
     rows = [state | row for state, row in zip(states, records, strict=True)]
     if len(names) == 2:
-        _add_grid(answer, [row for row in rows if row["probability"] > _WORTH_A_CELL], *names)
+        _add_grid(
+            answer, [row for row in rows if row["probability"] > _LEAST_CHANCE_IN_GRID], *names
+        )
     else:
         _add_list(answer, rows, names)
 
 
 def _levels(best: OptimalPolicy) -> list[dict[str, Any]]:
-    rows, reviewed = [], best._reviewed_phases
+    """A row of levels for each period or phase, without the columns that are blank throughout."""
+    rows = []
+    reviewed = best._reviewed_phases
     for number, entry in enumerate(best.levels or ()):
-        entry = entry if best.horizon or number in reviewed else None
-        place = {"period" if best.horizon else "phase": number}
-        for phase, policy in enumerate(entry) if isinstance(entry, list) else [(None, entry)]:
-            levels = {name: getattr(policy, name, None) for name in ("s", "S", "max_order")}
-            rows.append(place | {"phase": phase} | place | levels)
+        if not best.horizon:
+            policy = entry if number in reviewed else None
+            rows.append({"phase": number} | _levels_of(policy))
+        elif isinstance(entry, list):
+            for phase, one in enumerate(entry):
+                rows.append({"period": number, "phase": phase} | _levels_of(one))
+        else:
+            rows.append({"period": number, "phase": None} | _levels_of(entry))
     used = [name for name in rows[0] if any(row[name] is not None for row in rows)]
     return [{name: row[name] for name in used} for row in rows]
 
 
+def _levels_of(policy: object) -> dict[str, Any]:
+    return {name: getattr(policy, name, None) for name in ("s", "S", "max_order")}
+
+
 def _coordinates(row: dict[str, Any]) -> dict[str, int]:
+    """The parts of a row's state, under the headings that a table gives them."""
     state = {name: row[name] for name in ("period", "phase") if name in row}
     if "ages" not in row:
         return state | {"position": row["position"]}
@@ -95,7 +111,7 @@ def _add_list(answer: Answer, rows: list[dict[str, Any]], names: list[str]) -> N
 
 
 # --------------------------------------------------------------------------------------------------
-# `markovinv optimize --policy optimal`: the best of all rules, beside the simple ones.
+# The options, the search, and the other parts of the answer.
 
 
 _PANEL = "The best of all rules, with --policy optimal"
@@ -142,21 +158,17 @@ def answer_of_all_rules(
     accuracy: ToleranceOptions,
     options: OptimalOptions,
 ) -> Answer:
-    described, costs = demand.read(False, lambda: timing.timing(True)), rates.read(False)
+    described = demand.read(False, lambda: timing.timing(True))
+    costs = rates.read(False)
     system: Any = timing.read(described, False)
     asked: dict[str, Any] = lots.read()
     tolerance = accuracy.read(FOR_MANY_CHAINS)
     if accuracy.tolerance is not None:
         asked["tolerance"] = max(tolerance.error, FINEST_TOLERANCE)
-    with working("listing the states") as update:
-        best = optimal_policy(
-            system,
-            costs or Costs(),
-            progress=lambda sweeps, error: update(f"sweep {sweeps:,}, relative error {error:.0e}"),
-            **options.read(),
-            **asked,
-        )
-    model, answer = DescribedCase(described, system, []), Answer()
+    with sweep_progress():
+        best = optimal_policy(system, costs or Costs(), **options.read(), **asked)
+    model = DescribedCase(described, system, [])
+    answer = Answer()
     answer.words("Assumed", {**model.system_in_words(), "Sought": _in_words(best, asked)})
     _add_cost(answer, best)
     with working("following the rule"):
@@ -179,10 +191,14 @@ def answer_of_all_rules(
 def _in_words(best: OptimalPolicy, asked: dict[str, Any]) -> str:
     aim = "most profitable" if best.costs.price else "cheapest"
     over = f"over {best.horizon:,} periods" if best.horizon else "in the long run"
-    start = ", from no stock" * bool(best.horizon or best.discount)
-    discount = f", with a discount of {best.discount:g} a period" if best.discount else ""
-    cap = f", with max_order = {asked['max_order']}" if asked.get("max_order") else ""
-    return f"the {aim} of all rules {over}{start}{discount}{cap}"
+    words = f"the {aim} of all rules {over}"
+    if best.horizon or best.discount:
+        words += ", from no stock"
+    if best.discount:
+        words += f", with a discount of {best.discount:g} a period"
+    if asked.get("max_order"):
+        words += f", with max_order = {asked['max_order']}"
+    return words
 
 
 def _add_cost(answer: Answer, best: OptimalPolicy) -> None:
@@ -190,22 +206,25 @@ def _add_cost(answer: Answer, best: OptimalPolicy) -> None:
     answer.data |= {"horizon": best.horizon, "discount": best.discount}
     span = "in all" if best.horizon or best.discount else "a period"
     lines = {"Cost": f"{figure(best.cost)} {span}"}
-    name, (low, high) = "cost", best.bounds
+    name = "cost"
+    low, high = best.bounds
     if best.profit_bounds:
         answer.data |= {"profit": best.profit, "profit_bounds": best.profit_bounds}
         lines["Profit"] = f"{figure(best.profit)} {span}"
-        name, (low, high) = "profit", best.profit_bounds
+        name = "profit"
+        low, high = best.profit_bounds
     lines["Bounds"] = f"the best {name} is within {(high - low) / 2:.1g} of that"
     answer.words("The best of all rules", lines | {"Searched": best.searched})
 
 
 def _add_simple_policies(answer: Answer, best: OptimalPolicy, tolerance: Any) -> Policy | None:
-    """Returns the best base stock."""
+    """Add the best policy of each simple kind, and return the best base stock, if there is one."""
     found = best.simple_policies(tolerance=tolerance)
     name, optimum = ("cost", best.cost) if best.profit is None else ("profit", best.profit)
     rows: list[dict[str, Any]] = []
     for kind, one in found.items():
-        policy, extra = one.policy, best.extra_cost(one.performance)
+        policy = one.policy
+        extra = best.extra_cost(one.performance)
         row = {"kind": kind, "s": policy.s, "S": policy.S, "max_order": policy.max_order}
         row |= {"cost": one.cost, name: getattr(one, name), "extra_cost": extra}
         row |= {"extra_share": extra / abs(optimum) if optimum else None, "proven": one.proven}
@@ -227,7 +246,8 @@ def _percent(share: float | None) -> str:
 def _draw(best: OptimalPolicy, beside: Policy | None, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    picture, written = Figure(figsize=(6.4, 4), layout="constrained"), io.BytesIO()
+    picture = Figure(figsize=(6.4, 4), layout="constrained")
+    written = io.BytesIO()
     optimal_orders(best, beside, ax=picture.subplots())
     picture.savefig(written, format=path.suffix[1:].lower(), dpi=150)
     write_atomically(path, written.getvalue())

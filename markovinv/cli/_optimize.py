@@ -31,6 +31,7 @@ from markovinv.inventory import (
     FixedQuantity,
     Performance,
     Policy,
+    System,
     among_estimates,
     policy_fields,
 )
@@ -80,47 +81,30 @@ def optimize(
         raise InputError(
             "--horizon, --discount, --max-position and --plot go with --policy optimal"
         )
-    rates, levels, described = costs.read(False), targets.read(), demand.read(False, system.timing)
+    rates = costs.read(False)
+    levels = targets.read()
+    described = demand.read(False, system.timing)
     seeks_cap = lots.max_order == "best"
-    kind, fixed = family.read(replace(lots, max_order=None) if seeks_cap else lots, rates)
-    fixed, within = fixed | ({"max_order": "best"} if seeks_cap else {}), wait.read()
+    if seeks_cap:
+        kind, fixed = family.read(replace(lots, max_order=None), rates)
+        fixed["max_order"] = "best"
+    else:
+        kind, fixed = family.read(lots, rates)
+    within = wait.read()
     periods = [whole("--review-period", text, 1) for text in system.review_period.split(",")]
     systems = [
         replace(system, review_period=str(every)).read(described, False) for every in periods
     ]
-    found, refusals, tolerance = {}, {}, accuracy.read(FOR_MANY_CHAINS)
-    asked = {"within": within, "tolerance": tolerance, **levels, **fixed}
-    with counting("policies tried"):
-        for period, one in zip(periods, systems, strict=True):
-            try:
-                found[period] = best_of(one, kind, costs=rates, **asked)
-            except InputError as error:
-                refusals[period] = error
-    if not found:
-        raise refusals[periods[0]]
-    for period, why in refusals.items():
-        tell("warning", worded("-R {period} is left out, because {why}", period=period, why=why))
+    tolerance = accuracy.read(FOR_MANY_CHAINS)
+    asked = {"costs": rates, "within": within, "tolerance": tolerance, **levels, **fixed}
+    found = _best_by_review_period(periods, systems, kind, asked)
     best = min(found.values(), key=rank)
 
     model = DescribedCase(described, best.system, best.policy)
-    answer = Answer(
-        {
-            **policy_fields(best.policy),
-            **({"max_order": best.policy.max_order} if seeks_cap else {}),
-            "proven": best.proven,
-            "searched": best.searched,
-            "cost": best.cost,
-        }
-    )
-    answer.words(
-        "Assumed",
-        {**model.system_in_words(), "Sought": goal_in_words(kind, fixed, rates, levels, within)},
-    )
-    proof = "yes: searched" if best.proven else "no: searched"
-    answer.words(
-        f"Best: {best.policy}",
-        {"Policy": policy_in_words(best.policy), "Proven": f"{proof} {best.searched}"},
-    )
+    answer = Answer()
+    sought = goal_in_words(kind, fixed, rates, levels, within)
+    answer.words("Assumed", {**model.system_in_words(), "Sought": sought})
+    _add_best(answer, best, seeks_cap)
     add_measures(answer, best.performance, best.system)
     if rates is not None:
         add_costs(answer, best.performance, rates)
@@ -129,15 +113,7 @@ def optimize(
     with working("trying the neighbours"):
         _add_neighbours(answer, best, rates, levels, within)
     if len(periods) > 1:
-        rows = among_estimates(
-            [
-                {
-                    "review_period": period,
-                    **_records({one.policy: one.performance}, rates, within)[0],
-                }
-                for period, one in found.items()
-            ]
-        )
+        rows = _review_period_rows(found, rates, within)
         columns = ["review_period", *_columns(best, rates, levels, within)]
         answer.records("review_periods", "The best for each review period", rows, columns)
     answer.data["model"] = model.as_data()
@@ -148,9 +124,49 @@ def optimize(
     output.write(answer)
 
 
+def _best_by_review_period(
+    periods: list[int], systems: list[System], kind: type[Policy], asked: dict[str, Any]
+) -> dict[int, Optimum]:
+    """Search each system. A refused search is only a warning, unless all are refused."""
+    found, refusals = {}, {}
+    with counting("policies tried"):
+        for period, system in zip(periods, systems, strict=True):
+            try:
+                found[period] = best_of(system, kind, **asked)
+            except InputError as error:
+                refusals[period] = error
+    if not found:
+        raise refusals[periods[0]]
+    for period, why in refusals.items():
+        tell("warning", worded("-R {period} is left out, because {why}", period=period, why=why))
+    return found
+
+
+def _add_best(answer: Answer, best: Optimum, seeks_cap: bool) -> None:
+    answer.data.update(policy_fields(best.policy))
+    if seeks_cap:
+        answer.data["max_order"] = best.policy.max_order
+    answer.data.update(proven=best.proven, searched=best.searched, cost=best.cost)
+    proof = "yes: searched" if best.proven else "no: searched"
+    lines = {"Policy": policy_in_words(best.policy), "Proven": f"{proof} {best.searched}"}
+    answer.words(f"Best: {best.policy}", lines)
+
+
+def _review_period_rows(
+    found: dict[int, Optimum], costs: Costs | None, within: int
+) -> list[dict[str, Any]]:
+    rows = []
+    for period, best in found.items():
+        [record] = _records({best.policy: best.performance}, costs, within)
+        rows.append({"review_period": period, **record})
+    return among_estimates(rows)
+
+
 def _add_wait(answer: Answer, result: Performance, within: int) -> None:
-    share, width = 1 - result._miss("fill_rate", within), result._width("fill_rate", within)
-    answer.data["fill_rate_within"], interval = share, None
+    share = 1 - result._miss("fill_rate", within)
+    width = result._width("fill_rate", within)
+    answer.data["fill_rate_within"] = share
+    interval = None
     if result.method == "estimate":
         interval = max(share - width, 0), min(share + width, 1)
         answer.data["intervals"] = answer.data["intervals"] | {"fill_rate_within": interval}
@@ -162,21 +178,27 @@ def _records(
     points: Mapping[Policy, Performance], costs: Costs | None, within: int
 ) -> list[dict[str, Any]]:
     rows = TradeOff(dict(points)).to_records(costs)
-    for row, result in zip(rows, points.values(), strict=True) if within else ():
-        row["fill_rate_within"] = 1 - result._miss("fill_rate", within)
+    if within:
+        for row, result in zip(rows, points.values(), strict=True):
+            row["fill_rate_within"] = 1 - result._miss("fill_rate", within)
     return rows
 
 
 def _columns(
     best: Optimum, costs: Costs | None, targets: dict[str, float], within: int
 ) -> list[str]:
-    levels = ["s", "Q"] if isinstance(best.policy, FixedQuantity) else ["s", "S"]
-    measures = dict.fromkeys(
-        ["on_hand", "fill_rate", *["fill_rate_within"] * bool(within), *targets]
-    )
-    waste = ["waste"] * bool(getattr(best.system, "shelf_life", None))
-    money = ["cost"] * (costs is not None) + ["profit"] * (best.profit is not None)
-    return [*levels, *measures, *waste, *money]
+    lot = "Q" if isinstance(best.policy, FixedQuantity) else "S"
+    columns = ["s", lot, "on_hand", "fill_rate"]
+    if within:
+        columns.append("fill_rate_within")
+    columns += [name for name in targets if name not in columns]
+    if getattr(best.system, "shelf_life", None):
+        columns.append("waste")
+    if costs is not None:
+        columns.append("cost")
+    if best.profit is not None:
+        columns.append("profit")
+    return columns
 
 
 def _add_neighbours(

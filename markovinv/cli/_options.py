@@ -1,4 +1,4 @@
-"""How options are declared, and how their text becomes numbers."""
+"""How options are declared and become numbers, and the options for files and for the tolerance."""
 
 import dataclasses
 import math
@@ -25,7 +25,7 @@ from markovinv.files import (
 
 
 def option(panel: str, names: str, text: str, metavar: str = " ") -> Any:
-    """A flag has no `metavar`."""
+    """Declare an option in a `panel` of the help. A flag has no `metavar`."""
     return typer.Option(
         *names.split(), help=text, metavar=metavar, rich_help_panel=panel, show_default=False
     )
@@ -171,9 +171,9 @@ class FileOptions:
 
 
 FOR_ONE_CHAIN = Tolerance(USUAL_ERROR, exact_budget=math.inf)
-"""Only what is past the limits is estimated."""
+"""The default for one evaluation: only a chain that is past the limits is estimated."""
 FOR_MANY_CHAINS = Tolerance(USUAL_ERROR, exact_budget=2_000_000)
-"""So is a chain that would take a fifth of a search's allowance."""
+"""The default for a search: a chain is also estimated if it would take a fifth of the allowance."""
 
 
 @dataclass(frozen=True)

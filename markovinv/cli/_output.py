@@ -1,4 +1,8 @@
-"""A command's answer, and where it goes."""
+"""A command's answer, and how it is written: as text, Markdown, LaTeX or JSON.
+
+A command adds each part to an `Answer` once. A part is a dict of words, a list of figures, a table
+or an `Explanation`. The output options then choose the form and the destination.
+"""
 
 import json
 import math
@@ -29,7 +33,7 @@ from markovinv.inventory import Performance, plus_or_minus
 from markovinv.report import Explanation
 
 # --------------------------------------------------------------------------------------------------
-# The parts of an answer as text, Markdown, LaTeX and JSON.
+# One part of an answer, in each form.
 
 
 _Figures = list[tuple[str, Any, str]]
@@ -45,7 +49,7 @@ _LEADING_INTERVAL = re.compile(r"\((\S+ to \S+)\)")  # as `with_interval` writes
 
 
 def for_json(value: Any) -> Any:
-    """Formulas become text, and infinity becomes null."""
+    """The value in types that JSON has. Formulas become text, and infinity becomes null."""
     if isinstance(value, dict):
         return {str(key): for_json(entry) for key, entry in value.items()}
     if isinstance(value, StateMatrix):
@@ -108,7 +112,7 @@ def _figure_lines(rows: _Figures) -> list[str]:
 
 
 def figure(value: Any) -> str:
-    """Six decimals, unless they would hide that a value is not quite 0 or 1."""
+    """A value to six decimals, unless those would hide that it is not quite 0 or 1."""
     if value is None:
         return "none"
     if not isinstance(value, float):
@@ -169,7 +173,9 @@ def _interval_in(words: str) -> str:
 
 
 def titled(title: str, result: Performance) -> str:
-    return title + ": estimates, with 99.9% intervals" * (result.method == "estimate")
+    if result.method == "estimate":
+        return f"{title}: estimates, with 99.9% intervals"
+    return title
 
 
 def with_interval(interval: tuple[float, float] | None, meaning: str) -> str:
@@ -179,7 +185,7 @@ def with_interval(interval: tuple[float, float] | None, meaning: str) -> str:
 
 
 # --------------------------------------------------------------------------------------------------
-# A command's answer, and where it goes.
+# The whole answer, and the options that say where it goes.
 
 
 _PANEL = "Output"
@@ -187,7 +193,7 @@ _PANEL = "Output"
 
 @dataclass
 class Answer:
-    """Each part is added once, and appears in every form."""
+    """What a command found: `data` for JSON, and titled `sections` for the other forms."""
 
     data: dict[str, Any] = field(default_factory=dict)
     sections: list[tuple[str, Any]] = field(default_factory=list)
@@ -195,8 +201,7 @@ class Answer:
     def words(self, title: str, lines: dict[str, str]) -> None:
         self.sections.append((title, lines))
 
-    def figures(self, title: str, rows: list[tuple[str, Any, str]]) -> None:
-        """Rows of a name, a value and a few words on it."""
+    def figures(self, title: str, rows: _Figures) -> None:
         self.sections.append((title, rows))
 
     def explanation(self, steps: Explanation) -> None:
@@ -207,14 +212,16 @@ class Answer:
         self.sections.append((title, printable(result)))
 
     def records(self, key: str, title: str, rows: list[dict[str, Any]], columns: list[str]) -> None:
-        """JSON has all the fields, and the table these `columns`."""
+        """Add rows: to JSON with all their fields, and to the other forms with `columns`."""
         self.data[key] = rows
         self.grid(title, rows, columns)
 
     def grid(self, title: str, rows: list[dict[str, Any]], columns: list[str]) -> None:
-        """Where some rows are estimates, it says which, and their figures get a ±."""
+        """Add a table. If some rows are estimates, a column says which, and they get a ±."""
         first, *rest = columns
-        rest += ["method"] * (any("fill_rate_low" in row for row in rows) and "method" not in rest)
+        has_estimates = any("fill_rate_low" in row for row in rows)
+        if has_estimates and "method" not in rest:
+            rest.append("method")
         labels = Labels([row[first] for row in rows])
 
         def cell(i: int, j: int) -> str:
@@ -240,15 +247,23 @@ class NumericOutputOptions:
             check_text_path(self.output, "text", ".txt", ".json", ".md", ".tex")
 
     def check_table(self, path: Path | None, source: Path | None) -> None:
-        """Of a table that is written beside the answer."""
+        """Check the destination of a table that is written beside the answer, as by --curve."""
         if path:
             check_destination(path, source, self.output)
             check_table_path(path)
 
+    def _form(self) -> str:
+        """The suffix of the form to write. A flag counts for more than the file's name."""
+        if self.as_json:
+            return ".json"
+        if self.latex:
+            return ".tex"
+        if self.markdown:
+            return ".md"
+        return self.output.suffix.lower() if self.output else ".txt"
+
     def write(self, answer: Answer) -> None:
-        chosen = {".json": self.as_json, ".tex": self.latex, ".md": self.markdown}
-        suffix = self.output.suffix.lower() if self.output else ""
-        form = next((form for form, is_chosen in chosen.items() if is_chosen), suffix)
+        form = self._form()
         if form == ".json":
             text = json.dumps(for_json(answer.data), indent=2, allow_nan=False)
         else:

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from markovinv.catalog import Job, options_of, read_aim
 from markovinv.cli._catalogue import FILES, CatalogueOptions, exit_if_any_failed
 from markovinv.cli._command import tell, tell_notes
 from markovinv.cli._model import (
-    KINDS,
     CostOptions,
     FamilyOptions,
     LotOptions,
@@ -46,6 +45,17 @@ class AimOptions:
     lead_time_sd: Annotated[
         str, option("System", "--lead-time-sd", "The standard deviation of -L.", "X")
     ] = "0"
+
+    def read(self, fill_rate: float | None) -> Any:
+        """The aim for the whole catalogue, as a `Job` takes it."""
+        budget = floor = horizon = None
+        if self.budget is not None:
+            budget = parameter("--budget", self.budget, False)
+        if self.floor is not None and self.floor not in ("0", "0%"):
+            floor = share("--floor", self.floor)
+        if self.horizon is not None:
+            horizon = whole("--horizon", self.horizon, 1)
+        return read_aim(fill_rate, budget, self.each, self.weight, floor, horizon)
 
 
 @dataclass(frozen=True)
@@ -145,23 +155,24 @@ def _job(
     files: FileOptions,
 ) -> Job:
     given.check()
-    rates, levels = costs.read(False), targets.read()
-    goal = read_aim(
-        levels.pop("fill_rate", None),
-        None if aim.budget is None else parameter("--budget", aim.budget, False),
-        aim.each,
-        aim.weight,
-        None if aim.floor in (None, "0", "0%") else share("--floor", str(aim.floor)),
-        None if aim.horizon is None else whole("--horizon", aim.horizon, 1),
-    )
+    rates = costs.read(False)
+    levels = targets.read()
+    goal = aim.read(levels.pop("fill_rate", None))
     defaults = given.defaults() | policy.levels() | family.read(lots, rates)[1] | levels
     defaults["lead_time"] = read_lead_time(system.lead_time, False, is_whole=False)
     defaults["lead_time_sd"] = parameter("--lead-time-sd", aim.lead_time_sd, False)
     defaults["review_period"] = parameter("--review-period", system.review_period, False)
-    kind, fit = KINDS[family.kind] if family.kind else None, given.fit or Fit.FORECAST
-    of_system = system.lost_sales, system.continuous, system.issue
     tolerance = accuracy.read(Tolerance(USUAL_ERROR))
-    options = options_of(defaults | system.ageing(), rates, kind, fit, *of_system, 0, tolerance)
+    options = options_of(
+        defaults | system.ageing(),
+        rates,
+        family.named_family(),
+        given.fit or Fit.FORECAST,
+        lost_sales=system.lost_sales,
+        continuous=system.continuous,
+        issue=system.issue,
+        tolerance=tolerance,
+    )
     reading = replace(files.reading(), for_plan=True)
     job = Job(given.read(reading), options, reading, goal, [])
     tell_notes(job.notes)

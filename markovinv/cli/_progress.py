@@ -20,10 +20,16 @@ _TICK = 0.1
 
 
 class _Status:
+    """The line that says what a command is doing, and when that line is next due."""
+
     def __init__(self) -> None:
-        self.text, self.lock = "working", threading.RLock()
-        self._is_terminal, self._width, self._start = sys.stderr.isatty(), 0, time.monotonic()
-        self._due = self._start + _QUIET_SECONDS * (1 if self._is_terminal else 1.5)
+        self.text = "working"
+        self.lock = threading.RLock()
+        self._is_terminal = sys.stderr.isatty()
+        self._width = 0
+        self._start = time.monotonic()
+        quiet_seconds = _QUIET_SECONDS if self._is_terminal else 1.5 * _QUIET_SECONDS
+        self._due = self._start + quiet_seconds
 
     def show(self) -> None:
         with self.lock:
@@ -31,10 +37,12 @@ class _Status:
                 return
             text = f"{self.text} ({now - self._start:.0f} s)"
             if self._is_terminal:
-                self._due, self._width = now + _TICK, max(self._width, len(text))
+                self._due = now + _TICK
+                self._width = max(self._width, len(text))
+                sys.stderr.write(f"\r{text:<{self._width}}")
             else:
                 self._due = now + _SECONDS_BETWEEN_LINES
-            sys.stderr.write(f"\r{text:<{self._width}}" if self._is_terminal else f"{text}\n")
+                sys.stderr.write(f"{text}\n")
             sys.stderr.flush()
 
     def clear(self) -> None:
@@ -49,14 +57,16 @@ _status = ContextVar[_Status | None]("status", default=None)
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """Around a whole command."""
-    status, is_over = _Status(), threading.Event()
+    """Keep the status line up to date, for the length of a whole command."""
+    status = _Status()
+    is_over = threading.Event()
 
     def keep_showing() -> None:
         while not is_over.wait(_TICK):
             status.show()
 
-    token, clock = _status.set(status), threading.Thread(target=keep_showing, daemon=True)
+    token = _status.set(status)
+    clock = threading.Thread(target=keep_showing, daemon=True)
     clock.start()
     try:
         yield
@@ -69,7 +79,7 @@ def showing_progress() -> Iterator[None]:
 
 @contextmanager
 def out_of_the_way() -> Iterator[None]:
-    """Around any other output."""
+    """Clear the status line, and hold it back while other output is written."""
     status = _status.get() or _Status()
     with status.lock:
         status.clear()
@@ -78,14 +88,15 @@ def out_of_the_way() -> Iterator[None]:
 
 @contextmanager
 def working(text: str) -> Iterator[Callable[[str], None]]:
-    """Says what is being done. It gives a function that changes the text."""
+    """Show `text` as what is being done, and give a function that changes the text."""
     status = _status.get() or _Status()
 
     def update(latest: str) -> None:
         status.text = latest
         status.show()
 
-    before, status.text = status.text, text
+    before = status.text
+    status.text = text
     try:
         yield update
     finally:
@@ -103,8 +114,17 @@ def solver_progress() -> Iterator[None]:
 
 
 @contextmanager
+def sweep_progress() -> Iterator[None]:
+    def show(sweeps: int, error: float) -> None:
+        update(f"sweep {sweeps:,}, relative error {error:.0e}")
+
+    with working("listing the states") as update, listening(Counted.SWEEPS, show):
+        yield
+
+
+@contextmanager
 def counting(policies: str) -> Iterator[None]:
-    """`policies` says in words what kind are being evaluated."""
+    """Show how many policies have been evaluated, after the words `policies`."""
 
     def show(count: int) -> None:
         update(f"{policies}: {count:,}")

@@ -68,8 +68,8 @@ def report(
             raise InputError("a report on --matrix takes no costs and no targets")
         is_more_given = any(map(is_used, (system, policy, lots)))
         chain = read_chain(page.matrix, demand, is_more_given, exact=False)
-        with share_done(_DRAWING) as progress:
-            text = html_report(chain, title=page.title, progress=progress)
+        with share_done(_DRAWING) as show, listening(Counted.VIEWS, show):
+            text = html_report(chain, title=page.title)
     if page.output:
         write_atomically(page.output, text)
         tell("done", f"written to {page.output}")
@@ -87,7 +87,8 @@ def _policy_page(
     targets: TargetOptions,
     title: str | None,
 ) -> str:
-    described, rates = demand.read(False, system.timing), costs.read(False)
+    described = demand.read(False, system.timing)
+    rates = costs.read(False)
     reviewed = system.read(described, False)
     assumed = system_in_words(reviewed, described.origin)
     if is_used(policy) and (is_used(targets) or is_used(family)):
@@ -99,10 +100,12 @@ def _policy_page(
                 "a report is on one policy: markovinv analyze takes one for each phase"
             )
     else:
-        (kind, fixed), levels = family.read(lots, rates), targets.read()
+        kind, fixed = family.read(lots, rates)
+        levels = targets.read()
         with counting("policies tried"):
             best = optimize(reviewed, kind, costs=rates, **levels, **fixed)
-        chosen, proof = best.policy, "proven" if best.proven else "not proven"
+        chosen = best.policy
+        proof = "proven" if best.proven else "not proven"
         assumed["Sought"] = f"{goal_in_words(kind, fixed, rates, levels)} ({proof})"
     with share_done(_DRAWING) as show, listening(Counted.VIEWS, show):
         return report_page(reviewed, chosen, rates, title, assumed)

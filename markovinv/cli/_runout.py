@@ -93,17 +93,13 @@ def runout(demand: DemandOptions, options: RunOutOptions, output: NumericOutputO
     extra_base = whole("--extra-base", options.extra_base, 0)
     extra_rate = _amount("--extra-rate", options.extra_rate)
     extra_mean = _amount("--extra-mean", options.extra_mean)
-    daily = (
-        base
-        + described.distribution
-        + compound_poisson(extra_rate, extra_base + poisson(extra_mean))
-    )
-    risk, answer = RunOutRisk(daily, options.days(described)), Answer()
-    parts = (
-        [f"{base} units"] * bool(base)
-        + [described.origin]
-        + ["extra requisitions"] * bool(extra_rate)
-    )
+    regular = base + described.distribution
+    daily = regular + compound_poisson(extra_rate, extra_base + poisson(extra_mean))
+    risk = RunOutRisk(daily, options.days(described))
+    parts = [f"{base} units"] if base else []
+    parts.append(described.origin)
+    if extra_rate:
+        parts.append("extra requisitions")
     lines = {
         "Demand": f"{' + '.join(parts)}; mean {daily.mean:.6g} and variance "
         f"{daily.variance:.6g} a day, independent between days",
@@ -111,20 +107,18 @@ def runout(demand: DemandOptions, options: RunOutOptions, output: NumericOutputO
         f"and {risk.lead_time.quantile(0)} at the earliest",
         "Running out": "the demand so far is at least the stock",
     }
+    answer = Answer()
     answer.words("Assumed", lines)
     if options.stock is not None:
         _add_risks(answer, risk, whole("--stock", options.stock, 0), options.day)
     if options.risk is not None:
-        paper = {
-            "fixed": base + extra_rate * extra_base,
-            "rate": described.distribution.mean + extra_rate * extra_mean,
-        }
-        _add_stocks(
-            answer,
-            risk,
-            share("--risk", options.risk),
-            paper if described.origin.startswith("Poisson") else None,
-        )
+        paper = None
+        if described.origin.startswith("Poisson"):
+            paper = {
+                "fixed": base + extra_rate * extra_base,
+                "rate": described.distribution.mean + extra_rate * extra_mean,
+            }
+        _add_stocks(answer, risk, share("--risk", options.risk), paper)
     if options.curve:
         curve = risk.curve()
         rows = zip(curve.states, *np.asarray(curve).T.tolist(), strict=True)
@@ -150,16 +144,20 @@ def _add_risks(answer: Answer, risk: RunOutRisk, stock: int, day: str | None) ->
 def _add_stocks(
     answer: Answer, risk: RunOutRisk, allowed: float, paper: dict[str, Any] | None
 ) -> None:
+    """Add the least stocks that keep the risk within `allowed`.
+
+    `paper` is the daily demand as the 1958 paper's approximations take it, where they apply.
+    """
     meanings = "keeps each day's risk that low", "keeps the risk of running out at all that low"
     rows = [
         (name, risk.adequate_stock(allowed, criterion=name), words)
         for name, words in zip(CRITERIA, meanings, strict=True)
     ]
-    for method in ("poisson", "smooth") if paper else ():
-        with contextlib.suppress(InputError):  # the smooth form needs some fixed demand
-            stock = approx.adequate_stock(allowed, risk.lead_time, method=method, **paper or {})
-            rows.append(
-                (f"peak_{method}", stock, f"the first, by the 1958 paper's {method} approximation")
-            )
+    if paper:
+        for method in ("poisson", "smooth"):
+            with contextlib.suppress(InputError):  # the smooth form needs some fixed demand
+                stock = approx.adequate_stock(allowed, risk.lead_time, method=method, **paper)
+                words = f"the first, by the 1958 paper's {method} approximation"
+                rows.append((f"peak_{method}", stock, words))
     answer.data.update(risk=allowed, adequate_stock={name: stock for name, stock, _ in rows})
     answer.figures(f"The least stock for a risk of {allowed:g}", rows)
