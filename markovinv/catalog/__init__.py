@@ -1,7 +1,8 @@
-"""Many items at once.
+"""Policies for a whole catalogue of items.
 
-`_batch` takes each item by itself, and its fitted demand for the truth. `_plan` plans them
-together from a forecast, and replays such plans on the demand that really followed.
+`batch` takes each item by itself, and takes its fitted demand for the truth. `plan` plans the items
+together from a forecast, and `backtest` replays such plans on the demand that really followed. The
+work of those two is done in `planning/`.
 """
 
 from markovinv.catalog._batch import batch, check_system_of, run_for

@@ -1,4 +1,4 @@
-"""`batch`: a plan for a whole catalogue."""
+"""`batch`: fit each item's demand, and evaluate or find its policy, apart from the other items."""
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -10,9 +10,9 @@ from markovinv.catalog._fitting import add_forecasts
 from markovinv.catalog._question import (
     DEFAULTS,
     Options,
+    enum_member,
     generic_target,
     in_periods_of,
-    member,
     options_of,
     question_of,
     reading_of,
@@ -150,20 +150,21 @@ def batch(
     check_keywords(batch, defaults, DEFAULTS)
     given = {name: value for name, value in defaults.items() if value is not None}
     given |= {"lead_time": lead_time, "review_period": review_period}
-    kind = member(Fit, "fit", fit) or Fit.MOMENTS
-    system = lost_sales, continuous, issue
-    options = options_of(given, costs, family, kind, *system, within, tolerance)
+    kind = enum_member(Fit, "fit", fit) or Fit.MOMENTS
+    options = options_of(
+        given, costs, family, kind, lost_sales, continuous, issue, within, tolerance
+    )
     check_system_of(options)
-    reading, pool = reading_of(arguments), Workers(workers, executor)
+    reading = reading_of(arguments)
+    pool = Workers(workers, executor)
     catalog = read_catalog(source, reading, parameters, parameters_sheet)
     rows = run_for(catalog, options, reading).results(pool, progress, failed_row)
-    return Plan(
-        without_unused(rows, *BATCH_OPTIONAL), catalog.all_notes(), paths_of(source, parameters)
-    )
+    rows = without_unused(rows, *BATCH_OPTIONAL)
+    return Plan(rows, catalog.all_notes(), paths_of(source, parameters))
 
 
 def check_system_of(options: Options) -> None:
-    """Now, so that a mistake is one error and not one for each item."""
+    """Check the system's options before any item, so that a mistake gives one error in all."""
     if options.continuous and options.fit is not Fit.POISSON:
         raise InputError("continuous review needs the poisson fit, and has no review period")
     options.system(poisson(1), options.defaults)
@@ -176,7 +177,7 @@ def run_for(catalog: Catalog, options: Options, reading: Reading) -> WorkQueue[I
     if "target" in roles:
         catalog.notes.append(f"the column of targets is taken as the {generic_target(options)}")
     if roles <= {*MOMENT_ROLES, "lead_time", "review_period", "shelf_life"}:
-        question_of(options, {})
+        question_of(options, {})  # no column adds to the question, so the options must be enough
     if options.fit is Fit.FORECAST:
         add_forecasts(catalog, options.defaults)
         catalog.notes.append("the figures are estimates from a forecast: plan also tests them")

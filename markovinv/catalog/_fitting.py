@@ -1,4 +1,7 @@
-"""An item's demand, from its history or from its moments."""
+"""An item's demand, from its history, its moments or a forecast.
+
+`fit_item` gives the distribution of one item, and `moments_of` the moments of many at once.
+"""
 
 import contextlib
 from collections.abc import Mapping
@@ -27,7 +30,7 @@ from markovinv.inventory import LONGEST_TIME
 
 
 class SampleMoments(NamedTuple):
-    """Each has an entry for each item."""
+    """The moments of many items. Each field has an entry for each item."""
 
     mean: Array
     variance: Array
@@ -64,7 +67,7 @@ def add_forecasts(catalog: Catalog, defaults: dict[str, Any]) -> None:
 
 
 def aligned_histories(items: list[Item]) -> Array:
-    """All end today, so a shorter one is taken to begin later."""
+    """The histories as rows that all end today. A shorter history begins with NaN."""
     series = [item.series for item in items if item.series is not None]
     history = np.full((len(series), max(map(len, series))), np.nan)
     for row, own in zip(history, series, strict=True):
@@ -75,9 +78,14 @@ def aligned_histories(items: list[Item]) -> Array:
 def fit_item(
     item: Item, fit: Fit, exact: bool, independent_over: float | None = None
 ) -> FittedDemand:
-    """A forecast must have been added. Where periods have to be independent, it is matched in its
-    variance over so many of them."""
-    given, history = item.parameters, item.history
+    """The distribution of an item's demand in one period, with its family and any notes.
+
+    The forecast fit needs `add_forecasts` to have been called. Where periods have to be
+    independent, `independent_over` is the number of periods over which the forecast's variance is
+    matched.
+    """
+    given = item.parameters
+    history = item.history
     if fit is Fit.FORECAST:
         if "forecast" not in given or exact:
             raise InputError("the forecast fit needs a history, and has no exact form")
@@ -125,8 +133,12 @@ def moments_of(items: list[Item], fit: Fit) -> SampleMoments:
         elif len(history) > 1:
             by_length.setdefault(len(history), {})[index] = history
     for length, alike in by_length.items():
-        indices, histories = list(alike), np.array(list(alike.values()))
+        indices = list(alike)
+        histories = np.array(list(alike.values()))
         mean[indices], variance[indices] = sample_moments(histories)
         for index, found in zip(indices, doubts_about(histories), strict=True):
-            observations[index], doubts[index] = length, found
-    return SampleMoments(mean, mean if fit is Fit.POISSON else variance, observations, doubts)
+            observations[index] = length
+            doubts[index] = found
+    if fit is Fit.POISSON:
+        variance = mean
+    return SampleMoments(mean, variance, observations, doubts)

@@ -1,4 +1,4 @@
-"""`plan` and `backtest`."""
+"""`plan` and `backtest`, which read their arguments into a `Job` of `planning/` and run it."""
 
 import inspect
 from collections.abc import Callable
@@ -7,7 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from markovinv._numbers import check_keywords
-from markovinv.catalog._question import DEFAULTS, OF_READING, member, options_of, reading_of
+from markovinv.catalog._question import (
+    DEFAULTS,
+    READING_ARGUMENTS,
+    enum_member,
+    options_of,
+    reading_of,
+)
 from markovinv.catalog._results import Backtest, Plan, paths_of
 from markovinv.catalog._running import Workers
 from markovinv.catalog.planning import Job, read_aim
@@ -16,8 +22,8 @@ from markovinv.distributions import Fit
 from markovinv.files import read_catalog
 from markovinv.inventory import Costs, Policy
 
-_OF_THE_AIM = ("fill_rate", "budget", "each", "weight", "floor", "horizon")
-_OTHERS = (*OF_READING, *DEFAULTS, "parameters_sheet")
+_AIM_ARGUMENTS = ("fill_rate", "budget", "each", "weight", "floor", "horizon")
+_OTHER_ARGUMENTS = (*READING_ARGUMENTS, *DEFAULTS, "parameters_sheet")
 
 
 def plan(
@@ -103,7 +109,7 @@ def plan(
     [16, 2]
     """
     arguments = locals()
-    check_keywords(plan, others, _OTHERS)
+    check_keywords(plan, others, _OTHER_ARGUMENTS)
     pool = Workers(workers, executor)
     return _job(arguments | others).plan(pool, progress)
 
@@ -137,24 +143,34 @@ def backtest(
     ['plan', 'batch', 'normal']
     """
     named = inspect.signature(plan).parameters
-    check_keywords(backtest, arguments, [*(name for name in named if name != "others"), *_OTHERS])
+    check_keywords(
+        backtest, arguments, [*(name for name in named if name != "others"), *_OTHER_ARGUMENTS]
+    )
     given = {name: one.default for name, one in named.items()} | arguments
     pool = Workers(given["workers"], given["executor"])
-    return _job(given | {"source": source, "family": family}).backtest(
-        start, pool, given["progress"]
-    )
+    job = _job(given | {"source": source, "family": family})
+    return job.backtest(start, pool, given["progress"])
 
 
 def _job(given: dict[str, Any]) -> Job:
-    aim = read_aim(*(given[name] for name in _OF_THE_AIM))
+    aim = read_aim(*(given[name] for name in _AIM_ARGUMENTS))
     defaults = {name: given[name] for name in ("lead_time", "lead_time_sd", "review_period")}
     defaults |= {name: given[name] for name in DEFAULTS if given.get(name) is not None}
     defaults.pop("fill_rate", None)  # which is for all items together
-    fit = member(Fit, "fit", given["fit"]) or Fit.FORECAST
-    system = given["lost_sales"], given["continuous"], given["issue"]
+    fit = enum_member(Fit, "fit", given["fit"]) or Fit.FORECAST
     tolerance = USUAL_ERROR if given["tolerance"] is None else given["tolerance"]
-    options = options_of(defaults, given["costs"], given["family"], fit, *system, 0, tolerance)
+    options = options_of(
+        defaults,
+        given["costs"],
+        given["family"],
+        fit,
+        lost_sales=given["lost_sales"],
+        continuous=given["continuous"],
+        issue=given["issue"],
+        tolerance=tolerance,
+    )
     reading = replace(reading_of(given), for_plan=True)
-    source, parameters = given["source"], given["parameters"]
+    source = given["source"]
+    parameters = given["parameters"]
     catalog = read_catalog(source, reading, parameters, given.get("parameters_sheet"))
     return Job(catalog, options, reading, aim, paths_of(source, parameters))

@@ -1,4 +1,8 @@
-"""What is asked about one item: its own parameters, over the options."""
+"""What is asked of a catalogue, and of each of its items.
+
+`Options` holds the checked arguments of `batch`, `plan` or `backtest`. An item's own columns
+override them, and give its `Question`: a current policy to evaluate, a search, or both.
+"""
 
 import math
 from collections.abc import Mapping
@@ -58,10 +62,10 @@ from markovinv.search import (
 
 @dataclass(frozen=True)
 class Options:
-    """What holds for all items."""
+    """The arguments that hold for all items."""
 
     defaults: dict[str, Any]
-    """By the roles of the columns that would override them."""
+    """Default values, each under the role of the column that would override it."""
     family: type[Policy] | None = None
     fit: Fit = Fit.MOMENTS
     lost_sales: bool = False
@@ -73,7 +77,8 @@ class Options:
     tolerance: Tolerance = EXACT
 
     def system(self, demand: Distribution, given: dict[str, Any]) -> System:
-        lead_time, lost_sales = given["lead_time"], self.lost_sales
+        lead_time = given["lead_time"]
+        lost_sales = self.lost_sales
         life = whole_shelf_life(given.get("shelf_life"))
         if self.continuous:
             if life:
@@ -91,7 +96,10 @@ class Options:
 
 
 def whole_shelf_life(periods: Any, steps: int = 1) -> int | None:
-    """In so many steps a period. It is rounded down, since part of a step is not enough."""
+    """A shelf life in whole steps, where a period has `steps` of them.
+
+    It is rounded down, since part of a step is not enough to sell in.
+    """
     if periods is None:
         return None
     positive(shelf_life=periods)
@@ -105,6 +113,8 @@ def whole_shelf_life(periods: Any, steps: int = 1) -> int | None:
 
 @dataclass(frozen=True)
 class Question:
+    """What to work out for one item: its `current` policy, a `search` for the best, or both."""
+
     current: Policy | None
     costs: Costs | None
     notes: list[str]
@@ -112,7 +122,11 @@ class Question:
 
 
 def question_of(options: Options, own: dict[str, Any]) -> Question:
-    """There is a search if a target or a family is given, or else if there is no policy."""
+    """The question for an item whose columns give the parameters `own`.
+
+    There is a search if a target is given. With costs alone, there is one if a family is named or
+    if the item has no policy.
+    """
     given = options.defaults | own
     rates = {role.removesuffix("_cost"): given[role] for role in COST_ROLES if role in given}
     costs = Costs(**rates, **options.trading) if rates else None
@@ -123,12 +137,15 @@ def question_of(options: Options, own: dict[str, Any]) -> Question:
     try:
         current = _current_policy(given, own, notes)
     except InputError as error:
-        if not (targets or (costs and options.family)) or not own.keys() & {"s", "S"}:
+        # An item's own faulty levels need not stop a search. Faulty options always do.
+        is_search_asked = targets or (costs and options.family)
+        has_own_levels = own.keys() & {"s", "S"}
+        if not (is_search_asked and has_own_levels):
             raise
         current = None
         notes.append(f"the current policy is left out: {error}")
     least = whole_number("min_order", given.get("min_order", 1), 1)
-    if current and least > max(current.span - current.span % current.pack, 1):
+    if current and least > _smallest_order(current):
         notes.append(f"the current policy may order less than the minimum of {least:,}")
     if targets or (costs and (options.family or not current)):
         family = _family(options, given, current, costs, least, notes)
@@ -145,6 +162,10 @@ def question_of(options: Options, own: dict[str, Any]) -> Question:
     return Question(current, costs, notes)
 
 
+def _smallest_order(policy: Policy) -> int:
+    return max(policy.span - policy.span % policy.pack, 1)
+
+
 def _family(
     options: Options,
     given: dict[str, Any],
@@ -153,17 +174,26 @@ def _family(
     least: int,
     notes: list[str],
 ) -> Family:
+    """The kind of policy to search, and the sizes that the item or the options pin."""
     fixed = {role: given[role] for role in PINS if role in given}
-    kind = options.family or (type(current) if current else implied_family(fixed, costs))
-    if current and costs and costs.order:  # which can improve on the current lot size
+    if options.family:
+        kind = options.family
+    elif current:
+        kind = type(current)
+    else:
+        kind = implied_family(fixed, costs)
+    lot_size = "span" if kind is MinMax else "Q"
+    if current and costs and costs.order:  # the search can then improve on the current lot size
         if isinstance(current, FixedQuantity):
             del fixed["Q"]
     elif current and (current.span > 1 or type(current) is kind):
-        fixed.setdefault("span" if kind is MinMax else "Q", current.span)
+        fixed.setdefault(lot_size, current.span)
     if costs is None and "pack" in fixed and kind is not BaseStock:  # one pack is the least lot
-        fixed.setdefault("span" if kind is MinMax else "Q", fixed["pack"])
+        fixed.setdefault(lot_size, fixed["pack"])
     # An option that does not fit the family is a mistake, but a column may be there for others.
-    kept = {*PINNABLE[kind], *([] if current else options.defaults)}
+    kept = set(PINNABLE[kind])
+    if not current:
+        kept.update(options.defaults)
     family = read_family(kind, {role: size for role, size in fixed.items() if role in kept})
     if least > 1:
         family = _with_minimum_order(family, least, costs, fixed.get("pack", 1), notes)
@@ -184,14 +214,15 @@ def _with_minimum_order(
     if family.span is None and costs is not None:
         return family
     step = family.span if family.kind is FixedQuantity and family.span else family.pack
-    span = max(-(-least // step) * step, family.span or 0)
+    lots = (least + step - 1) // step
+    span = max(lots * step, family.span or 0)
     if span != family.span:
         notes.append(f"S − s is {span:,}, for the minimum order of {least:,}")
     return replace(family, span=span)
 
 
 def generic_target(options: Options) -> str:
-    """What a column headed just "target" or "service level" is."""
+    """The service level that is meant by a column headed just "target" or "service level"."""
     named = [name for name in TARGETS if name in options.defaults]
     if len(named) != 1:
         raise InputError(
@@ -202,7 +233,7 @@ def generic_target(options: Options) -> str:
 
 
 def _current_policy(given: dict[str, Any], own: dict[str, Any], notes: list[str]) -> Policy | None:
-    """Options complete an item's own levels, but do not add to a whole policy."""
+    """The item's policy, if any. Options complete its levels, but do not add to a whole policy."""
     levels = {name: size for name, size in given.items() if name in ("s", "S", *PINS)}
     if "s" in own and own.keys() & {"S", "Q"}:
         levels = {
@@ -232,7 +263,7 @@ E = TypeVar("E", bound=StrEnum)
 
 DEFAULTS = (*TARGETS, "s", "S", *LOT_ROLES, "shelf_life")
 """The arguments that an item's own columns override."""
-OF_READING = (
+READING_ARGUMENTS = (
     *("layout", "period", "sheet", "header_row", "columns", "ignore", "decimal", "date_order"),
     *("encoding", "where", "by", "count_lines", "demand_sign", "blanks", "since_first_sale"),
     "lead_time_unit",
@@ -242,29 +273,32 @@ OF_READING = (
 def reading_of(given: Mapping[str, Any]) -> Reading:
     line = given.get("header_row")
     return Reading(
-        layout=member(Layout, "layout", given.get("layout")),
-        period=member(Period, "period", given.get("period")),
+        layout=enum_member(Layout, "layout", given.get("layout")),
+        period=enum_member(Period, "period", given.get("period")),
         sheet=given.get("sheet"),
         header_row=None if line is None else whole_number("header_row", line, 0),
         columns=dict(given.get("columns") or {}),
         ignore=as_list(given.get("ignore") or ()),
-        decimal=member(DecimalSign, "decimal", given.get("decimal")),
-        date_order=member(DateOrder, "date_order", given.get("date_order")),
+        decimal=enum_member(DecimalSign, "decimal", given.get("decimal")),
+        date_order=enum_member(DateOrder, "date_order", given.get("date_order")),
         encoding=given.get("encoding"),
         where=read_conditions(given.get("where")),
         by=as_list(given.get("by") or ()),
         count_lines=flag("count_lines", given.get("count_lines", False)),
-        demand_sign=member(Sign, "demand_sign", given.get("demand_sign")),
-        blanks=member(Blanks, "blanks", given.get("blanks")),
+        demand_sign=enum_member(Sign, "demand_sign", given.get("demand_sign")),
+        blanks=enum_member(Blanks, "blanks", given.get("blanks")),
         since_first_sale=flag("since_first_sale", given.get("since_first_sale", False)),
         lead_time_unit=read_time_unit(given.get("lead_time_unit")),
     )
 
 
-def member(kind: type[E], name: str, value: str | None) -> E | None:
-    if value is not None and value not in tuple(kind):
+def enum_member(kind: type[E], name: str, value: str | None) -> E | None:
+    """The member of `kind` that the argument `name` gives as text, or None for None."""
+    if value is None:
+        return None
+    if value not in tuple(kind):
         raise InputError(f"{name} must be one of {', '.join(kind)}, not {shown(value)}")
-    return None if value is None else kind(value)
+    return kind(value)
 
 
 def options_of(
@@ -278,7 +312,7 @@ def options_of(
     within: int = 0,
     tolerance: Any = None,
 ) -> Options:
-    """`given` has the lead time, the review period and any of `DEFAULTS`."""
+    """Check the arguments. `given` has the lead time, the review period and any of `DEFAULTS`."""
     given = {name: from_text(value) for name, value in given.items()}
     if costs is not None:
         check_costs(costs)
@@ -291,16 +325,26 @@ def options_of(
     rates = dict(vars(costs)) if costs else {}
     trading = {name: rates.pop(name) for name in ("unit", "price") if costs}
     defaults = given | {f"{name}_cost": rate for name, rate in rates.items()}
-    lost_sales, within = flag("lost_sales", lost_sales), whole_number(term("within"), within, 0)
-    system = lost_sales, continuous, read_issue(issue)
-    return Options(defaults, family, fit, *system, within, trading, read_tolerance(tolerance))
+    return Options(
+        defaults,
+        family,
+        fit,
+        lost_sales=flag("lost_sales", lost_sales),
+        continuous=continuous,
+        within=whole_number(term("within"), within, 0),
+        issue=read_issue(issue),
+        trading=trading,
+        tolerance=read_tolerance(tolerance),
+    )
 
 
 def in_periods_of(catalog: Catalog, options: Options, reading: Reading) -> Options:
     """The options with their lead time in the catalogue's periods."""
-    defaults, notes = dict(options.defaults), catalog.notes
+    defaults = dict(options.defaults)
+    notes = catalog.notes
     is_unset = isinstance(defaults["lead_time"], int) and defaults["lead_time"] == 0
-    for header in catalog.unread_lead_times if is_unset else ():
+    if is_unset and catalog.unread_lead_times:
+        header = catalog.unread_lead_times[0]
         raise InputError(
             f"{header!r} looks like a lead time. To read it, name its unit with --lead-time-unit "
             f'days, weeks or months, and give --column "lead_time={header}" if it has rivals. '

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 class _Rows(Sequence[Row]):
     def __init__(self, rows: list[Row], notes: list[str], inputs: list[Path]) -> None:
-        self._rows, self._inputs = rows, inputs
+        self._rows = rows
+        self._inputs = inputs
         self.notes = notes
         """What was recognised in the input, what was left out, and what was assumed."""
 
@@ -128,4 +129,5 @@ class Plan(_Rows):
 
 
 def paths_of(*sources: Any) -> list[Path]:
+    """The sources that are files, which a result must never be written over."""
     return [Path(one).absolute() for one in sources if isinstance(one, str | os.PathLike)]

@@ -1,4 +1,8 @@
-"""One row of the plan for each item."""
+"""The row of `batch` for each item: its demand, its policies, and the normal formula's choice.
+
+`_at_once` answers the commonest questions for many items together, and the other items are solved
+here one by one. `plan` shares the notes on simulated figures and the treatment of a shelf life.
+"""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -38,6 +42,8 @@ from markovinv.inventory import (
 )
 from markovinv.search import Family, Goal, Optimum, best_policy, goal_for
 
+Row = dict[str, Any]
+
 # --------------------------------------------------------------------------------------------------
 # How the rows of a catalogue say that their figures were simulated.
 
@@ -48,7 +54,11 @@ _WHOSE = {"": "its", "current_": "the current policy's", "normal_": "the normal 
 def as_estimate(
     prefix: str, columns: dict[str, Any], doubt: str | None, notes: list[str]
 ) -> dict[str, Any]:
-    """Of these estimate columns, those that the row takes: none for the figures beside its own."""
+    """Note that figures are estimates, and return the columns of intervals for the row.
+
+    `prefix` says whose figures they are. Only the row's own policy, which has none, gets the
+    columns.
+    """
     if not columns:
         return {}
     fill_rate = f"{columns['fill_rate_low']:.3%} to {columns['fill_rate_high']:.3%}"
@@ -57,12 +67,13 @@ def as_estimate(
         f"{_WHOSE[prefix]} figures are estimates by simulation (99.9% intervals: fill rate "
         f"{fill_rate}, on hand {on_hand})"
     )
-    notes += [doubt] if doubt else []
+    if doubt:
+        notes.append(doubt)
     return {} if prefix else columns
 
 
 def on_estimates(rows: list[dict[str, Any]]) -> str | None:
-    """What must be said of totals that have estimates in them."""
+    """A note on the uncertainty of totals over these rows, or None if no row is an estimate."""
     estimated = [row for row in rows if row.get("method") == "estimate"]
     if not estimated:
         return None
@@ -83,31 +94,34 @@ def on_estimates(rows: list[dict[str, Any]]) -> str | None:
 # if it kept, and its note gives the bound.
 
 
-_UNSEEN, _SMALL, _TOLERABLE = 1e-9, 0.001, 0.01
+_NEGLIGIBLE_WASTE = 1e-9  # counts as none
+_SMALL_WASTE = 0.001  # may be ignored in comparing levels
+_TOLERABLE_WASTE = 0.01  # may be ignored if the chain is too large
 MOST_STATES = 50_000
-"""Of a chain that is quick enough to solve for each of many levels."""
+"""The most states of a chain that is quick enough to solve for each of many levels."""
 
 
 class Treatment(Enum):
     LEFT_OUT = auto()
     FOLLOWED = auto()
     TOO_LARGE = auto()
-    """It matters, and its chain has more states than were allowed."""
+    """The shelf life matters, and its chain has more states than were allowed."""
 
 
 def treatment(system: PeriodicReview, policy: Policy, most_states: int = MOST_STATES) -> Treatment:
+    """Whether to solve this policy with the item's shelf life, or as if the item kept."""
     share = most_wasted_share(system, policy.S)
-    if share <= _UNSEEN and forgets_its_start(system._in_floats):
+    if share <= _NEGLIGIBLE_WASTE and forgets_its_start(system._in_floats):
         return Treatment.LEFT_OUT
     if state_count(system, policy) <= most_states:
         return Treatment.FOLLOWED
-    return Treatment.LEFT_OUT if share <= _TOLERABLE else Treatment.TOO_LARGE
+    return Treatment.LEFT_OUT if share <= _TOLERABLE_WASTE else Treatment.TOO_LARGE
 
 
 def is_hardly_wasted(system: PeriodicReview, levels: Array) -> Array:
     """Whether these levels may be compared with one another as if the item kept."""
     is_alike = forgets_its_start(system._in_floats)
-    return np.asarray((most_wasted_share(system, levels) <= _SMALL) & is_alike)
+    return np.asarray((most_wasted_share(system, levels) <= _SMALL_WASTE) & is_alike)
 
 
 def perishes(system: System) -> TypeGuard[PeriodicReview]:
@@ -119,9 +133,12 @@ def keeping(system: PeriodicReview) -> PeriodicReview:
 
 
 def waste_left_out(system: PeriodicReview, policy: Policy, notes: list[str]) -> float | None:
-    """The waste, if it is nil. Otherwise it is not known, and a note bounds it."""
+    """The waste of a policy that was solved as if the item kept.
+
+    Negligible waste is 0. Any more is not known, so the result is None and a note gives the bound.
+    """
     share = most_wasted_share(system, policy.S)
-    if share <= _UNSEEN:
+    if share <= _NEGLIGIBLE_WASTE:
         return 0.0
     notes.append(
         f"its chain with a shelf life is too large, so the figures for S = {policy.S:,} leave "
@@ -131,12 +148,10 @@ def waste_left_out(system: PeriodicReview, policy: Policy, notes: list[str]) -> 
 
 
 # --------------------------------------------------------------------------------------------------
-# One row of the plan for each item.
+# The columns, and the work that fills them for one item.
 
 
-Row = dict[str, Any]
-
-_OF_THE_SYSTEM = ("lead_time", "forecast", "shelf_life", *MOMENT_ROLES)
+_SYSTEM_ROLES = ("lead_time", "forecast", "shelf_life", *MOMENT_ROLES)
 RESULT = ("s", "S", "Q", *MEANINGS, "cost")
 _NORMAL = ("s", "S", "Q", *TARGETS[:3], "on_hand", "cost")
 CURRENT = tuple(f"current_{name}" for name in RESULT)
@@ -157,14 +172,15 @@ BATCH_OPTIONAL = (CURRENT, *SELDOM, ESTIMATE_COLUMNS)
 
 
 def batch_run(items: list[Item], options: Options) -> WorkQueue[Item, Row]:
-    return WorkQueue(items, partial(_plan_items, options=options), 4 if options.lost_sales else 250)
+    largest_chunk = 4 if options.lost_sales else 250  # an item with lost sales is far slower
+    return WorkQueue(items, partial(_plan_items, options=options), largest_chunk)
 
 
 def _plan_items(items: list[Item], options: Options) -> Iterator[Row]:
     questions: dict[str, Question] = {}
 
     def question_for(item: Item) -> Question:
-        key = repr([pair for pair in item.parameters.items() if pair[0] not in _OF_THE_SYSTEM])
+        key = repr([pair for pair in item.parameters.items() if pair[0] not in _SYSTEM_ROLES])
         if key not in questions:
             questions[key] = question_of(options, item.parameters)
         return questions[key]
@@ -179,12 +195,15 @@ def _plan_items(items: list[Item], options: Options) -> Iterator[Row]:
 
 
 def failed_row(item: Item, error: str | None, columns: tuple[str, ...] = COLUMNS) -> Row:
-    return _blank_row(columns) | {
-        **({"code": item.code, "site": " / ".join(item.site)} if item.site else {}),
-        "item": item.name,
-        "error": error,
-        "note": "; ".join(item.notes) or None,
-    }
+    """A row with the item's name, notes and any `error`, and with no figures."""
+    row = _blank_row(columns).copy()
+    if item.site:
+        row["code"] = item.code
+        row["site"] = " / ".join(item.site)
+    row["item"] = item.name
+    row["error"] = error
+    row["note"] = "; ".join(item.notes) or None
+    return row
 
 
 @cache
@@ -193,7 +212,10 @@ def _blank_row(columns: tuple[str, ...]) -> Row:
 
 
 def without_unused(rows: list[Row], *groups: tuple[str, ...]) -> list[Row]:
-    """Without each group of columns whose first no row has a value for."""
+    """Remove, in place, each group of columns whose first column is blank in all rows.
+
+    If the column `method` stays, the solved rows that are not estimates get "exact" in it.
+    """
     for names in groups:
         if all(row.get(names[0]) is None for row in rows):
             for row in rows:
@@ -206,7 +228,8 @@ def without_unused(rows: list[Row], *groups: tuple[str, ...]) -> list[Row]:
 
 
 def _plan_item(item: Item, options: Options, question_for: Callable[[Item], Question]) -> Row:
-    row, notes = failed_row(item, item.error), list(item.notes)
+    row = failed_row(item, item.error)
+    notes = list(item.notes)
     if item.error:
         return row
     try:
@@ -219,10 +242,11 @@ def _plan_item(item: Item, options: Options, question_for: Callable[[Item], Ques
             variance=demand.variance,
             observations=None if item.history is None else len(item.history),
         )
-        system, time = options.system(demand, given), given["lead_time"]
-        row["lead_time"] = (
-            time if isinstance(time, int | float) else average_setting(system).lead_time_moments[0]
-        )
+        system = options.system(demand, given)
+        if isinstance(given["lead_time"], int | float):
+            row["lead_time"] = given["lead_time"]
+        else:
+            row["lead_time"] = average_setting(system).lead_time_moments[0]
         row["review_period"] = getattr(system, "review_period", None)
         row["shelf_life"] = getattr(system, "shelf_life", None)
         _answer(row, notes, system, question_for(item), options.tolerance)
@@ -237,22 +261,25 @@ def _plan_item(item: Item, options: Options, question_for: Callable[[Item], Ques
 def _answer(
     row: Row, notes: list[str], system: System, question: Question, tolerance: Tolerance
 ) -> None:
-    costs, policy, setting = question.costs, question.current, average_setting(system)
+    """Fill the row with the figures of the current policy, the best one and the normal formula."""
+    costs = question.costs
+    policy = question.current
+    setting = average_setting(system)
     notes += question.notes
 
     def evaluate(policy: Policy) -> Performance:
         return evaluate_in_floats(_solved_as(system, policy), policy, tolerance, costs)
 
     def enter(prefix: str, policy: Policy, result: Performance) -> None:
-        _fill(row, prefix, RESULT, policy, result, costs)
+        _fill_columns(row, prefix, RESULT, policy, result, costs)
         row.update(as_estimate(prefix, estimate_columns(result, costs), result._doubt, notes))
         if costs and costs.price:
             row[f"{prefix}profit"] = result.profit(costs)
         if perishes(system):
-            is_left_out = "waste" not in result.to_dict()
-            row[f"{prefix}waste"] = (
-                waste_left_out(system, policy, notes) if is_left_out else result.waste
-            )
+            if "waste" in result.to_dict():
+                row[f"{prefix}waste"] = result.waste
+            else:
+                row[f"{prefix}waste"] = waste_left_out(system, policy, notes)
 
     if policy is not None:
         try:
@@ -264,9 +291,12 @@ def _answer(
             row["error"] = f"the current policy: {error}"
     if question.search:
         best = _search(system, *question.search, tolerance)
-        policy, result, row["proven"] = best.policy, best.performance, best.proven
+        policy = best.policy
+        result = best.performance
+        row["proven"] = best.proven
         enter("", policy, result)
-    if policy is None or not setting.demand_rate or (question.search and question.search[1].within):
+    allows_a_wait = question.search and question.search[1].within  # no formula covers a wait
+    if policy is None or not setting.demand_rate or allows_a_wait:
         return
     try:
         if question.search:
@@ -275,10 +305,11 @@ def _answer(
             formula, picked = textbook_choice(setting, family, goal, "normal")
             if picked != policy:
                 result = evaluate(picked)
-            _fill(row, "normal_", _NORMAL, picked, result, costs)
+            _fill_columns(row, "normal_", _NORMAL, picked, result, costs)
             as_estimate("normal_", estimate_columns(result, costs), result._doubt, notes)
         else:
-            formula, picked = formula_for(setting, type(policy), policy.span, "normal"), policy
+            formula = formula_for(setting, type(policy), policy.span, "normal")
+            picked = policy
         row["normal_promised_fill_rate"] = formula.fill_rate(level_of(formula, picked))
     except MarkovInvError as error:
         notes.append(f"no figures for the normal formula: {error}")
@@ -301,7 +332,7 @@ def _search(system: System, family: Family, goal: Goal, tolerance: Tolerance) ->
     return best_policy(system, family, goal, tolerance)
 
 
-def _fill(
+def _fill_columns(
     row: Row,
     prefix: str,
     names: tuple[str, ...],
@@ -309,10 +340,7 @@ def _fill(
     result: Performance,
     costs: Costs | None,
 ) -> None:
-    values = (
-        vars(result)
-        | policy_fields(policy)
-        | {"cost": None if costs is None else result.cost(costs)}
-    )
+    cost = None if costs is None else result.cost(costs)
+    values = vars(result) | policy_fields(policy) | {"cost": cost}
     for name in names:
         row[prefix + name] = values[name]

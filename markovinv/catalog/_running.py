@@ -1,4 +1,8 @@
-"""Spreading work over this process, local workers, or any executor, and losing no result."""
+"""Spreading work over this process, local workers, or any executor, and losing no result.
+
+`WorkQueue` hands out its inputs in chunks, and hands them out again if a worker fails. The results
+that are finished can be had at any time, as after Ctrl-C.
+"""
 
 import multiprocessing
 import os
@@ -58,7 +62,7 @@ def _start_all(pool: Executor, workers: int) -> None:
 
 @contextmanager
 def _interrupts_held_back() -> Iterator[None]:
-    """New processes inherit this, so that Ctrl-C cannot reach one that is still loading."""
+    """Block Ctrl-C. New processes inherit the block, so none is interrupted while it loads."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -70,7 +74,7 @@ def _interrupts_held_back() -> Iterator[None]:
 
 
 def _start_worker() -> None:
-    """A terminal sends Ctrl-C to every process, but it is for the parent to deal with."""
+    """Make a worker ignore Ctrl-C, which the parent deals with, and exit when the parent does."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
@@ -100,7 +104,7 @@ def dask_executor(address: str, tell: Callable[[str], None]) -> Iterator[Executo
 
 
 # --------------------------------------------------------------------------------------------------
-# Spreading work over this process, local workers, or any executor, and losing no result.
+# The queue of work, and what it does when workers fail.
 
 
 In = TypeVar("In")
@@ -113,6 +117,8 @@ _TRIES = 3
 
 @dataclass(frozen=True)
 class Workers:
+    """Who does the work: `count` local processes, or an `executor` in their place."""
+
     count: int = 1
     executor: Executor | None = None
 
@@ -126,7 +132,10 @@ class Workers:
 
 
 class WorkQueue(Generic[In, Out]):
-    """`work` gives a result for each of a list of inputs. It must be able to go to a worker."""
+    """Inputs, and the results so far.
+
+    `work` gives a result for each of a list of inputs. It must be picklable, to go to a worker.
+    """
 
     def __init__(
         self,
@@ -134,7 +143,8 @@ class WorkQueue(Generic[In, Out]):
         work: Callable[[list[In]], Iterable[Out]],
         largest_chunk: int = 250,
     ) -> None:
-        self._inputs, self._work = inputs, work
+        self._inputs = inputs
+        self._work = work
         self._chunk_size = min(len(inputs) // _CHUNKS + 1, largest_chunk)
         self._results: dict[int, Out] = {}
         self._progress: ItemsDone | None = None
@@ -151,7 +161,11 @@ class WorkQueue(Generic[In, Out]):
         progress: ItemsDone | None = None,
         failed: Callable[[In, str], Out] | None = None,
     ) -> list[Out]:
-        """`failed` stands in for what no worker could finish, unless that is everything."""
+        """Do the work, and return the results in the order of the inputs.
+
+        `failed` makes a stand-in for each result that no worker could finish. Without `failed`, or
+        if nothing at all was finished, such a failure raises `InputError`.
+        """
         self._progress = progress
         if workers.executor is not None:
             self._on_executor(workers.executor)
@@ -191,13 +205,21 @@ class WorkQueue(Generic[In, Out]):
         set_aside: set[int] = set()
         stalls = 0
         while (pending := self._pending(set_aside)) and stalls < _TRIES**2:
-            size = 1 if stalls else self._chunk_size
-            indices = pending[: self._chunk_size] if stalls else pending
+            if stalls:
+                processes = 1
+                indices = pending[: self._chunk_size]
+                size = 1
+            else:
+                processes = min(workers, len(pending))
+                indices = pending
+                size = self._chunk_size
             try:
-                with local_pool(1 if stalls else min(workers, len(pending))) as pool:
-                    stalls = 0 if self._advances(pool, indices, size) else stalls + 1
+                with local_pool(processes) as pool:
+                    has_advanced = self._advances(pool, indices, size)
+                    stalls = 0 if has_advanced else stalls + 1
             except CannotStart as error:
-                self._failure, stalls = error, stalls + 1
+                self._failure = error
+                stalls += 1
                 if stalls >= _TRIES and not self._results:
                     return
             else:
@@ -219,7 +241,8 @@ class WorkQueue(Generic[In, Out]):
         except BrokenExecutor as error:
             self._failure = error
         for future in as_completed(chunks):
-            if failure := CancelledError() if future.cancelled() else future.exception():
+            failure = CancelledError() if future.cancelled() else future.exception()
+            if failure:
                 self._failure = failure
             else:
                 self._finish(chunks[future], future.result())
