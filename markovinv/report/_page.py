@@ -1,4 +1,7 @@
-"""The pieces of one self-contained HTML page. All text is escaped here."""
+"""The pieces of one self-contained HTML page, and the way that a page writes its numbers.
+
+Each piece escapes the text that it is given. `page` and `gallery` take finished pieces.
+"""
 
 import base64
 import html
@@ -6,7 +9,7 @@ import io
 from collections.abc import Callable, Iterable, Sequence
 from importlib import resources
 
-from markovinv.chain import label_text
+from markovinv.chain import TextTable, label_text
 from markovinv.inventory import TARGETS
 from markovinv.report._axes import Axes
 
@@ -55,11 +58,10 @@ def definitions(lines: dict[str, str]) -> str:
 
 def table(head: Sequence[str], rows: Iterable[Sequence[str]], kind: str = "figures") -> str:
     """The first cell of each row is its heading. A table that is too wide scrolls by itself."""
-    lines = ["<tr>" + "".join(f'<th scope="col">{escaped(cell)}</th>' for cell in head) + "</tr>"]
-    for name, *cells in rows:
-        values = "".join(f"<td>{escaped(cell)}</td>" for cell in cells)
-        lines.append(f'<tr><th scope="row">{escaped(name)}</th>{values}</tr>')
-    return f'<div class="scroll"><table class="{kind}">\n' + "\n".join(lines) + "\n</table></div>"
+    cells = [[label_text(cell) for cell in row] for row in rows]
+    titles = [label_text(title) for title in head]
+    markup = TextTable(titles, cells).html(f'class="{kind}"', has_scopes=True)
+    return f'<div class="scroll">{markup}</div>'
 
 
 def figure(
@@ -68,11 +70,12 @@ def figure(
     size: tuple[float, float] = (5, 3.5),
     kind: str = "plot",
 ) -> str:
-    """As an image of its own, so that the names inside one picture cannot clash with another's."""
+    """A plot as an embedded image, so that the names inside one SVG cannot clash with another's."""
     from matplotlib import rc_context
     from matplotlib.figure import Figure
 
-    picture, data = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    picture = Figure(figsize=size, layout="constrained")
+    data = io.BytesIO()
     draw(ax=picture.subplots())
     with rc_context({"svg.hashsalt": "markovinv"}):
         picture.savefig(data, format="svg", metadata={"Date": None, "Creator": None})
@@ -89,11 +92,11 @@ def gallery(figures: Iterable[str]) -> str:
 
 
 # --------------------------------------------------------------------------------------------------
-# How the report writes its numbers.
+# Numbers, rounded for a reader.
 
 
 def percent(share: float) -> str:
-    """With digits enough that nearly all is not shown as all."""
+    """A share as a percentage, with digits enough that nearly all is not shown as all."""
     digits = next((count for count in range(2, 11) if round(100 * share, count) != 100), 0)
     return f"{share:.{digits}%}"
 
