@@ -21,6 +21,7 @@ nav:
       - choosing.md
       - optimal.md
       - general.md
+      - own-model.md
       - estimates.md
       - catalogue.md
       - formulas.md

@@ -26,6 +26,7 @@ RESULTS = {
         mi.Outlook,
     ),
     *(mi.Performance, mi.Plan, mi.SamplePath, mi.Simulation, mi.StateMatrix, mi.StateVector),
+    *(mi.BestRule, mi.Draw, mi.MeanFlows, mi.SimulatedFlows),
     *(mi.FittedChain, mi.SolvedProcess, mi.TradeOff, mi.explain.Explanation),
 }
 

@@ -1,15 +1,15 @@
 """`batch`'s rows for the commonest question, worked out on arrays of items.
 
 That is base stock with periodic review, backorders, a fixed lead time and a fit by moments. For a
-small item, nearly all the time of the general solvers goes to setting them up. `_tables` has the
-formulas, `_blocks` sizes the tables and reads them, and `_figures` picks the items and fills their
-columns. Any other item, and any whose level rounding could decide, is left to the general solvers.
+small item, nearly all the time of the general solvers goes to setting them up. The tables
+are those of the search, with a row for each item. Any other item, and any whose level rounding could decide, is left to the general solvers.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import fields
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +23,7 @@ from markovinv.catalog._question import Options, Question
 from markovinv.distributions import Fit, ManyLaws, family_of, many_from_moments, poisson
 from markovinv.files import Item
 from markovinv.inventory import BaseStock, Costs, PeriodicReview
-from markovinv.search import Family, Goal, goal_for
+from markovinv.search import Family, Goal, LevelTable, goal_for
 
 # --------------------------------------------------------------------------------------------------
 # Base stock with backorders, for many items: tables with a row an item and a column a level.
@@ -47,25 +47,53 @@ TOO_NARROW, TOO_CLOSE = -1, -2
 _CLOSE = 1e-7  # relative, and far above what the differences lose
 
 
+class _Totals:
+    """The demand of so many periods for many items, in the form in which `LevelTable` reads it."""
+
+    def __init__(self, demand: ManyLaws, periods: Array, end: int) -> None:
+        self.heads, self.mean = demand.heads(periods, end), (demand.mean * periods)[:, None]
+
+    def head(self, end: int) -> "_Totals":
+        return self
+
+    # The levels that are asked for are always 0 … end, or else −1 … end − 1.
+
+    def sf(self, levels: Array) -> Array:
+        return self.heads.sf if not levels[0] else self.heads.sf + self.heads.pmf
+
+    def cdf(self, levels: Array) -> Array:
+        return self.heads.cdf if not levels[0] else _sums_below(self.heads.pmf[:, :-1])
+
+    def loss(self, levels: Array) -> Array:
+        return self.heads.loss
+
+    def leftover(self, levels: Array) -> Array:
+        return _sums_below(self.heads.cdf[:, :-1])
+
+
+class _ManyDemands:
+    """The `Demands` of many items that share a review period."""
+
+    def __init__(self, demand: ManyLaws, lead_time: Array, review_period: int, end: int) -> None:
+        self.demand_rate = demand.mean[:, None]
+        self.lead_demand = _Totals(demand, lead_time, end)
+        self.review_demand = _Totals(demand, np.full_like(lead_time, review_period), end)
+        elapsed = range(1, review_period + 1)
+        self.closing_demands = [_Totals(demand, lead_time + j, end) for j in elapsed]
+        self.protection_demand = self.closing_demands[-1]
+
+
 class Tables:
     """For S = 0 … `end`. The items share the review period."""
 
     def __init__(self, demand: ManyLaws, lead_time: Array, review_period: int, end: int) -> None:
         self._mean, self._lead_time, self._period = demand.mean, lead_time, review_period
-        self._levels = np.arange(end + 1)
-        self._lead = demand.heads(lead_time, end)
-        self._review = demand.heads(np.full_like(lead_time, review_period), end)
+        demands = _ManyDemands(demand, lead_time, review_period, end)
+        self._table = LevelTable(demands, 0, end)
+        self._levels = self._table.positions
+        self._lead, self._review = demands.lead_demand.heads, demands.review_demand.heads
+        self._protection = demands.protection_demand.heads
         self._order_chance = self._review.sf[:, 0]
-        # The chances of ending a period with stock on hand and without, summed over j = 1 … R.
-        stocked, empty, backorders = np.zeros((3, *self._lead.pmf.shape))
-        for j in range(1, review_period + 1):
-            closing = demand.heads(lead_time + j, end)
-            stocked[:, 1:] += closing.cdf[:, :-1]
-            empty += closing.sf + closing.pmf
-            backorders += closing.loss
-        self._protection, self._stocked, self._empty = closing, stocked, empty
-        self._on_hand = stocked.cumsum(axis=1) / review_period
-        self._backorders = backorders / review_period
         self._served = _sums_below(self._review.sf[:, :-1])  # E min(D(R), x)
         self._in_time = _sums_below(self._review.pmf[:, 1:])  # P(0 < D(R) ≤ x)
         # P(S − D(L) = x) by item, S and x: each S shifts the reversed probabilities of D(L).
@@ -92,18 +120,15 @@ class Tables:
 
     def _miss(self, name: str) -> Array:
         """1 less the fill rate, the cycle service level or the period service level."""
-        lead, protection, order_chance = self._lead, self._protection, self._order_chance[:, None]
-        if name == "fill_rate":
-            return np.asarray((protection.loss - lead.loss) / (self._period * self._mean[:, None]))
+        table = self._table
         if name == "cycle_service_level":  # all late reviews, less those that do not order
-            return np.asarray((protection.sf - lead.sf) / order_chance + lead.sf)
-        return protection.sf
+            return np.asarray(table.rise_in_late / self._order_chance[:, None] + table.late)
+        return table.miss(name)
 
     def _cheapest(self, lowest: Array, rates: Columns) -> Array:
         """From `lowest` on. The costs that are the same at every level are left out."""
-        holding = rates["holding"][:, None] * self._on_hand
-        cost = holding + rates["backorder"][:, None] * self._backorders
-        cost += (rates["shortage"] * self._mean)[:, None] * self._miss("fill_rate")
+        columns = SimpleNamespace(**{name: rate[:, None] for name, rate in rates.items()})
+        cost = self._table.cost(columns)
         per_stockout = rates["stockout"] * self._order_chance / self._period
         cost += per_stockout[:, None] * self._miss("cycle_service_level")
         cost[self._levels < lowest[:, None]] = np.inf
@@ -111,7 +136,8 @@ class Tables:
         rivals = (cost <= nearly_least[:, None]).sum(axis=1)
         best = np.where(rivals > 1, TOO_CLOSE, cost.argmin(axis=1))
         # A higher level costs at least the holding cost of the last one.
-        return np.where(holding[:, -1] > nearly_least, best, TOO_NARROW)
+        last_holding = rates["holding"] * self._table.on_hand[:, -1]
+        return np.where(last_holding > nearly_least, best, TOO_NARROW)
 
     def measures(self, S: Array, rates: Columns) -> Columns:
         """Those of a `Performance`, with the cost and the profit, at a level for each item."""
@@ -123,14 +149,14 @@ class Tables:
         in_time = np.vecdot(chances, self._in_time)
         late = np.vecdot(chances, review.sf) + behind * self._order_chance
         orders = np.minimum(self._order_chance, 1) / period
-        on_order = self._mean * self._lead_time
+        on_order, table = self._mean * self._lead_time, self._table
         found = {
             "fill_rate": _share(served, short),
             "cycle_service_level": _share(in_time, late),
             "period_service_level": _share(self._protection.cdf[at_S], self._protection.sf[at_S]),
-            "ready_rate": _share(self._stocked[at_S], self._empty[at_S]),
-            "on_hand": self._on_hand[at_S],
-            "backorders": self._backorders[at_S],
+            "ready_rate": _share(table.stocked[at_S], table.miss("ready_rate")[at_S]),
+            "on_hand": table.on_hand[at_S],
+            "backorders": table.backorders[at_S],
             "on_order": on_order,
             "shortage": short / period,
             "order_frequency": orders,
@@ -170,6 +196,7 @@ def _share(part: Array, rest: Array) -> Array:
 NO_LEVEL = -1
 _WIDTHS = [1 << bits for bits in range(4, 14)]
 WIDEST = _WIDTHS[-1]  # the rounding errors of a recurrence add up
+_PERIODS_A_BLOCK = 8
 _CELLS_AT_ONCE = 1 << 16  # which stay in the cache
 
 
@@ -213,7 +240,9 @@ def _blocks(cases: Cases, is_due: Array, width: int) -> Iterator[Array]:
     kinds = 2 * cases.review_period + (cases.demand.trials > 0)
     for kind in np.unique(kinds[is_due]):
         alike = np.flatnonzero(is_due & (kinds == kind))
-        yield from np.array_split(alike, -(-len(alike) * width // _CELLS_AT_ONCE))
+        # The tables of all the periods between two reviews are held at once.
+        cells = len(alike) * width * (1 + int(cases.review_period[alike[0]]) // _PERIODS_A_BLOCK)
+        yield from np.array_split(alike, min(math.ceil(cells / _CELLS_AT_ONCE), len(alike)))
 
 
 def _of(columns: Columns, items: Array) -> Columns:

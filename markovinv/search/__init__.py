@@ -21,7 +21,7 @@ from markovinv.search._goal import (
     read_family,
     read_goal,
 )
-from markovinv.search._levels import spread
+from markovinv.search._levels import LevelTable, spread
 from markovinv.search._models import BestRule
 from markovinv.search._optimize import best_policy, optimize, optimize_review_period
 from markovinv.search._optimum import Optimum, rank

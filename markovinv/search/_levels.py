@@ -11,23 +11,47 @@ each measure is the mean, over the long-run position, of a table that no policy 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Protocol
 
 import numpy as np
 
 from markovinv._limits import check_size
 from markovinv._numbers import Array
 from markovinv.distributions import Law
-from markovinv.inventory import Costs, PeriodicSetting, Setting
+from markovinv.inventory import PeriodicSetting, Setting
 from markovinv.search._goal import Goal
 
 _ALWAYS_FITS = 1000  # positions: so few are not worth checking against the limit
+
+
+class Demands(Protocol):
+    """The demand over each interval that the tables need, as a `Setting` has it.
+
+    Each may also stand for many items at once. Its head then gives tables with a row for each item,
+    and its mean is a column.
+    """
+
+    @property
+    def lead_demand(self) -> Any: ...
+
+    @property
+    def protection_demand(self) -> Any: ...
+
+    @property
+    def closing_demands(self) -> list[Any]: ...
+
+    @property
+    def review_demand(self) -> Any: ...
+
+    @property
+    def demand_rate(self) -> Any: ...
 
 
 @dataclass
 class LevelTable:
     """Tables over the positions y = `lowest` … `highest`, from which any level S is priced."""
 
-    setting: Setting
+    setting: Demands
     lowest: int
     highest: int
 
@@ -42,6 +66,11 @@ class LevelTable:
     def on_hand(self) -> Array:
         """E(y − D(L + j))⁺, averaged over j."""
         return self._average(self.setting.closing_demands, "leftover")
+
+    @cached_property
+    def backorders(self) -> Array:
+        """E(D(L + j) − y)⁺, averaged over j."""
+        return self._average(self.setting.closing_demands, "loss")
 
     @cached_property
     def unserved(self) -> Array:
@@ -61,23 +90,32 @@ class LevelTable:
         """P(D(L + R) > y) − P(D(L) > y): what one more review period adds to that chance."""
         return np.asarray(self._average([self.setting.protection_demand], "sf") - self.late)
 
-    def penalty(self, costs: Costs) -> Array:
-        """Backorder and shortage cost a period, which never rises with the position."""
+    @cached_property
+    def stocked(self) -> Array:
+        """P(D(L + j) < y), averaged over j: the share of periods that end with stock."""
+        return self._average(self.setting.closing_demands, "cdf", shift=1)
+
+    def penalty(self, costs: Any) -> Array:
+        """Backorder and shortage cost a period, which never rises with the position.
+
+        `costs` has the rates of `Costs`. For many items, each is a column.
+        """
         total = np.zeros(len(self.positions))
-        if costs.backorder:
-            total += costs.backorder * self._average(self.setting.closing_demands, "loss")
-        if costs.shortage:
-            total += costs.shortage * self.setting.demand_rate * self.unserved
+        if np.count_nonzero(costs.backorder):
+            total = total + costs.backorder * self.backorders
+        cost_if_unserved = costs.shortage * self.setting.demand_rate
+        if np.count_nonzero(cost_if_unserved):
+            total = total + cost_if_unserved * self.unserved
         return total
 
-    def cost(self, costs: Costs) -> Array:
+    def cost(self, costs: Any) -> Array:
         """G(y): the cost a period, without the costs that are paid per order."""
         return np.asarray(costs.holding * self.on_hand + self.penalty(costs))
 
-    def miss(self, name: str, fill_setting: Setting) -> Array:
-        """1 less the named service level. The fill rate is that of `fill_setting`."""
+    def miss(self, name: str, fill_setting: Demands | None = None) -> Array:
+        """1 less the named service level. The fill rate is that of `fill_setting`, if given."""
         if name == "fill_rate":
-            if fill_setting is self.setting:
+            if fill_setting is None or fill_setting is self.setting:
                 return self.unserved
             return LevelTable(fill_setting, self.lowest, self.highest).unserved
         if name == "cycle_service_level":
@@ -86,15 +124,11 @@ class LevelTable:
             return self._average(self.setting.closing_demands, "sf", shift=1)
         return self._average(self.setting.closing_demands[-1:], "sf")
 
-    def _average(self, demands: list[Law], method: str, shift: int = 0) -> Array:
+    def _average(self, demands: list[Any], method: str, shift: int = 0) -> Array:
         """A method of `Head` at y − `shift`, averaged over the demands."""
-        positions = self.positions
-        if shift:
-            positions = positions - shift
-        tables = [getattr(demand.head(self.highest), method)(positions) for demand in demands]
-        if len(tables) == 1:
-            return np.asarray(tables[0])
-        return np.asarray(sum(tables) / len(tables))
+        positions = self.positions - shift if shift else self.positions
+        first, *others = (getattr(one.head(self.highest), method)(positions) for one in demands)
+        return np.asarray(sum(others, first) / len(demands) if others else first)
 
 
 def fill_setting_of(setting: Setting, goal: Goal) -> Setting:

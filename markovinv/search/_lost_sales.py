@@ -194,9 +194,9 @@ class Sieve:
             order -= price.multiplier * self._allowed[_CYCLE]
             late += price.multiplier
         elif price:
-            excess = tables.miss(price.name, tables.setting) - self._allowed[price.name]
+            excess = tables.miss(price.name) - self._allowed[price.name]
             by_stock += price.multiplier * excess
-        reviews = tables.setting.review_rate
+        reviews = self._kernel.setting.review_rate
         return Charges(by_stock, order * reviews, late * reviews)
 
 

@@ -300,6 +300,7 @@ def _matrix_free_chain(kernel: Kernel, policy: Policy, start: int) -> IteratedCh
     """The chain on a table or in blocks, whichever has the quicker step."""
     count = count_states(kernel.setting, policy, start)
     check_size("max_states", count, "the chain of stock and orders has {} states", SIMULATE)
+    check_size("max_table", kernel.top, "the stock ranges over {} levels", "Count in larger units.")
     if _has_small_blocks(kernel, policy, start, count):
         return TableChain(kernel, policy, start)
     return MatrixFreeChain(kernel, policy, start)

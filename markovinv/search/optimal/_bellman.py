@@ -21,6 +21,7 @@ import numpy as np
 
 from markovinv._numbers import Array, rough_convolve
 from markovinv.inventory import Costs, ItemModel, Observations, StockBounds
+from markovinv.search._levels import LevelTable
 from markovinv.search.optimal._problem import Problem, Ranges
 
 UNKNOWN = -1
@@ -230,11 +231,10 @@ class ByPosition(Bellman):
         return totals
 
     def _period_costs(self, phase: int, costs: Costs) -> Array:
-        demand, stock = self._heads[phase], self.positions
-        held = demand.leftover(stock)
-        owed = demand.loss(stock)
-        short = demand.loss(np.maximum(stock, 0))
-        return np.asarray(costs.holding * held + costs.backorder * owed + costs.shortage * short)
+        """Of one period in this phase, by the net stock that its demand meets."""
+        model = self.problem.model
+        one_period = model.shelf(model.phases.demands[phase]).setting
+        return LevelTable(one_period, self.lowest, int(self.positions[-1])).cost(costs)
 
     def _a_period_before(self, time: int, values: Array, slope: float) -> Array:
         """β·E v(y − D), where v rises by `slope` a unit below the lowest position."""
