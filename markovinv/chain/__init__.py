@@ -1,11 +1,12 @@
 """Finite Markov chains, which know nothing of inventory.
 
 `MarkovChain` and `ContinuousTimeChain` are the public classes, and `StateVector` and `StateMatrix`
-are their labelled results. A `FittedChain` is estimated from observations.
+are their labelled results. A `FittedChain` is estimated from observations. `decisions/` has
+`DecisionProcess` and the steps of the methods that solve one.
 
-The inventory solvers use what lies beneath: `long_run_from` eliminates, `iterate` and `refine`
-need no matrix, and `trusted_chain` wraps a matrix that needs no checks. `decisions/` has
-`DecisionProcess`, and the steps of its methods.
+The inventory solvers use the functions beneath these classes. `long_run_from` finds a steady state
+from a matrix. `iterate` and `refine` find one from a function that takes a step, and need no
+matrix. `trusted_chain` makes a `MarkovChain` from a matrix that needs no checks.
 """
 
 from markovinv.chain._continuous_time import ContinuousTimeChain

@@ -32,10 +32,10 @@ from markovinv._numbers import (
 )
 from markovinv.chain import _formulas, _steps
 from markovinv.chain._labels import Labels
-from markovinv.chain._matrices import Matrix, as_floats, is_sparse, to_dense
+from markovinv.chain._matrices import Matrix, as_floats, is_sparse, to_dense, transposed
 
 _HIGHEST_POWER = 1_000
-_ROUNDING = 1e-11
+_ROUNDING = 1e-11  # the relative gap up to which `==` takes two floats as equal
 
 
 class _Operand(NamedTuple):
@@ -45,11 +45,16 @@ class _Operand(NamedTuple):
 
 
 def _entry_by_entry(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Any:
+    """Make the method for an operator such as `+`. If `reflected`, `self` is on the right."""
+
     def method(self: Algebra, other: Any) -> Any:
         if not _is_operand(other):
             return NotImplemented
-        left, right = (other, self) if reflected else (self, other)
-        return self._labelled(*_combine(operation, left, right), "value")
+        if reflected:
+            values, axes = _combine(operation, other, self)
+        else:
+            values, axes = _combine(operation, self, other)
+        return self._labelled(values, axes, "value")
 
     return method
 
@@ -62,7 +67,7 @@ class Algebra:
     _name: str
 
     def _labelled(self, values: Matrix, axes: tuple[Labels, ...], name: str) -> Any:
-        """A number, a vector or a matrix, by the count of its axes."""
+        """Wrap the values as a number, a vector or a matrix, for 0, 1 or 2 axes."""
         raise NotImplementedError
 
     __add__ = _entry_by_entry(operator.add)
@@ -75,7 +80,7 @@ class Algebra:
     __rtruediv__ = _entry_by_entry(operator.truediv, reflected=True)
 
     def __eq__(self, other: object) -> bool:
-        """Two results are equal if their labels are, and their values but for rounding."""
+        """Two results are equal if they have equal labels, and equal values but for rounding."""
         if not isinstance(other, Algebra):
             return NotImplemented
         if [axis.all for axis in self._axes] != [axis.all for axis in other._axes]:
@@ -123,9 +128,8 @@ class Algebra:
 
     @property
     def T(self) -> Any:
-        """The transpose. That of a vector is the same vector."""
-        flipped = self._values.T.tocsr() if is_sparse(self._values) else self._values.T
-        return self._labelled(flipped, self._axes[::-1], "value")
+        """The transpose. The transpose of a vector is the vector itself."""
+        return self._labelled(transposed(self._values), self._axes[::-1], "value")
 
 
 def _is_operand(value: object) -> bool:
@@ -134,19 +138,23 @@ def _is_operand(value: object) -> bool:
 
 
 def _read(given: Any) -> _Operand:
+    """The values of an operand, checked to be numbers or symbols, with any labels that it has."""
     if isinstance(given, Algebra):
         return _Operand(given._values, given._axes)
-    if hasattr(given, "axes") and hasattr(given, "loc"):  # pandas
+    is_pandas = hasattr(given, "axes") and hasattr(given, "loc")
+    if is_pandas:
         axes = tuple(Labels(list(axis)) for axis in given.axes)
         return _Operand(_read(given.to_numpy()).values, axes)
     if is_sparse(given):
         given = to_dense(given)
-    values = np.asarray(given) if isinstance(given, np.ndarray) else np.array(given, dtype=object)
+    dtype = None if isinstance(given, np.ndarray) else object  # so that a list keeps its fractions
+    values = np.asarray(given, dtype=dtype)
     if values.dtype == object and any(isinstance(value, str) for value in values.flat):
         values = np.vectorize(from_text, [object])(values)
     if values.ndim > 2:
         raise InputError(f"an operand has {values.ndim} axes: give a number, a vector or a matrix")
-    if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
+    is_plain = values.dtype.kind in "fiub" and np.isfinite(values).all()
+    if not is_plain:
         for value in values.flat:
             if not isinstance(value, bool | np.bool_) and not is_symbolic(value):
                 finite_number("each entry of an operand", value)
@@ -154,7 +162,11 @@ def _read(given: Any) -> _Operand:
 
 
 def _in_one_arithmetic(left: Any, right: Any) -> tuple[_Operand, _Operand]:
-    """Exact only if every result among them is, so that rounded figures never pass for exact."""
+    """Convert both operands to floats, or both to exact numbers.
+
+    They become exact only if every labelled operand is exact, so that rounded figures never pass
+    for exact ones.
+    """
     exact = all(is_exact(one._values) for one in (left, right) if isinstance(one, Algebra))
     first, second = _read(left), _read(right)
     if not exact:
@@ -181,6 +193,7 @@ def _in_floats(operand: _Operand) -> _Operand:
 
 
 def _published(values: Any) -> Any:
+    """Turn exact values into SymPy expressions, unless they are such expressions already."""
     if is_sparse(values):
         return values
     values = np.asarray(values)
@@ -191,18 +204,22 @@ def _published(values: Any) -> Any:
 
 
 def _common_labels(first: Labels | None, second: Labels | None) -> Labels:
-    if first is not None and second is not None and first is not second and first.all != second.all:
+    """The labels of an axis that two operands share. At least one operand must label the axis."""
+    if first is None:
+        if second is None:
+            raise InputError(
+                "the result has an axis that no states name: use numpy.array(…) on both sides"
+            )
+        return second
+    if second is not None and second is not first and second.all != first.all:
         raise InputError(
             f"the labels disagree: {reprlib.repr(first.all)} against {reprlib.repr(second.all)}. "
             "They must be the same states in the same order. numpy.array(…) drops the labels."
         )
-    for labels in (first, second):
-        if labels is not None:
-            return labels
-    raise InputError("the result has an axis that no states name: use numpy.array(…) on both sides")
+    return first
 
 
-def _misfit(a: _Operand, b: _Operand) -> InputError:
+def _shape_error(a: _Operand, b: _Operand) -> InputError:
     return InputError(f"the shapes {a.values.shape} and {b.values.shape} do not fit each other")
 
 
@@ -210,33 +227,38 @@ def _misfit(a: _Operand, b: _Operand) -> InputError:
 def _combine(
     operation: Callable[[Any, Any], Any], left: Any, right: Any
 ) -> tuple[Array, tuple[Labels, ...]]:
-    """Entry by entry. As in NumPy, a vector is set against each row of a matrix."""
+    """Apply `operation` entry by entry. As in NumPy, a vector meets each row of a matrix."""
     a, b = _in_one_arithmetic(left, right)
     count = max(len(a.axes), len(b.axes))
     padded = [(None,) * (count - len(one.axes)) + one.axes for one in (a, b)]
     axes = tuple(map(_common_labels, *padded))
     shape = tuple(map(len, axes))
-    if any(one.values.shape != shape[count - len(one.axes) :] for one in (a, b)):
-        raise _misfit(a, b)
+    for operand in (a, b):
+        last_sizes = shape[count - len(operand.axes) :]
+        if operand.values.shape != last_sizes:
+            raise _shape_error(a, b)
     return _published(operation(to_dense(a.values), to_dense(b.values))), axes
 
 
 @metered
 def _multiply(left: Any, right: Any) -> tuple[Matrix, tuple[Labels, ...]]:
+    """The values and the labels of `left @ right`."""
     a, b = _in_one_arithmetic(left, right)
     if not (a.axes and b.axes):
         raise InputError("@ takes vectors and matrices: to multiply by a number, use *")
     inner = _common_labels(a.axes[-1], b.axes[0])
     if a.values.shape[-1] != b.values.shape[0]:
-        raise _misfit(a, b)
-    # A square matrix without labels is taken to lead from the states to the same states.
+        raise _shape_error(a, b)
     outer = [*a.axes[:-1], *b.axes[1:]]
     sizes = [*a.values.shape[:-1], *b.values.shape[1:]]
-    axes = tuple(
-        _common_labels(labels, inner if labels is None and size == len(inner) else None)
-        for labels, size in zip(outer, sizes, strict=True)
-    )
-    return _published(_steps.product(a.values, b.values)), axes
+    axes = []
+    for labels, size in zip(outer, sizes, strict=True):
+        if labels is None and size == len(inner):
+            # A square matrix without labels is taken to lead from the states to the same states.
+            axes.append(inner)
+        else:
+            axes.append(_common_labels(labels, None))
+    return _published(_steps.product(a.values, b.values)), tuple(axes)
 
 
 def _entries_to_power(values: Array, exponent: Any) -> Array:

@@ -1,8 +1,9 @@
-"""`ContinuousTimeChain`: a chain that jumps from state i to j at the rate Q(i, j).
+"""Chains in continuous time, which jump from state i to j at the rate Q(i, j).
 
-It stays in i for an exponential time of rate q(i) = −Q(i, i), and then jumps to j with probability
-Q(i, j) / q(i). Two chains in discrete time do the work. The embedded chain of those jumps gives the
-passages. The uniformized chain gives the steady state, πQ = 0, and P(t) = exp(Qt).
+A chain stays in i for an exponential time of rate q(i) = −Q(i, i), and then jumps to j with
+probability Q(i, j) / q(i). `ContinuousTimeChain` leaves the work to two chains in discrete time.
+The embedded chain of the jumps gives the passages. The uniformized chain, which the first part of
+this file builds, gives the steady state, πQ = 0, and P(t) = exp(Qt).
 """
 
 from __future__ import annotations
@@ -52,41 +53,46 @@ from markovinv.chain._passage import warn_of_overflow
 from markovinv.chain._results import StateMatrix, StateVector
 
 # --------------------------------------------------------------------------------------------------
-# A chain in continuous time, as one in discrete time whose steps come at a Poisson rate Λ.
+# Uniformization: a chain in discrete time whose steps come at a Poisson rate Λ.
 #
 # With Λ at least every state's rate of leaving, P = I + Q/Λ is a transition matrix, and
 #
 #     exp(Qt) = Σ_k e^(−Λt) (Λt)ᵏ / k! · Pᵏ
 #
-# This is uniformization, or Jensen's method. No term is negative, so nothing cancels.
+# This is also called Jensen's method. No term is negative, so nothing cancels.
 
 
-_WIDEST_RATIO = 1e280
+_WIDEST_RATIO = 1e280  # of the fastest rate to the slowest, in floating point
 _MOST_TERMS = 180  # 1/k! is 0 in floating point from there on
 
 
 def uniformized(rates: Matrix) -> tuple[Matrix, Scalar]:
-    """P and Λ. Any Λ gives the same long run, so rates that hold symbols need not be below it."""
+    """The uniformized matrix P and its rate Λ, from a generator whose diagonal is set to 0.
+
+    Any Λ gives the same long run, so rates that hold symbols need not be below Λ.
+    """
     leaving = rates.sum(axis=1)
     if is_exact(rates):
         known = [rate.scale for rate in leaving if rate.is_rational]
-        pace = scalar(math.floor(max(known, default=0)) + 1, True)
+        step_rate = scalar(math.floor(max(known, default=0)) + 1, True)
     else:
-        fastest, slowest = float(leaving.max()), float(edges(rates)[2].min(initial=math.inf))
+        _, _, jump_rates = edges(rates)
+        fastest = float(leaving.max())
+        slowest = float(jump_rates.min(initial=math.inf))
         if not (fastest < _WIDEST_RATIO and fastest / _WIDEST_RATIO < slowest):
             raise InputError(f"rates from {slowest:g} to {fastest:g} are beyond floating point")
         # The margin keeps 1 − leaving/Λ from cancelling, and the chain from being periodic.
-        pace = 1.25 * fastest or 1.0
-    return with_diagonal(rates / pace, 1 - leaving / pace), pace
+        step_rate = 1.25 * fastest or 1.0
+    return with_diagonal(rates / step_rate, 1 - leaving / step_rate), step_rate
 
 
-def transition(matrix: Matrix, pace: float, time: float) -> Array:
+def transition(matrix: Matrix, step_rate: float, time: float) -> Array:
     """exp(Qt): the series for a time short enough that Λt ≤ 1, and then repeated squaring."""
     size = matrix.shape[0]
     check_dense(size, size)
-    halvings = _halvings(pace, time)
+    halvings = _halvings(step_rate, time)
     check_size("max_operations", _dense_work(matrix, halvings), "exp(Qt) takes {} operations")
-    mean = pace * math.ldexp(time, -halvings)
+    mean = step_rate * math.ldexp(time, -halvings)
     total = term = np.eye(size)
     for k in itertools.count(1):
         term = matrix @ term * (mean / k)
@@ -94,37 +100,45 @@ def transition(matrix: Matrix, pace: float, time: float) -> Array:
         # Entry by entry, so that the chance of a distant state is right too, however small.
         if (term <= total * np.finfo(float).eps / 4).all():
             break
-    return np.asarray(_steps.power(total / total.sum(axis=1, keepdims=True), 2**halvings))
+    over_short_time = total / total.sum(axis=1, keepdims=True)
+    return np.asarray(_steps.power(over_short_time, 2**halvings))
 
 
-def distribution(matrix: Matrix, pace: float, start: Array, time: float) -> Array:
+def distribution(matrix: Matrix, step_rate: float, start: Array, time: float) -> Array:
     """`start @ exp(Qt)`. A large sparse chain takes the whole series, one step at a time."""
-    mean = pace * time
+    mean = step_rate * time
     count = mean + 40 * math.sqrt(mean) + _MOST_TERMS  # all later weights underflow
-    is_quicker = count * _steps.step_cost(matrix) < _dense_work(matrix, _halvings(pace, time))
-    if not (is_sparse(matrix) and is_quicker):
-        return np.asarray(start @ transition(matrix, pace, time))
+    series_work = count * _steps.step_cost(matrix)
+    squaring_work = _dense_work(matrix, _halvings(step_rate, time))
+    if not (is_sparse(matrix) and series_work < squaring_work):
+        return np.asarray(start @ transition(matrix, step_rate, time))
     from scipy.stats import poisson
 
     _steps.check_steps(matrix, int(count))
-    forward, total = matrix.T.tocsr(), np.zeros(len(start))
+    forward = matrix.T.tocsr()
+    total = np.zeros(len(start))
     for weight in poisson.pmf(np.arange(int(count)), mean):
         total += weight * start
         start = forward @ start
     return np.asarray(total / total.sum())
 
 
-def _halvings(pace: float, time: float) -> int:
-    return max(0, math.ceil(math.log2(pace) + math.log2(time))) if time else 0
+def _halvings(step_rate: float, time: float) -> int:
+    """How often the time must be halved to make Λt ≤ 1."""
+    if not time:
+        return 0
+    return max(0, math.ceil(math.log2(step_rate) + math.log2(time)))
 
 
 def _dense_work(matrix: Matrix, halvings: int) -> int:
+    """About how many operations `transition` takes, for the series and for the squarings."""
     size = int(matrix.shape[0])
-    return 2 * size * (min(_MOST_TERMS, size + 20) * int(matrix.size) + halvings * size**2)
+    terms = min(_MOST_TERMS, size + 20)
+    return 2 * size * (terms * int(matrix.size) + halvings * size**2)
 
 
 # --------------------------------------------------------------------------------------------------
-# `ContinuousTimeChain`: a chain that jumps from state i to j at the rate Q(i, j).
+# The public class.
 
 
 class ContinuousTimeChain:
@@ -198,10 +212,12 @@ class ContinuousTimeChain:
         return chain
 
     def _set_up(self, rates: Matrix, labels: Labels) -> None:
-        self._rates, self._labels, self._exact = rates, labels, is_exact(rates)
+        self._rates = rates
+        self._labels = labels
+        self._exact = is_exact(rates)
         self._leaving = np.asarray(rates.sum(axis=1))
         self._is_absorbing = ~self._leaving.astype(bool)
-        matrix, self._pace = uniformized(rates)
+        matrix, self._step_rate = uniformized(rates)
         self._uniformized = trusted_chain(matrix, labels)
 
     def __repr__(self) -> str:
@@ -227,8 +243,8 @@ class ContinuousTimeChain:
 
     @metered
     def holding_times(self) -> StateVector:
-        """The mean length of one stay in each state: infinite if it is absorbing."""
-        times = np.where(self._is_absorbing, infinity(self._exact), publish_array(self._stays))
+        """The mean length of one stay in each state. It is infinite for an absorbing state."""
+        times = np.where(self._is_absorbing, infinity(self._exact), publish_array(self._mean_stays))
         return StateVector(times, self._labels, "time")
 
     @metered
@@ -241,10 +257,12 @@ class ContinuousTimeChain:
 
         The first pair is (0, `start`). `rng` is a seed or a generator.
         """
-        end, random = finite_number("time", from_text(time)), random_generator(rng)
+        end = finite_number("time", from_text(time))
+        random = random_generator(rng)
         non_negative("time", end)
         jumps = self._embedded.matrix._values
-        jumps = as_floats(jumps, "simulate") if self._exact else jumps
+        if self._exact:
+            jumps = as_floats(jumps, "simulate")
         stays = as_floats(np.array(self.holding_times()), "simulate")
         check_size("max_table", end / stays.min(), "the path may have {} jumps")
         path = _steps.timed_path(jumps, stays, self._labels.index(start), end, random)
@@ -275,7 +293,7 @@ class ContinuousTimeChain:
     def stationary(self, start: State = None) -> StateVector:
         """The steady state πQ = 0: the long-run share of time in each state.
 
-        With several recurrent classes it depends on the `start`, and is an error without one.
+        With several recurrent classes the steady state depends on `start`, which must be given.
         """
         return self._uniformized.stationary(start)
 
@@ -306,18 +324,19 @@ class ContinuousTimeChain:
         if self._exact:
             chances = _formulas.exponential(self._generator, time)
         else:
-            chances = transition(self._uniformized._matrix, self._pace, time)
+            chances = transition(self._uniformized._matrix, self._step_rate, time)
         return StateMatrix(chances, self._labels, self._labels, "probability")
 
     @metered
     def distribution(self, start: State | Mapping[State, Any], t: Number) -> StateVector:
         """Where the chain is at time t. `start` is a state, or a dict of probabilities."""
-        time, initial = self._read_time(t), read_start(start, self._labels, self._exact)
+        time = self._read_time(t)
+        initial = read_start(start, self._labels, self._exact)
         if self._exact:
             chances = _formulas.exponential(self._generator, time, initial)
         else:
             matrix = self._uniformized._matrix
-            chances = distribution(matrix, self._pace, initial, time)
+            chances = distribution(matrix, self._step_rate, initial, time)
         return StateVector(chances, self._labels, "probability")
 
     # Passages and absorption
@@ -330,12 +349,14 @@ class ContinuousTimeChain:
 
     @metered
     def mean_first_passage(self, source: State, target: Target) -> Number:
-        """The mean time to reach `target`: infinite unless that is certain."""
+        """The mean time to reach `target`. It is infinite if `target` may never be reached."""
         self._check_return(source, target)
         passage = self._embedded._passage(source, target)
         if not passage.is_certain:
             return infinity(self._exact)
-        time = self._stays[self._labels.index(source)] + passage.total_on_the_way(self._stays)
+        time = self._mean_stays[self._labels.index(source)] + passage.total_on_the_way(
+            self._mean_stays
+        )
         warn_of_overflow(np.asarray(time))
         return publish(time)
 
@@ -346,8 +367,9 @@ class ContinuousTimeChain:
     @metered
     def mean_absorption_times(self) -> StateVector:
         """From each transient state, the mean time to reach a recurrent one."""
-        jumps, transient = self._embedded, self._embedded._graph.transient
-        times = _linear.totals_within(jumps._matrix, transient, self._stays[transient])
+        jumps = self._embedded
+        transient = jumps._graph.transient
+        times = _linear.totals_within(jumps._matrix, transient, self._mean_stays[transient])
         warn_of_overflow(times)
         return StateVector(publish_array(times), jumps._transient, "time")
 
@@ -356,8 +378,8 @@ class ContinuousTimeChain:
         return with_diagonal(self._rates, 0 - self._leaving)
 
     @cached_property
-    def _stays(self) -> Array:
-        """1/q, with a stand-in of 1 for an absorbing state, which no finite time includes."""
+    def _mean_stays(self) -> Array:
+        """1/q(i). An absorbing state gets a stand-in of 1, which no finite time includes."""
         return np.asarray(1 / np.where(self._is_absorbing, scalar(1, self._exact), self._leaving))
 
     @cached_property

@@ -22,9 +22,14 @@ from markovinv.chain._matrices import check_dense
 def count_steps(
     observed: Any, states: Iterable[State] | None, absorbing: Iterable[State]
 ) -> tuple[Array, Array, Labels]:
-    """The counts n(i, j), the same with a loop at each absorbing state, and the states."""
+    """The counts n(i, j), the weights of the estimate, and the states.
+
+    The weights are the counts, with one step from each `absorbing` state to itself.
+    """
     sequences = _sequences_in(observed)
-    names = _ascending(sequences) if states is None else list(_listed("states", states))
+    if states is None:
+        states = _ascending(sequences)
+    names = _listed("states", states)
     labels = read_labels(names, len(names))
     check_dense(len(labels), len(labels), "table of counts")
     counts = np.zeros((len(labels), len(labels)), dtype=int)
@@ -44,13 +49,16 @@ def _listed(name: str, given: Any) -> list[Any]:
 
 
 def _sequences_in(observed: Any) -> list[list[State]]:
-    """Lists and arrays within the list are sequences. Tuples and strings are states."""
-    if isinstance(observed, str) and len(words := observed.replace(",", " ").split()) > 1:
-        observed = words
+    """The observations as a list of sequences, whether one sequence or several were given."""
+    if isinstance(observed, str):
+        words = observed.replace(",", " ").split()
+        if len(words) > 1:  # otherwise each letter is a state
+            observed = words
     items = _listed("sequence", observed)
-    is_several = bool(items) and not isinstance(items[0], str | tuple)
-    is_several = is_several and isinstance(items[0], Iterable) and not isinstance(items[0], Set)
-    sequences = [_listed("each sequence", item) for item in items] if is_several else [items]
+    if items and _is_sequence(items[0]):
+        sequences = [_listed("each sequence", item) for item in items]
+    else:
+        sequences = [items]
     for sequence in sequences:
         for number, state in enumerate(sequence, 1):
             if not isinstance(state, Hashable) or _is_missing(state):
@@ -61,11 +69,16 @@ def _sequences_in(observed: Any) -> list[list[State]]:
     return sequences
 
 
+def _is_sequence(item: Any) -> bool:
+    """Lists and arrays are sequences of states. A string, a tuple or a set stands for one state."""
+    return isinstance(item, Iterable) and not isinstance(item, str | tuple | Set)
+
+
 def _is_missing(state: State) -> bool:
-    """None, or a NaN of any kind, which does not equal itself. pandas' NA cannot even say."""
+    """Whether an observation is None, a NaN of any kind, or pandas' NA."""
     try:
-        return state is None or bool(state != state)
-    except TypeError:
+        return state is None or bool(state != state)  # only a NaN differs from itself
+    except TypeError:  # pandas' NA has no truth value
         return True
 
 

@@ -61,12 +61,17 @@ def exponential(generator: Array, t: Any, start: Array | None = None) -> Array:
 
 
 def check_exact(matrix: Matrix, symbol: Any) -> None:
+    """Refuse a formula in `symbol` for a chain in floating point."""
     if not is_exact(matrix):
         raise InputError(worded("a formula in {name} needs a chain with {exact}", name=symbol))
 
 
 def exact_eigenvalues(matrix: Array, in_square_roots: bool = False) -> list[Any]:
-    """Each as often as its multiplicity. Those of the communicating classes are the matrix's."""
+    """The eigenvalues, each as often as its multiplicity.
+
+    They are found for each communicating class, whose eigenvalues together are the matrix's.
+    With `in_square_roots`, a root of an irreducible factor of degree 3 or more is an error.
+    """
     found = []
     for members in Graph(matrix).classes():
         _check_size(len(members), "a communicating class has {} states")
@@ -84,8 +89,11 @@ def _characteristic_factors(matrix: Array) -> list[tuple[Any, int]]:
     """The irreducible factors of det(x − A), by the recursion of Faddeev and LeVerrier."""
     import sympy
 
-    x, one = sympy.Dummy("x"), identity(len(matrix), True)
-    unknown, polynomial, adjugate = scalar(x, True), scalar(1, True), one
+    x = sympy.Dummy("x")
+    unknown = scalar(x, True)
+    one = identity(len(matrix), True)
+    polynomial = scalar(1, True)
+    adjugate = one
     for k in range(1, len(matrix) + 1):
         product = matrix @ adjugate
         coefficient = -product.trace() / k
@@ -94,7 +102,8 @@ def _characteristic_factors(matrix: Array) -> list[tuple[Any, int]]:
     factors = []
     for part, times in sympy.S(publish(polynomial)).as_powers_dict().items():
         if part.has(x):
-            factors += [(f, k * times) for f, k in sympy.Poly(part, x).factor_list()[1]]
+            _, irreducible = sympy.Poly(part, x).factor_list()
+            factors += [(factor, count * times) for factor, count in irreducible]
     return factors
 
 
@@ -117,25 +126,30 @@ def _function_of(
     polar: Callable[[Any, int], tuple[Any, Any]],
     start: Array | None,
 ) -> Array:
-    """`coefficient(λ, j)` is f⁽ʲ⁾(λ) / j!. For a complex λ, `polar` gives its size and angle."""
+    """f(A), or `start @ f(A)`, by Sylvester's formula.
+
+    `coefficient(λ, j)` is f⁽ʲ⁾(λ) / j!. For a complex λ, `polar(λ, j)` gives the modulus and the
+    angle of that coefficient.
+    """
     _check_size(len(matrix), "the chain has {} states")
     total: Any = 0
     for root, j, component in _components(matrix):
-        weights = publish_array(component if start is None else start @ component)
-        weights = np.frompyfunc(_without_roots_below, 1, 1)(weights)
+        if start is not None:
+            component = start @ component
+        weights = np.frompyfunc(_with_rational_denominator, 1, 1)(publish_array(component))
         has_symbols = any(map(is_symbolic, [root, *weights.flat]))
         imaginary = 0 if has_symbols else root.as_real_imag()[1]
         if imaginary == 0:
             total = total + weights * coefficient(root, j)
         elif imaginary > 0:
-            # With the term of the conjugate root, it makes twice its real part.
+            # This term and the term of the conjugate root add up to twice the real part.
             size, angle = polar(root, j)
             total = total + 2 * np.frompyfunc(_real_part, 2, 1)(weights, angle) * size
     return np.asarray(total)
 
 
 def _real_part(weight: Any, angle: Any) -> Any:
-    """Of weight · exp(i · angle)."""
+    """The real part of weight · exp(i · angle)."""
     from sympy import cos, sin
 
     real, imaginary = weight.as_real_imag()
@@ -147,10 +161,12 @@ def _components(matrix: Array) -> Iterator[tuple[Any, int, Array]]:
     counts = _multiplicities(exact_eigenvalues(matrix, in_square_roots=True))
     # Converted together, so that the entries and the roots share their unknowns.
     converted = array([*publish_array(matrix).flat, *counts], True)
-    matrix, roots = converted[: matrix.size].reshape(matrix.shape), converted[matrix.size :]
+    roots = converted[matrix.size :]
+    matrix = converted[: matrix.size].reshape(matrix.shape)
     one = identity(len(matrix), True)
     for k, (published, times) in enumerate(counts.items()):
-        shifted, projector = matrix - one * roots[k], one
+        shifted = matrix - one * roots[k]
+        projector = one
         for other, other_times in enumerate(counts.values()):
             if other != k:
                 factor = _separator(shifted, roots[k] - roots[other], times)
@@ -166,7 +182,10 @@ def _separator(shifted: Array, gap: Any, times: int) -> Array:
 
 
 def _multiplicities(roots: list[Any]) -> Counter[Any]:
-    """Two forms of one root must count as one, or their difference would be divided by."""
+    """Count how often each root occurs.
+
+    Two forms of one root must count as one, or `_separator` would divide by their difference of 0.
+    """
     counts: Counter[Any] = Counter()
     for root in roots:
         same = (known for known in counts if known == root or (known - root).simplify() == 0)
@@ -174,6 +193,8 @@ def _multiplicities(roots: list[Any]) -> Counter[Any]:
     return counts
 
 
-def _without_roots_below(value: Any) -> Any:
+def _with_rational_denominator(value: Any) -> Any:
     """A number with its square roots in the numerator, as books write it."""
-    return value if value.free_symbols or value.is_Rational else value.radsimp().expand()
+    if value.free_symbols or value.is_Rational:
+        return value
+    return value.radsimp().expand()

@@ -1,4 +1,10 @@
-"""Reading and checking a transition matrix in any of the forms that users have."""
+"""Reading and checking the matrix of a chain, in any of the forms that users have.
+
+A transition matrix P has no negative entry, and each of its rows sums to 1. A generator Q has no
+negative entry off its diagonal, and each of its rows sums to 0. `read_square` takes either from
+lists, arrays, dicts or frames, and `read_matrix` and `read_rates` then check the rows. The last
+section converts to and from networkx graphs.
+"""
 
 from __future__ import annotations
 
@@ -30,6 +36,7 @@ from markovinv.chain._matrices import (
     Matrix,
     assemble,
     check_dense,
+    divide_rows,
     edges,
     from_edges,
     is_sparse,
@@ -40,6 +47,10 @@ from markovinv.chain._results import StateMatrix
 if TYPE_CHECKING:
     import networkx as nx
 
+PLAIN_TYPES = {int, float, np.float64, np.int64}
+"""Entries of these types can be converted to floats all at once."""
+_ROUNDING_IN_PRINT = 0.025  # how far from its true sum a row of rounded, printed figures may be
+
 
 # --------------------------------------------------------------------------------------------------
 # A matrix from a dict of dicts: {state: {next state: number}}. What is left out is 0.
@@ -49,7 +60,9 @@ def from_dicts(
     name: str, source: Mapping[State, Any], states: Iterable[State] | None, exact: bool
 ) -> tuple[Matrix, tuple[State, ...]]:
     """The matrix, unchecked, and its states: the outer keys, unless `states` orders them anew."""
-    labels = read_labels(list(source) if states is None else states, len(source))
+    if states is None:
+        states = list(source)
+    labels = read_labels(states, len(source))
     rows, columns, values = [], [], []
     for state, steps in source.items():
         if not hasattr(steps, "items"):
@@ -68,8 +81,9 @@ def from_dicts(
             rows.append(row)
             columns.append(column)
             values.append(from_text(value))
-    places, size = (np.array(rows, dtype=int), np.array(columns, dtype=int)), len(labels)
-    if not exact and set(map(type, values)) <= {int, float, np.float64, np.int64}:
+    places = np.array(rows, dtype=int), np.array(columns, dtype=int)
+    size = len(labels)
+    if not exact and set(map(type, values)) <= PLAIN_TYPES:
         return assemble(*places, np.array(values, dtype=float), size), labels.all
     check_dense(size, size)
     matrix = np.zeros((size, size), dtype=object)
@@ -78,10 +92,7 @@ def from_dicts(
 
 
 # --------------------------------------------------------------------------------------------------
-# Reading and checking a transition matrix in any of the forms that users have.
-
-
-_ROUNDING_IN_PRINT = 0.025
+# Square matrices in any form, and the checks on a transition matrix.
 
 
 def check_exact_states(size: int) -> None:
@@ -92,10 +103,11 @@ def check_exact_states(size: int) -> None:
 def read_matrix(
     source: Any, states: Iterable[State] | None, exact: bool, normalize: bool
 ) -> tuple[Matrix, Labels]:
-    """A checked copy whose rows sum to 1, and its labels."""
+    """A checked copy of a transition matrix, with rows that sum to 1, and its labels."""
     given, labels, exact = read_square("matrix", "probability", source, states, exact)
     diagonal = given.diagonal()
-    if diagonal.dtype == object or diagonal.min() < 0:
+    may_be_negative = diagonal.dtype == object or diagonal.min() < 0
+    if may_be_negative:
         if _is_generator(given, exact):
             raise InputError(
                 "the rows of the matrix sum to 0, so it is a generator of rates, and not a matrix "
@@ -109,18 +121,22 @@ def read_matrix(
 def read_square(
     name: str, entry: str, source: Any, states: Iterable[State] | None, exact: bool
 ) -> tuple[Matrix, Labels, bool]:
-    """Numbers, none below 0 off the diagonal; their labels; and whether they are to be exact.
+    """Read a square matrix of numbers, none of which is negative off the diagonal.
 
-    `name` is what an error calls the matrix, and `entry` what it calls one of the numbers.
+    Returns the matrix, its labels, and whether the arithmetic is to be exact. `name` is what an
+    error calls the matrix, and `entry` is what an error calls one of the numbers.
     """
     if isinstance(source, StateMatrix):
-        source, states = source._values, source.states if states is None else states
+        if states is None:
+            states = source.states
+        source = source._values
     elif hasattr(source, "columns") and hasattr(source, "loc"):
         source, states = _from_frame(source, states)
     elif isinstance(source, Mapping):
         source, states = from_dicts(name, source, states, exact)
     given = source if is_sparse(source) else from_texts(_as_array(name, source))
-    if given.ndim != 2 or given.shape[0] != given.shape[1] or not given.shape[0]:
+    is_square = given.ndim == 2 and given.shape[0] == given.shape[1]
+    if not is_square or given.shape[0] == 0:
         raise InputError(
             f"{name} must be square, with a row and a column for each state, but its shape is "
             + " × ".join(map(str, given.shape))
@@ -137,36 +153,55 @@ def read_square(
 
 
 def sum_tolerance(given: Matrix) -> float:
-    """Single precision cannot sum as nearly as double."""
+    """How far a row may miss its sum. Single precision needs more room than double."""
     if given.dtype.kind == "f" and given.dtype.itemsize < 8:
         return 16 * float(np.finfo(given.dtype).eps)
     return SUM_TOLERANCE
 
 
+def differ_from_one(totals: Array, tolerance: float) -> Array:
+    """A mask of the row totals that are not 1. Only floats are allowed the `tolerance`."""
+    if is_exact(totals):
+        return np.asarray(totals != 1)
+    return np.asarray(np.abs(totals - 1) > tolerance)
+
+
 def _from_frame(frame: Any, states: Iterable[State] | None) -> tuple[Array, Iterable[State]]:
-    """Columns are matched to rows by label, also where reading a CSV has made them text."""
+    """The values of a pandas frame, with the columns in the order of the rows, and its states."""
     rows, columns = list(frame.index), list(frame.columns)
-    if rows == list(range(len(rows))) and sorted(map(str, rows)) != sorted(map(str, columns)):
-        rows = columns if len(rows) == len(columns) else rows
-    elif columns == list(range(len(rows))) and set(rows) != set(columns):
-        columns = rows
     if len(rows) != len(columns):
-        return frame.to_numpy(), rows
-    read_labels(rows, len(rows))
+        return frame.to_numpy(), rows  # the caller reports the shape
+    # An axis that pandas merely numbered takes the names of the other axis.
+    numbered = list(range(len(rows)))
+    if rows == numbered and sorted(map(str, rows)) != sorted(map(str, columns)):
+        rows = columns
+    elif columns == numbered and set(rows) != set(columns):
+        columns = rows
+    read_labels(rows, len(rows))  # refuses a repeated name
+    values = frame.to_numpy()[:, _matching_columns(rows, columns)]
+    states = rows if states is None else list(states)
+    is_reordering = states != rows and set(states) == set(rows)
+    if not is_reordering:
+        return values, states
+    order = [rows.index(state) for state in states]
+    return values[np.ix_(order, order)], states
+
+
+def _matching_columns(rows: list[State], columns: list[State]) -> list[int]:
+    """For each row of a frame, the position of the column with the same name."""
+    # Reading a CSV file turns the names of the columns into text, so names also match as text.
     position = {str(name): index for index, name in enumerate(columns)}
     position.update({name: index for index, name in enumerate(columns)})
-    order = [position.get(name, position.get(str(name))) for name in rows]
-    if None in order:
-        raise InputError(
-            f"the frame has a row {rows[order.index(None)]!r} but no such column: "
-            "rows and columns must name the same states"
-        )
-    values = frame.to_numpy()[:, order]
-    states = rows if states is None else list(states)
-    if states == rows or set(states) != set(rows):
-        return values, states
-    reordered = [rows.index(state) for state in states]
-    return values[np.ix_(reordered, reordered)], states
+    order = []
+    for name in rows:
+        index = position.get(name, position.get(str(name)))
+        if index is None:
+            raise InputError(
+                f"the frame has a row {name!r} but no such column: "
+                "rows and columns must name the same states"
+            )
+        order.append(index)
+    return order
 
 
 def _as_array(name: str, source: Any) -> Array:
@@ -190,11 +225,12 @@ def _as_array(name: str, source: Any) -> Array:
             )
     check_dense(len(rows), len(rows))
     values = np.array(rows, dtype=object)
-    is_plain = set(map(type, values.flat)) <= {int, float, np.float64, np.int64}
+    is_plain = set(map(type, values.flat)) <= PLAIN_TYPES
     return values.astype(float) if is_plain else values
 
 
 def _check_entries(entry: str, given: Matrix, labels: Labels) -> None:
+    """Refuse an entry that is not a finite number or a symbol, or is negative off the diagonal."""
     values = given.data if is_sparse(given) else given
     if values.dtype.kind in "fiub":
         if values.min(initial=0) >= 0 and np.isfinite(values.max(initial=0)):
@@ -203,10 +239,12 @@ def _check_entries(entry: str, given: Matrix, labels: Labels) -> None:
         suspects = np.flatnonzero(~(np.isfinite(values) & (values >= 0)))
     else:
         rows, columns = np.divmod(np.arange(given.size), len(labels))
-        values, suspects = to_dense(given).ravel(), np.arange(given.size)
+        values = to_dense(given).ravel()
+        suspects = np.arange(given.size)
     for index in suspects:
         source, target = labels[rows[index]], labels[columns[index]]
-        name, value = f"the {entry} from state {source!r} to {target!r}", values.item(index)
+        name = f"the {entry} from state {source!r} to {target!r}"
+        value = values.item(index)
         if rows[index] != columns[index]:
             non_negative(name, value)
         elif not is_symbolic(value):
@@ -214,7 +252,7 @@ def _check_entries(entry: str, given: Matrix, labels: Labels) -> None:
 
 
 def _is_generator(given: Matrix, exact: bool) -> bool:
-    """Whether the rows sum to 0, as nearly as rounded figures do, though not all is 0."""
+    """Whether the rows sum to 0, as nearly as rounded figures do, and the matrix is not all 0."""
     if exact and any(map(is_symbolic, given.flat)):
         return not array(given, True).sum(axis=1).astype(bool).any()
     matrix = given.astype(float)
@@ -224,22 +262,25 @@ def _is_generator(given: Matrix, exact: bool) -> bool:
 
 
 def _columns_sum_to_one(matrix: Matrix, exact: bool) -> bool:
-    """As nearly as rounded figures do, and far more nearly than the rows."""
+    """Whether the columns sum to 1 as nearly as rounded figures do, and far better than rows."""
 
     def largest_gap(axis: int) -> float:
         if not exact:
             return float(np.abs(matrix.sum(axis=axis) - 1).max())
         gaps: list[Any] = [publish(total - 1) for total in matrix.sum(axis=axis)]
         gaps = [gap.simplify() for gap in gaps]
-        return max(np.inf if is_symbolic(gap) else abs(float(gap)) for gap in gaps)
+        if any(map(is_symbolic, gaps)):
+            return np.inf
+        return max(abs(float(gap)) for gap in gaps)
 
     return largest_gap(0) < min(_ROUNDING_IN_PRINT, largest_gap(1) / 3)
 
 
 def _with_unit_rows(given: Matrix, labels: Labels, exact: bool, normalize: bool) -> Matrix:
+    """Check that each row sums to 1, unless `normalize` is set, and divide it by its sum."""
     matrix: Matrix = array(given, True) if exact else given.astype(float, copy=False)
     totals = matrix.sum(axis=1)
-    is_off = totals != 1 if exact else np.abs(totals - 1) > sum_tolerance(given)
+    is_off = differ_from_one(totals, sum_tolerance(given))
     if is_off.any() and not normalize and _columns_sum_to_one(matrix, exact):
         raise InputError(
             "the columns of the matrix sum to 1, but its rows do not. Here a row is the state that "
@@ -253,12 +294,12 @@ def _with_unit_rows(given: Matrix, labels: Labels, exact: bool, normalize: bool)
         totals[np.abs(totals - 1) < 1e-15] = 1
     if not is_sparse(matrix):
         return matrix / totals[:, None]
-    matrix.data /= np.repeat(totals, np.diff(matrix.indptr))
+    divide_rows(matrix, totals)
     return matrix
 
 
 # --------------------------------------------------------------------------------------------------
-# Reading and checking the rates of a chain in continuous time.
+# The rates of a chain in continuous time.
 
 
 def read_rates(source: Any, states: Iterable[State] | None, exact: bool) -> tuple[Matrix, Labels]:
@@ -268,15 +309,17 @@ def read_rates(source: Any, states: Iterable[State] | None, exact: bool) -> tupl
     rows, columns, values = edges(generator)
     is_jump = rows != columns
     rates = assemble(rows[is_jump], columns[is_jump], values[is_jump], len(labels))
-    leaving, diagonal = rates.sum(axis=1), generator.diagonal()
+    leaving = rates.sum(axis=1)
+    diagonal = generator.diagonal()
     is_off = _differ(leaving, -diagonal, sum_tolerance(given))
     if isinstance(source, Mapping):
         is_off &= diagonal.astype(bool)  # a dict need not list the diagonal
-    for index in np.flatnonzero(is_off).tolist():
+    if is_off.any():
+        index = int(is_off.argmax())
+        cause = _likely_cause(given if exact else generator)
         raise InputError(
             f"each row of a generator sums to 0, so the diagonal entry of state {labels[index]!r} "
-            f"must be {publish(0 - leaving[index])}, not {publish(diagonal[index])}."
-            + _likely_cause(given if exact else generator)
+            f"must be {publish(0 - leaving[index])}, not {publish(diagonal[index])}.{cause}"
         )
     return rates, labels
 
@@ -289,7 +332,8 @@ def birth_death_rates(births: Any, deaths: Any, exact: bool) -> Matrix:
             f"births has {len(up):,} rates and deaths has {len(down):,}, but they must be as many. "
             "For the states 0 … K, births are from 0 … K − 1 and deaths from 1 … K."
         )
-    if len(up) > 1 and up[-1] == 0 == down[0]:
+    is_padded = len(up) > 1 and up[-1] == 0 and down[0] == 0
+    if is_padded:
         raise InputError(
             "the last birth rate and the first death rate are 0, as in a list with a rate for each "
             "state. Leave those two out: births are from 0 … K − 1, and deaths from 1 … K."
@@ -315,19 +359,25 @@ def _listed_rates(name: str, given: Any) -> list[Any]:
 
 
 def _differ(first: Array, second: Array, tolerance: float) -> Array:
-    """Where they differ by more than rounding. Rates have no scale, so the test is relative."""
+    """A mask of where two vectors of rates differ by more than rounding.
+
+    Rates have no natural scale, so the test is relative.
+    """
     if not is_exact(first):
         return np.asarray(~(np.abs(first - second) <= tolerance * np.abs(second)))
     differs = np.asarray(first != second)
     for index in np.flatnonzero(differs):
         gap, size = publish_array(np.array([first[index] - second[index], second[index]]))
         gap = gap.simplify()
-        has_symbols = is_symbolic(gap) or is_symbolic(size)
-        differs[index] = gap != 0 if has_symbols else bool(abs(gap) > tolerance * abs(size))
+        if is_symbolic(gap) or is_symbolic(size):
+            differs[index] = gap != 0
+        else:
+            differs[index] = bool(abs(gap) > tolerance * abs(size))
     return differs
 
 
 def _likely_cause(generator: Matrix) -> str:
+    """A sentence on why the rows of a generator may not sum to 0, or "" if no cause is seen."""
     if generator.dtype == object and any(map(is_symbolic, generator.flat)):
         return ""
     numbers = generator.astype(float)

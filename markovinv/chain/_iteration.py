@@ -1,4 +1,10 @@
-"""Steady states and totals by iteration, for matrices too large to factor or to store."""
+"""Steady states and totals by iteration, for matrices too large to factor or to store.
+
+Both are linear systems of the form x = step(x) + constant: a steady state solves π = πP, and the
+totals until a set of states is left solve x = Px + r. Only a function that takes one step of the
+chain is needed. `Iteration` solves such a system by BiCGSTAB(ℓ) of Sleijpen and Fokkema (1993).
+`iterate`, `refine` and `accumulate` build on it, and also estimate how large the error may be.
+"""
 
 from collections.abc import Callable
 from copy import copy
@@ -13,15 +19,19 @@ from markovinv._numbers import Array, unit_vector
 from markovinv._progress import Counted, report_progress
 
 # --------------------------------------------------------------------------------------------------
-# Linear systems by BiCGSTAB(ℓ) of Sleijpen and Fokkema (1993).
+# The linear solver, BiCGSTAB(ℓ), in which ℓ is called the degree.
 #
-# Unlike repeated stepping, it does not stall on periodic chains.
+# Unlike repeated stepping, this Krylov method does not stall on periodic chains.
 
 
 Operator: TypeAlias = Callable[[Array], Array]
 
 _MOST_STEPS = 20_000
-_PATIENCE = 1_000
+_HIGHEST_DEGREE = 4
+# A run stops after so many steps without a new best point. Below the highest degree it stops
+# sooner, since a higher degree is still to be tried.
+_MOST_STALLED_STEPS = 1_000
+_STALLED_STEPS_PER_DEGREE = 40
 
 
 class Iteration:
@@ -35,6 +45,7 @@ class Iteration:
         report_progress(Counted.STEPS, self.steps, residual)
 
     def _apply(self, vector: Array) -> Array:
+        """The left side of the system, x − step(x), at `vector`."""
         self.steps += 1
         result = self._step(vector)
         return np.asarray(np.subtract(vector, result, out=result))
@@ -42,11 +53,12 @@ class Iteration:
     def solve(
         self, x: Array, constant: Array | float, goal: Callable[[Array], float]
     ) -> tuple[Array, Array]:
-        """Improve `x` in place until the residual's 1-norm is `goal(x)` or stops falling.
+        """Improve on `x` until the residual's 1-norm is at most `goal(x)`, or stops falling.
 
         Returns the solution and its residual. The caller judges whether that is good enough.
         """
-        degree, last_step = 1, self.steps + _MOST_STEPS
+        degree = 1
+        last_step = self.steps + _MOST_STEPS
         residual = constant - self._apply(x)
         size = norm(residual)
         while size > goal(x) and self.steps < last_step:
@@ -57,27 +69,34 @@ class Iteration:
             has_advanced = trial_size < size / 2
             if trial_size < size:
                 x, residual, size = trial, trial_residual, trial_size
-            if not has_advanced and (degree == 4 or size <= 100 * goal(x)):
+            is_near_goal = size <= 100 * goal(x)
+            if not has_advanced and (degree == _HIGHEST_DEGREE or is_near_goal):
                 break
-            if size > 100 * goal(x):
-                degree = min(2 * degree, 4)
+            if not is_near_goal:
+                degree = min(2 * degree, _HIGHEST_DEGREE)
         return x, residual
 
     def _run(
         self, x: Array, residual: Array, degree: int, goal: Callable[[Array], float], last_step: int
     ) -> Array:
-        """One run, until it reaches the goal, breaks down or stalls. Returns its best point."""
+        """Iterate at one degree until the goal, a breakdown or a stall. Returns the best point."""
         # A random shadow residual avoids the breakdowns that cyclic structure would cause.
         shadow = np.random.default_rng(self.steps).random(len(x)) - 0.5
+        # r[j] and u[j] are the residual and the search direction after j uses of `_apply`.
         r, u = [residual], [np.zeros_like(x)]
         best, best_size, best_step = x.copy(), norm(residual), self.steps
         rho, alpha, omega = np.array([1.0, 0.0, 1.0])  # NumPy floats, which may be divided by 0
-        patience = _PATIENCE if degree == 4 else 40 * degree
-        while self.steps < min(last_step, best_step + patience):
+        if degree == _HIGHEST_DEGREE:
+            most_stalled = _MOST_STALLED_STEPS
+        else:
+            most_stalled = _STALLED_STEPS_PER_DEGREE * degree
+        while self.steps < min(last_step, best_step + most_stalled):
+            # First come `degree` steps of the biconjugate gradient method.
             rho *= -omega
             for j in range(degree):
-                rho, previous = r[j] @ shadow, rho
-                beta = alpha * rho / previous
+                previous_rho = rho
+                rho = r[j] @ shadow
+                beta = alpha * rho / previous_rho
                 for i in range(j + 1):
                     u[i] *= -beta
                     u[i] += r[i]
@@ -91,6 +110,7 @@ class Iteration:
                 if degree > 1 and norm(r[0]) <= goal(x):
                     return x
                 r.append(self._apply(r[j]))
+            # Then least squares gives the polynomial of that degree with the smallest residual.
             gram = np.array([[a @ b for b in r] for a in r[1:]])
             if not np.isfinite(gram).all():
                 return best
@@ -116,15 +136,17 @@ def norm(vector: Array) -> float:
 
 
 # --------------------------------------------------------------------------------------------------
-# Steady states and totals by iteration, for matrices too large to factor or to store.
+# Steady states and totals, each with an estimate of its error.
 
 
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-9  # the largest error that a result may have
 _ROUNDING = 2.3e-16
-_TARGET = 4 * _ROUNDING
-_ROUND = 6
-_GAIN_OF_CHEAP_STEPS, _GAIN_OF_DEAR_STEPS = 4, 100  # in three rounds, or Krylov steps do better
-_LINGERING = 1e-3
+_TARGET = 4 * _ROUNDING  # the residual to aim for
+_STEPS_IN_A_ROUND = 6
+# Three rounds of plain steps must shrink the residual by this factor, or Krylov steps do better.
+_GAIN_OF_CHEAP_STEPS = 4
+_GAIN_OF_DEAR_STEPS = 100
+_SETTLED_NOISE = 1e-3  # the norm below which `_amplification` takes its noise as evened out
 _MOST_REFINING_STEPS = 400
 
 
@@ -143,7 +165,7 @@ def iterate(step: Operator, start: Array, *, is_dear: bool = False) -> SteadySta
     """
 
     def draining_step(vector: Array) -> Array:
-        """With the total taken out at one state, and 1 put back, the system is not singular."""
+        # π = πP is singular. Taking the total out at the anchor, and putting 1 back, mends that.
         result = step(vector)
         result[anchor] -= vector.sum()
         return result
@@ -154,8 +176,9 @@ def iterate(step: Operator, start: Array, *, is_dear: bool = False) -> SteadySta
     x, residual = plain_steps(start, _TARGET, _distance)
     anchor = int(np.argmax(x))
     if residual > _TARGET:
-        x, left = iteration.solve(x, unit_vector(len(x), anchor, False), lambda x: _TARGET)
-        residual = norm(left)
+        put_back = unit_vector(len(x), anchor, False)
+        x, residuals = iteration.solve(x, put_back, lambda x: _TARGET)
+        residual = norm(residuals)
     require_small(residual)
     error = (residual + _ROUNDING) * _amplification(plain_steps, iteration, x / x.sum())
     require_small(error)
@@ -171,16 +194,21 @@ def _step_while_it_pays(
     goal: float,
     gap: Callable[[Array, Array], float],
 ) -> tuple[Array, float]:
-    """Plain steps cost less than Krylov steps, and do as well on a chain that mixes fast."""
+    """Step until `gap(x, previous x)` is at most `goal` or falls too slowly. Returns x and the gap.
+
+    Plain steps cost less than Krylov steps, and do as well on a chain that mixes fast.
+    """
     sizes = [np.inf] * 4
     while True:
-        for _ in range(_ROUND):
+        for _ in range(_STEPS_IN_A_ROUND):
             previous, x = x, step(x)
-        iteration.steps += _ROUND
-        sizes.append(gap(x, previous))
-        iteration.report(sizes[-1])
-        if not goal < sizes[-1] < sizes[-4] / least_gain:
-            return x, sizes[-1]
+        iteration.steps += _STEPS_IN_A_ROUND
+        size = gap(x, previous)
+        sizes.append(size)
+        iteration.report(size)
+        is_falling_fast = size < sizes[-4] / least_gain
+        if size <= goal or not is_falling_fast:
+            return x, size
 
 
 def _distance(a: Array, b: Array) -> float:
@@ -194,24 +222,29 @@ def _amplification(
     """How much larger than its residual an error can be.
 
     A small residual proves nothing where the chain has parts between which it hardly moves. So put
-    a random weight on every state, and watch that even out: what lingers shows the ratio.
+    a random weight on every state, and let the chain even it out. The noise that is left, over its
+    own residual, shows the ratio.
     """
     noise = (np.random.default_rng(0).random(len(steady)) + 0.5) * (steady != 0)
     noise -= noise.sum() * steady
     before = iteration.steps
-    noise, size = plain_steps(noise, _LINGERING, lambda x, _: norm(x))
-    worst, goal = (iteration.steps - before) / 2, size
-    while size > _LINGERING:
+    noise, size = plain_steps(noise, _SETTLED_NOISE, lambda x, _: norm(x))
+    worst = (iteration.steps - before) / 2
+    goal = size
+    while size > _SETTLED_NOISE:
         goal = min(goal, size / worst) * 1e-4
         noise, residual = iteration.solve(noise, 0.0, lambda x: goal)  # noqa: B023
         noise -= noise.sum() * steady
         size = norm(noise)
         worst = max(worst, size / (norm(residual) + _ROUNDING * size + 1e-300))
-        require_small(worst * _ROUNDING if norm(residual) <= 100 * goal else np.inf)
+        has_converged = norm(residual) <= 100 * goal
+        least_error = worst * _ROUNDING if has_converged else np.inf
+        require_small(least_error)
     return worst
 
 
 def require_small(error: float) -> None:
+    """Raise `ConvergenceError` if `error` is above the tolerance, or is NaN."""
     if not error <= _TOLERANCE:
         raise ConvergenceError(
             f"the iterative solver could not bring its error below {_TOLERANCE:g}, "
@@ -224,31 +257,33 @@ def refine(
 ) -> tuple[Array, bool]:
     """Take plain steps, which never subtract, until rare events have settled too.
 
-    Iteration leaves noise of 1e-16 in states far rarer than that. Steps drain it away. `rates` are
-    the means that matter, of amounts up to 1; by default each state's own weight. The flag says
-    whether they can be vouched for.
+    Iteration leaves noise of 1e-16 in states that are far rarer than 1e-16, and steps drain that
+    noise away. `rates` maps a distribution to the means that matter, which are of amounts up to 1.
+    By default these are the states' own probabilities. Returns the distribution, and whether even
+    the smallest of those means is accurate in relative terms.
     """
-    watch, x = rates or (lambda weights: weights), steady_state.distribution
-    seen = watch(x)
-    if steady_state.error <= 1e-10 * seen.min():
+    means_of = rates or (lambda weights: weights)
+    x = steady_state.distribution
+    means = means_of(x)
+    if steady_state.error <= 1e-10 * means.min():
         return x, True
-    for _ in range(0, _MOST_REFINING_STEPS, _ROUND + 1):
+    for _ in range(0, _MOST_REFINING_STEPS, _STEPS_IN_A_ROUND + 1):
         unreached = x == 0
-        for _ in range(_ROUND + 1):
+        for _ in range(_STEPS_IN_A_ROUND + 1):
             x = step(x)
         x /= x.sum()
-        previous, seen = seen, watch(x)
-        if not seen.all() and x[unreached].any():
+        previous, means = means, means_of(x)
+        if not means.all() and x[unreached].any():
             continue  # a rate of 0 may only mean that the steps have not got there yet
-        if (np.abs(seen - previous) <= 1e-12 * seen + 1e-300).all():
+        if (np.abs(means - previous) <= 1e-12 * means + 1e-300).all():
             return x, True
-    return x, bool(steady_state.error <= _TOLERANCE * seen.min())
+    return x, bool(steady_state.error <= _TOLERANCE * means.min())
 
 
 def accumulate(step: Operator, rewards: Array) -> tuple[Array, bool]:
     """Solve x = step(x) + each column of `rewards`. `step` multiplies by a substochastic matrix.
 
-    The flag says whether even the smallest entries can be vouched for.
+    Returns the solutions, and whether even their smallest entries are accurate in relative terms.
     """
     iteration = Iteration(step)
     ones = np.ones(len(rewards))
@@ -263,6 +298,7 @@ def accumulate(step: Operator, rewards: Array) -> tuple[Array, bool]:
 def _accumulate_one(
     step: Operator, iteration: Iteration, rewards: Array, times: Array
 ) -> tuple[Array, bool]:
+    """Solve for one column of rewards. `times` is the solution for rewards of 1."""
     if (rewards == 1).all():
         return times, True
     x, residual = iteration.solve(rewards.copy(), rewards, lambda x: _TARGET * norm(x))
@@ -271,6 +307,7 @@ def _accumulate_one(
         require_small(error / np.abs(x).max())
     if (rewards < 0).any() or error < _TOLERANCE * x.min():
         return x, True
+    # With no negative reward, plain steps never subtract, and so can resolve the small entries.
     x = np.maximum(x, 0)
     for _ in range(_MOST_REFINING_STEPS):
         previous, x = x, step(x) + rewards

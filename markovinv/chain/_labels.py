@@ -1,4 +1,9 @@
-"""The names of states, and how a name is found."""
+"""The names of states, and the values that pass in and out under those names.
+
+The solvers number the states from 0. `Labels` turns a name into its number and back, and suggests
+a mend for a name that is unknown. The later sections put labels on pandas objects, and read what
+users give state by state.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +41,8 @@ class Labels:
     """States in order. A range stays a range, so a million numbered states cost nothing."""
 
     def __init__(self, states: Sequence[State], noun: str = "state") -> None:
-        self._states, self.noun = states, noun
+        self._states = states
+        self.noun = noun
 
     def __len__(self) -> int:
         return len(self._states)
@@ -53,14 +59,20 @@ class Labels:
         return {state: index for index, state in enumerate(self._states)}
 
     def find(self, state: State) -> int | None:
+        """The position of a state, or None if there is no such state. A list counts as a tuple."""
         if isinstance(self._states, range) and isinstance(state, int | np.integer):
-            return self._states.index(int(state)) if int(state) in self._states else None
+            if int(state) not in self._states:
+                return None
+            return self._states.index(int(state))
+        if isinstance(state, list):
+            state = tuple(state)
         try:
-            return self._positions.get(tuple(state) if isinstance(state, list) else state)
-        except TypeError:
+            return self._positions.get(state)
+        except TypeError:  # the state is not hashable
             return None
 
     def index(self, state: State) -> int:
+        """The position of a state. An unknown state raises `UnknownStateError`."""
         index = self.find(state)
         if index is None:
             raise UnknownStateError(
@@ -77,21 +89,26 @@ class Labels:
         return np.unique([self.index(state) for state in target])
 
     def pick(self, indices: Array) -> list[State]:
+        """The states at the given positions."""
         return [self._states[index] for index in indices.tolist()]
 
     def _hint(self, state: State) -> str:
+        """The advice that ends the error for an unknown state."""
         states = self._states
         if isinstance(states, range) and len(states) > 2:
             hint = f"the {self.noun}s are {states[0]} to {states[-1]}"
         else:
             listed = ", ".join(map(reprlib.repr, states[:8])) or "none"
-            hint = f"the {self.noun}s are {listed}{', …' if len(states) > 8 else ''}"
+            hint = f"the {self.noun}s are {listed}"
+            if len(states) > 8:
+                hint += ", …"
         if isinstance(state, list | range):
             return f"{hint}. For a target of several states, give a set."
         if isinstance(state, str):
             names = {str(other).casefold(): other for other in states[:10_000]}
-            for near in difflib.get_close_matches(state.casefold(), names, n=1):
-                return f"{hint}. Did you mean {names[near]!r}?"
+            near = difflib.get_close_matches(state.casefold(), names, n=1)
+            if near:
+                return f"{hint}. Did you mean {names[near[0]]!r}?"
         return hint
 
 
@@ -109,7 +126,9 @@ class ClassLabels(Labels):
         return positions
 
     def find(self, state: State) -> int | None:
-        return super().find(frozenset(state) if isinstance(state, Set) else state)
+        if isinstance(state, Set):
+            state = frozenset(state)
+        return super().find(state)
 
     def _hint(self, state: State) -> str:
         return f"name one by any of its states, as in {reprlib.repr(self._states[0][0])}"
@@ -121,9 +140,11 @@ def plain(state: State) -> State:
 
 
 def read_labels(states: Iterable[State] | None, size: int) -> Labels:
+    """Check that `states` has `size` different names. By default they are 0 … size − 1."""
     if states is None:
         return Labels(range(size))
-    if isinstance(states, Set) and not hasattr(states, "mapping"):
+    is_dict_view = hasattr(states, "mapping")  # which is a set that does have an order
+    if isinstance(states, Set) and not is_dict_view:
         raise InputError("states is a set, which has no order: give a list")
     if not isinstance(states, Iterable):
         raise InputError(f"states must be a list of names, not {reprlib.repr(states)}")
@@ -141,7 +162,7 @@ def read_labels(states: Iterable[State] | None, size: int) -> Labels:
 
 
 # --------------------------------------------------------------------------------------------------
-# pandas, which is optional, and loads only when a result is converted.
+# Conversion to pandas, which is optional and loads only when a result is converted.
 
 
 def series(values: Any, labels: Labels, name: str) -> pd.Series[Any]:
@@ -174,22 +195,26 @@ def _pandas() -> Any:
 
 
 def read_rewards(rewards: Any, labels: Labels, exact: bool) -> Array:
+    """The reward of each state, from a dict, a list or a function of the state."""
     if callable(rewards):
         rewards = [rewards(state) for state in labels.all]
     values = from_texts(by_state("rewards", rewards, labels))
-    if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
+    is_plain = values.dtype.kind in "fiub" and np.isfinite(values).all()
+    if not is_plain:
         for index, value in enumerate(values.tolist()):
-            if not isinstance(value, bool | np.bool_) and not (exact and is_symbolic(value)):
+            is_allowed_symbol = exact and is_symbolic(value)
+            if not isinstance(value, bool | np.bool_) and not is_allowed_symbol:
                 finite_number(f"the reward of state {labels[index]!r}", value)
     return array(values, exact)
 
 
 def read_start(start: Any, labels: Labels, exact: bool) -> Array:
+    """The distribution at time 0, from one state or from a dict or a list of probabilities."""
     is_distribution = hasattr(start, "items") or isinstance(start, list | np.ndarray)
     if not is_distribution or labels.find(start) is not None:
         return unit_vector(len(labels), labels.index(start), exact)
     values = by_state("start", start, labels)
-    if not exact and any(map(is_symbolic, values.flat if values.dtype == object else [])):
+    if not exact and values.dtype == object and any(map(is_symbolic, values.flat)):
         raise InputError(worded("start has symbols: make the chain with {exact}"))
     return probability_vector(
         values,
@@ -224,4 +249,5 @@ def by_state(name: str, given: Any, labels: Labels) -> Array:
     if len(listed) != len(labels):
         raise InputError(f"{name} has {len(listed):,} values, but there are {len(labels):,} states")
     is_plain = set(map(type, listed)) <= {int, float}
-    return np.fromiter(listed, dtype=float if is_plain else object, count=len(listed))
+    dtype = float if is_plain else object
+    return np.fromiter(listed, dtype=dtype, count=len(listed))

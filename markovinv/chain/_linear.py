@@ -1,6 +1,11 @@
-"""The two linear problems behind every result, each sent to the solver that suits its matrix.
+"""The two linear problems behind every result, and what they say of where a chain ends up.
 
-This is the only place where floating-point and exact arithmetic part ways.
+    the steady state of an irreducible chain      π = πP, with Σ π = 1
+    the totals until some states are left         x = r + Px, with P the block among those states
+
+The first part sends each problem to the solver that suits its matrix: elimination that is dense,
+sparse, exact or symbolic, or else iteration. This is the only place where the floating-point and
+the exact solvers part ways. The second part applies them to chains with any classes of states.
 """
 
 import warnings
@@ -30,6 +35,7 @@ from markovinv.chain._matrices import (
     is_sparse,
     others,
     to_dense,
+    transposed,
 )
 
 if TYPE_CHECKING:
@@ -37,10 +43,10 @@ if TYPE_CHECKING:
 
 
 _Iterated = tuple[Array, bool]
-"""A solution, and whether even its smallest entries can be vouched for."""
-_SMALL = 200
-_QUICK_OPERATIONS = 2e11
-_REORDERINGS = 4
+"""A solution, and whether even its smallest entries are accurate in relative terms."""
+_FEW_STATES = 200  # up to this many, a sparse matrix is solved as a dense one
+_QUICK_OPERATIONS = 2e11  # an elimination up to this long is chosen without trying iteration
+_REORDERINGS = 4  # tries in floats, each with another state last, before decimals take over
 
 
 def stationary_vector(matrix: Matrix) -> Array:
@@ -51,19 +57,23 @@ def stationary_vector(matrix: Matrix) -> Array:
     if is_exact(matrix):
         from markovinv.chain._symbolic import stationary_with_symbols
 
-        solve = stationary_with_symbols if _has_symbols(matrix) else stationary_by_reduction
-        return solve(matrix)
-    tried: list[int | None] = [None]
-    # Weights are found relative to the state that stays, so that had better not be a rare one.
-    while len(tried) <= _REORDERINGS:
+        if _has_symbols(matrix):
+            return stationary_with_symbols(matrix)
+        return stationary_by_reduction(matrix)
+    # Weights are found relative to the state that is left last, so a rare last state can put them
+    # out of range. Each failure names a likelier state to leave last.
+    last: int | None = None
+    tried = {last}
+    for _ in range(_REORDERINGS):
         try:
-            if is_sparse(matrix) and size > _SMALL:
-                return _sparse_stationary(matrix, tried[-1])
-            return _dense_stationary(matrix.toarray() if is_sparse(matrix) else matrix, tried[-1])
-        except OutOfRange as trouble:
-            if trouble.trap in tried:
-                break
-            tried.append(trouble.trap)
+            if _is_large_and_sparse(matrix):
+                return _sparse_stationary(matrix, last)
+            return _dense_stationary(_unpacked(matrix), last)
+        except OutOfRange as failure:
+            last = failure.trap
+        if last in tried:
+            break
+        tried.add(last)
     return stationary_by_reduction(matrix)
 
 
@@ -73,7 +83,8 @@ def totals_until_exit(matrix: Matrix, exits: Array, rewards: Array) -> Array:
     `matrix` is the block of P among some states, all of which are left in the end, and `exits`
     their chances of leaving in one step. `rewards` is a vector, or a matrix of several.
     """
-    columns = rewards.reshape(len(rewards), rewards.shape[1] if rewards.ndim == 2 else 1)
+    count = rewards.shape[1] if rewards.ndim == 2 else 1
+    columns = rewards.reshape(len(rewards), count)
 
     def iterated() -> _Iterated:
         return _iteration.accumulate(matrix.dot, columns)
@@ -82,7 +93,11 @@ def totals_until_exit(matrix: Matrix, exits: Array, rewards: Array) -> Array:
 
 
 def totals_from(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> Array:
-    """`start @ totals_until_exit(…)` for columns of rewards ≥ 0. It holds for rarer exits."""
+    """`start @ totals_until_exit(…)`, for columns of rewards that are not negative.
+
+    Where the matrix needs iteration, this function can resolve rarer exits than
+    `totals_until_exit` can, because it solves for a steady state instead.
+    """
 
     def iterated() -> _Iterated:
         return _by_restarts(start, matrix, exits, rewards), True
@@ -101,24 +116,41 @@ def _solve(
     iterated: Callable[[], _Iterated],
     finish: Callable[[Array], Array],
 ) -> Array:
+    """Solve x = rewards + Px with the solver that suits the matrix, and return `finish(x)`.
+
+    Where iteration is chosen, `iterated()` takes the place of both the solver and `finish`.
+    """
     size = len(exits)
     if not size:
         return finish(rewards)
     if is_exact(matrix):
         from markovinv.chain._symbolic import solve_with_symbols
 
-        solve = solve_with_symbols if _has_symbols(matrix, exits) else solve_by_reduction
-        return finish(solve(matrix, exits, rewards))
+        if _has_symbols(matrix, exits):
+            return finish(solve_with_symbols(matrix, exits, rewards))
+        return finish(solve_by_reduction(matrix, exits, rewards))
     try:
-        if not is_sparse(matrix) or size <= _SMALL:
-            work = np.column_stack([matrix.toarray() if is_sparse(matrix) else matrix, exits])
-            return finish(substitute(eliminate(work, np.arange(size), size), rewards))
-        plan = _plan(matrix, exits)
-        if (result := _iterate_if_wiser(plan, iterated)) is not None:
-            return result
-        return finish(substitute(plan.steps(keep_last=False)[0], rewards))
+        if _is_large_and_sparse(matrix):
+            plan = _plan(matrix, exits)
+            result = _try_iteration(plan, iterated)
+            if result is not None:
+                return result
+            steps, _ = plan.steps(keep_last=False)
+        else:
+            work = np.column_stack([_unpacked(matrix), exits])
+            steps = eliminate(work, np.arange(size), size)
+        return finish(substitute(steps, rewards))
     except OutOfRange:
         return finish(solve_by_reduction(matrix, exits, rewards))
+
+
+def _is_large_and_sparse(matrix: Matrix) -> bool:
+    return is_sparse(matrix) and matrix.shape[0] > _FEW_STATES
+
+
+def _unpacked(matrix: Matrix) -> Matrix:
+    """A dense matrix. Unlike `to_dense` this checks no limit, as a sparse one is small here."""
+    return matrix.toarray() if is_sparse(matrix) else matrix
 
 
 def _has_symbols(*arrays: Array) -> bool:
@@ -126,17 +158,24 @@ def _has_symbols(*arrays: Array) -> bool:
 
 
 def _dense_stationary(matrix: Array, last: int | None) -> Array:
+    """The steady state by dense elimination, which leaves the state `last` for last if given."""
     size = len(matrix)
-    order = np.arange(size) if last is None else np.append(others(size, last), last)
     work = np.zeros((size, size + 1))
-    work[:, :size] = matrix if last is None else block(matrix, order, order)
-    return back_substitute_stationary(eliminate(work, order, size - 1), size, order[-1])
+    if last is None:
+        order = np.arange(size)
+        work[:, :size] = matrix
+    else:
+        order = np.append(others(size, last), last)
+        work[:, :size] = block(matrix, order, order)
+    steps = eliminate(work, order, size - 1)
+    return back_substitute_stationary(steps, size, order[-1])
 
 
 def _sparse_stationary(matrix: Matrix, last: int | None) -> Array:
     size = matrix.shape[0]
     plan = _plan(matrix, np.zeros(size), last)
-    if (iterated := _iterate_if_wiser(plan, lambda: _iterated_stationary(matrix))) is not None:
+    iterated = _try_iteration(plan, lambda: _iterated_stationary(matrix))
+    if iterated is not None:
         return iterated
     steps, kept = plan.steps(keep_last=True)
     return back_substitute_stationary(steps, size, kept)
@@ -148,8 +187,11 @@ def _plan(matrix: Matrix, exits: Array, last: int | None = None) -> "SparsePlan"
     return SparsePlan(matrix, exits, last)
 
 
-def _iterate_if_wiser(plan: "SparsePlan", iterated: Callable[[], _Iterated]) -> Array | None:
-    """Iterate where elimination would be slow. None means: eliminate."""
+def _try_iteration(plan: "SparsePlan", iterated: Callable[[], _Iterated]) -> Array | None:
+    """Iterate if elimination would be slow or too large. None tells the caller to eliminate.
+
+    If iteration fails or leaves a doubt, elimination is still preferred wherever it fits in memory.
+    """
     can_eliminate = plan.entries <= limit("max_entries")
     if can_eliminate and plan.operations <= _QUICK_OPERATIONS:
         return None
@@ -172,14 +214,19 @@ def _iterate_if_wiser(plan: "SparsePlan", iterated: Callable[[], _Iterated]) -> 
 
 
 def _iterated_stationary(matrix: Matrix) -> _Iterated:
-    step, size = matrix.T.tocsr().dot, matrix.shape[0]
+    size = matrix.shape[0]
+    step = transposed(matrix).dot
     steady_state = _iteration.iterate(step, np.full(size, 1 / size))
     return _iteration.refine(step, steady_state)
 
 
 def _by_restarts(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> Array:
-    """Start again at each exit: totals are then long-run rewards over the rate of exits."""
-    forward, restart = matrix.T.tocsr(), start / start.sum()
+    """The totals from `start`, by way of the chain that starts again at each exit.
+
+    By the renewal-reward theorem, a total is that chain's long-run reward over its rate of exits.
+    """
+    forward = transposed(matrix)
+    restart = start / start.sum()
 
     def step(distribution: Array) -> Array:
         return np.asarray(forward @ distribution + (distribution @ exits) * restart)
@@ -191,9 +238,10 @@ def _by_restarts(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> 
         step, steady_state, lambda weights: weights @ shares
     )
     rates = distribution @ amounts
-    if not (is_resolved and rates[0] > 1e-290):
+    exit_rate, reward_rates = rates[0], rates[1:]
+    if not (is_resolved and exit_rate > 1e-290):
         raise ConvergenceError("the passage is too rare for the iterative solver to resolve")
-    return np.asarray(start.sum() * rates[1:] / rates[0])
+    return np.asarray(start.sum() * reward_rates / exit_rate)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -219,8 +267,9 @@ def long_run_from(matrix: Matrix, graph: Graph, start: int) -> Array:
     if len(classes) == 1:
         return class_stationary(matrix, classes[0])
     chances = absorption_probabilities(matrix, graph, classes)
+    from_start = chances[graph.transient.searchsorted(start)]
     distribution = zeros(graph.size, is_exact(matrix))
-    for members, chance in zip(classes, chances[graph.transient.searchsorted(start)], strict=True):
+    for members, chance in zip(classes, from_start, strict=True):
         distribution[members] = stationary_vector(block(matrix, members, members)) * chance
     return distribution
 
@@ -232,13 +281,13 @@ def totals_within(matrix: Matrix, states: Array, rewards: Array) -> Array:
 
 
 def absorption_probabilities(matrix: Matrix, graph: Graph, classes: list[Array]) -> Array:
-    """Transient states × `classes`: the chance of ending in each."""
-    transient, exact = graph.transient, is_exact(matrix)
+    """The chance of ending in each of `classes`, with a row for each transient state."""
+    transient = graph.transient
+    exact = is_exact(matrix)
     check_dense(len(transient), len(classes), "table of absorption probabilities")
     if len(graph.recurrent_classes) == 1 or not len(transient):
         return zeros((len(transient), len(classes)), exact) + 1
-    by_target = matrix[transient].T
-    by_target = by_target.tocsr() if hasattr(by_target, "tocsr") else by_target
+    by_target = transposed(matrix[transient])
     entries = np.column_stack([by_target[members].sum(axis=0) for members in classes])
     chances = totals_within(matrix, transient, entries)
     return chances if exact else np.minimum(chances, 1)
@@ -250,7 +299,8 @@ def fundamental_matrix(matrix: Matrix, graph: Graph, steady: Array) -> Array:
     G counts the visits before the chain meets its likeliest state, and is found without
     subtraction. Inverting I − P + 1π as it stands would fail on a nearly decomposable chain.
     """
-    size, exact = graph.size, is_exact(matrix)
+    size = graph.size
+    exact = is_exact(matrix)
     anchor = graph.recurrent_classes[0][0] if exact else np.argmax(steady)
     rest = others(size, anchor)
     visits = zeros((size, size), exact)

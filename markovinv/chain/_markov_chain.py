@@ -1,4 +1,11 @@
-"""`MarkovChain`: a small class that puts labels on the work of the other modules."""
+"""`MarkovChain`, the public class for a chain in discrete time, and `FittedChain`, an estimate.
+
+P(i, j) is the chance of a step from state i to state j. A method reads its arguments by state,
+leaves the mathematics to another module of this package, and puts labels on the result. The one
+formula here is Wilson's interval for a probability that was estimated from h hits in n trials:
+
+    (h + z²/2 ± z √(h (n − h) / n + z²/4)) / (n + z²),    where z is a normal quantile.
+"""
 
 from __future__ import annotations
 
@@ -37,9 +44,7 @@ from markovinv._numbers import (
 )
 from markovinv.chain import _formulas, _input, _linear, _spectrum, _steps
 from markovinv.chain._fit import count_steps
-from markovinv.chain._input import read_matrix
 from markovinv.chain._labels import ClassLabels, Labels, State, read_path, read_rewards, read_start
-from markovinv.chain._linear import totals_until_exit
 from markovinv.chain._matrices import Graph, Matrix, as_floats, check_dense, to_dense
 from markovinv.chain._passage import Passage, mean_passage_matrix, warn_of_overflow
 from markovinv.chain._results import CanonicalForm, StateMatrix, StateVector, canonical_form
@@ -94,8 +99,9 @@ class MarkovChain:
         exact: bool = False,
         normalize: bool = False,
     ) -> None:
-        exact, normalize = flag("exact", exact), flag("normalize", normalize)
-        self._matrix, self._labels = read_matrix(matrix, states, exact, normalize)
+        exact = flag("exact", exact)
+        normalize = flag("normalize", normalize)
+        self._matrix, self._labels = _input.read_matrix(matrix, states, exact, normalize)
 
     @classmethod
     def from_networkx(
@@ -174,7 +180,9 @@ class MarkovChain:
         """A random path of `steps` + 1 states, `start` first. `rng` is a seed or a generator."""
         steps = whole_number("steps", steps, least=0)
         check_size("max_table", steps, "the path has {} steps")
-        matrix = as_floats(self.matrix._values, "simulate") if self._exact else self._matrix
+        matrix = self._matrix
+        if self._exact:
+            matrix = as_floats(self.matrix._values, "simulate")
         path = _steps.sample_path(matrix, self._labels.index(start), steps, random_generator(rng))
         return [self._labels[index] for index in path]
 
@@ -243,7 +251,7 @@ class MarkovChain:
     def stationary(self, start: State = None) -> StateVector:
         """The steady state π = πP: the long-run share of time in each state.
 
-        With several recurrent classes it depends on the `start`, and is an error without one.
+        With several recurrent classes the steady state depends on `start`, which must be given.
         """
         if start is not None:
             index = self._labels.index(start)
@@ -298,8 +306,8 @@ class MarkovChain:
             The most by which the chance of any set of states may differ from its steady value.
         """
         within = finite_number("distance", from_text(distance))
-        if not _spectrum.LEAST_DISTANCE <= within < 1:
-            least = _spectrum.LEAST_DISTANCE
+        least = _spectrum.LEAST_DISTANCE
+        if not least <= within < 1:
             raise InputError(f"distance must be from {least:g} to below 1, not {distance}")
         steady = as_floats(np.array(self.stationary()), "mixing_time")
         if self.period() > 1:
@@ -347,8 +355,10 @@ class MarkovChain:
         start
             The probabilities of the state at time 0. By default the path's first is taken as given.
         """
-        indices, first = read_path(path, self._labels), scalar(1, self._exact)
-        if start is not None:
+        indices = read_path(path, self._labels)
+        if start is None:
+            first = scalar(1, self._exact)
+        else:
             first = read_start(start, self._labels, self._exact)[indices[0]]
         return publish(_steps.path_probability(self._matrix, indices, first))
 
@@ -369,15 +379,19 @@ class MarkovChain:
 
     @metered
     def mean_first_passage(self, source: State, target: Target) -> Number:
-        """The mean number of steps to reach `target`: infinite unless that is certain."""
+        """The mean number of steps to reach `target`: infinite if it may never be reached."""
         passage = self._passage(source, target)
-        return self._time(passage.mean()) if passage.is_certain else infinity(self._exact)
+        if not passage.is_certain:
+            return infinity(self._exact)
+        return self._time(passage.mean())
 
     @metered
     def first_passage_variance(self, source: State, target: Target) -> Number:
-        """The variance of the number of steps to reach `target`: infinite unless it is certain."""
+        """The variance of the steps to reach `target`: infinite if it may never be reached."""
         passage = self._passage(source, target)
-        return self._time(passage.variance()) if passage.is_certain else infinity(self._exact)
+        if not passage.is_certain:
+            return infinity(self._exact)
+        return self._time(passage.variance())
 
     @metered
     def mean_first_passage_matrix(self) -> StateMatrix:
@@ -473,7 +487,9 @@ class MarkovChain:
         amounts = read_rewards(rewards, self._labels, self._exact)
         factor = scalar(factor, self._exact)
         exits = zeros(len(amounts), self._exact) + (1 - factor)
-        return self._vector(totals_until_exit(self._matrix * factor, exits, amounts), "reward")
+        # Discounting is the same as stopping with the chance 1 − factor after each step.
+        totals = _linear.totals_until_exit(self._matrix * factor, exits, amounts)
+        return self._vector(totals, "reward")
 
     @property
     def _exact(self) -> bool:
@@ -568,8 +584,10 @@ class FittedChain(MarkovChain):
         confidence
             The level of each interval by itself. A row with no observed step gets 0 to 1.
         """
-        z = -NormalDist().inv_cdf((1 - proper_share("confidence", confidence)) / 2)
-        hits, trials = self._counts, self._counts.sum(axis=1, keepdims=True)
+        tail = (1 - proper_share("confidence", confidence)) / 2
+        z = -NormalDist().inv_cdf(tail)
+        hits = self._counts
+        trials = hits.sum(axis=1, keepdims=True)
         centre = (hits + z**2 / 2) / (trials + z**2)
         spread = hits * ((trials - hits) / np.maximum(trials, 1)) + z**2 / 4
         half_width = z * np.sqrt(spread) / (trials + z**2)

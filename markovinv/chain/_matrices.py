@@ -1,4 +1,9 @@
-"""One way to handle a matrix, whether it is dense, sparse or exact."""
+"""One way to handle a matrix, whether it is dense, sparse or exact, and the graph of its entries.
+
+The functions of the first part take matrices apart and build them, so that their callers need not
+ask how a matrix is stored. `Graph` finds what depends only on which entries are above 0: the
+states that can be reached, the communicating classes, the transient states and the periods.
+"""
 
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -12,12 +17,15 @@ from markovinv._numbers import Array, grouped_by, is_exact, zeros
 Matrix: TypeAlias = Any
 """A NumPy array of floats or `Exact` numbers, or a SciPy CSR array without stored zeros."""
 
+_FEW_STATES = 500  # up to this many, `assemble` always gives a dense matrix
+
 
 def is_sparse(matrix: Matrix) -> bool:
     return hasattr(matrix, "tocsr")
 
 
 def check_dense(rows: int, columns: int, what: str = "matrix") -> None:
+    """Refuse a dense array of this shape if it would pass the limit on entries."""
     if rows * columns > 100:
         described = f"a dense {rows:,} × {columns:,} {what} has {{}} entries"
         check_size("max_entries", rows * columns, described)
@@ -31,11 +39,32 @@ def to_dense(matrix: Matrix) -> Array:
 
 
 def block(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
-    return matrix[rows][:, columns] if is_sparse(matrix) else matrix[np.ix_(rows, columns)]
+    """A copy of the entries in the given rows and columns."""
+    if is_sparse(matrix):
+        return matrix[rows][:, columns]
+    return matrix[np.ix_(rows, columns)]
 
 
 def row_of(matrix: Matrix, index: int) -> Array:
-    return np.asarray(matrix[[index]].toarray()[0] if is_sparse(matrix) else matrix[index])
+    """One row, as a dense vector."""
+    if is_sparse(matrix):
+        return np.asarray(matrix[[index]].toarray()[0])
+    return np.asarray(matrix[index])
+
+
+def transposed(matrix: Matrix) -> Matrix:
+    """The transpose. A sparse one is again stored by rows, which makes its products quick."""
+    if is_sparse(matrix):
+        return matrix.T.tocsr()
+    return matrix.T
+
+
+def divide_rows(matrix: Matrix, divisors: Array) -> None:
+    """Divide each row by its divisor, in place."""
+    if is_sparse(matrix):
+        matrix.data /= np.repeat(divisors, np.diff(matrix.indptr))
+    else:
+        matrix /= divisors[:, None]
 
 
 def flow_into(matrix: Matrix, rows: Array, columns: Array) -> Array:
@@ -76,7 +105,8 @@ def from_edges(rows: Array, columns: Array, values: Array, shape: tuple[int, int
 
 def assemble(rows: Array, columns: Array, values: Array, size: int) -> Matrix:
     """A square matrix from its entries: sparse if that saves much, and else dense."""
-    if not is_exact(values) and size > 500 and 8 * len(values) < size**2:
+    is_mostly_zero = 8 * len(values) < size**2
+    if not is_exact(values) and size > _FEW_STATES and is_mostly_zero:
         return from_edges(rows, columns, values, (size, size))
     check_dense(size, size)
     matrix = zeros((size, size), is_exact(values))
@@ -85,7 +115,7 @@ def assemble(rows: Array, columns: Array, values: Array, size: int) -> Matrix:
 
 
 def with_restarts(matrix: Matrix, exits: Array, targets: Array | int) -> Matrix:
-    """A square matrix whose rows lack the chances `exits`, with those sent to `targets`."""
+    """Complete a square matrix whose rows lack the chances `exits`: send those to `targets`."""
     leaving = np.flatnonzero(exits)
     restarts = leaving, np.broadcast_to(targets, len(exits))[leaving], exits[leaving]
     rows, columns, chances = map(np.concatenate, zip(edges(matrix), restarts, strict=True))
@@ -93,7 +123,7 @@ def with_restarts(matrix: Matrix, exits: Array, targets: Array | int) -> Matrix:
 
 
 def with_diagonal(matrix: Matrix, diagonal: Array) -> Matrix:
-    """A copy of a matrix whose diagonal is 0, with this diagonal."""
+    """A copy of `matrix`, whose own diagonal must be 0, with `diagonal` filled in."""
     if is_sparse(matrix):
         states = np.arange(len(diagonal))
         return matrix + from_edges(states, states, diagonal, matrix.shape)
@@ -103,6 +133,7 @@ def with_diagonal(matrix: Matrix, diagonal: Array) -> Matrix:
 
 
 def as_floats(values: Array, purpose: str) -> Array:
+    """The values as floats. If they hold symbols, the error names the `purpose`."""
     try:
         return np.asarray(values, dtype=float)
     except TypeError:
@@ -110,7 +141,7 @@ def as_floats(values: Array, purpose: str) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# What follows from which transitions are possible, whatever their probabilities.
+# The graph: what follows from which transitions are possible, whatever their probabilities.
 
 
 class Graph:
@@ -130,10 +161,11 @@ class Graph:
 
     @cached_property
     def _reversed(self) -> Any:
-        return self._links.T.tocsr() if is_sparse(self._links) else self._links.T
+        return transposed(self._links)
 
     @cached_property
     def _class_labels(self) -> Array:
+        """The number of each state's class. Classes count in the order of their first members."""
         first = np.zeros(1, dtype=int)
         # Two searches are far quicker than turning a dense matrix into a sparse one.
         if not is_sparse(self._links) and (self.reachable(first) & self.reaching(first)).all():
@@ -142,7 +174,8 @@ class Graph:
 
         labels = connected_components(self._sparse, connection="strong")[1]
         lowest_members = np.unique(labels, return_index=True)[1]
-        return np.asarray(np.argsort(np.argsort(lowest_members))[labels])
+        ranks = np.argsort(np.argsort(lowest_members))
+        return np.asarray(ranks[labels])
 
     @cached_property
     def _sparse(self) -> Any:
@@ -168,21 +201,22 @@ class Graph:
             return np.zeros(0, dtype=int)
         rows, columns, _ = edges(self._sparse)
         labels = self._class_labels
-        leaking = mask_of(self.size, labels[rows[labels[rows] != labels[columns]]])
-        return np.flatnonzero(leaking[labels])
+        leaves_class = labels[rows] != labels[columns]
+        is_open_class = mask_of(self.size, labels[rows[leaves_class]])
+        return np.flatnonzero(is_open_class[labels])
 
     @cached_property
     def recurrent_classes(self) -> list[Array]:
         if self.is_irreducible:
             return [np.arange(self.size)]
-        return self._grouped(np.flatnonzero(~mask_of(self.size, self.transient)))
+        return self._grouped(others(self.size, self.transient))
 
     def period(self, state: int) -> int:
         return int(self._periods[self._class_labels[state]])
 
     @cached_property
     def _periods(self) -> Array:
-        """By class: the gcd of how far each link departs from the depths of a spanning tree."""
+        """Each class's period: the gcd of depth(i) + 1 − depth(j) over its links from i to j."""
         from scipy.sparse.csgraph import dijkstra
 
         labels = self._class_labels
@@ -193,6 +227,7 @@ class Graph:
         rows, columns = rows[inside].astype(np.int32), columns[inside].astype(np.int32)
         roots = np.unique(labels, return_index=True)[1]
         links = from_edges(rows, columns, np.ones(len(rows)), (self.size, self.size))
+        # A state's depth is its least number of steps from the first member of its class.
         depth = dijkstra(links, indices=roots, min_only=True).astype(int)
         periods = np.zeros(len(roots), dtype=int)
         np.gcd.at(periods, labels[rows], depth[rows] + 1 - depth[columns])
@@ -200,6 +235,7 @@ class Graph:
 
 
 def _search(links: Any, sources: Array, stop: Array | None) -> Array:
+    """A mask of the states that `sources` lead to. No path goes on from a state in `stop`."""
     size = links.shape[0]
     if is_sparse(links):
         return _sparse_search(links, sources, stop)
@@ -219,7 +255,8 @@ def _sparse_search(links: Any, sources: Array, stop: Array | None) -> Array:
     size = links.shape[0]
     counts, columns = np.diff(links.indptr), links.indices
     if stop is not None:
-        counts, columns = np.where(stop, 0, counts), columns[np.repeat(~stop, counts)]
+        columns = columns[np.repeat(~stop, counts)]
+        counts = np.where(stop, 0, counts)
     starts = np.concatenate([[0], counts, [len(sources)]]).cumsum().astype(np.int32)
     columns = np.concatenate([columns, sources]).astype(np.int32)
     extended = csr_array((np.ones(len(columns)), columns, starts), shape=(size + 1, size + 1))

@@ -1,4 +1,8 @@
-"""Vectors and matrices that are indexed by state, never by position."""
+"""The results of a chain: vectors and matrices that are indexed by state, never by position.
+
+`StateVector` and `StateMatrix` are read-only. They print as tables, convert to NumPy, pandas and
+SymPy, and take their operators from `Algebra`. `CanonicalForm` holds three such matrices.
+"""
 
 from __future__ import annotations
 
@@ -31,16 +35,17 @@ if TYPE_CHECKING:
 
 
 class _Labelled(Algebra, ABC):
-    """Holds floats or SymPy expressions, and never lets them be changed."""
+    """The base of both results. It holds floats or SymPy expressions, which cannot be changed."""
 
     def __init__(self, values: Matrix, rows: Labels) -> None:
         if not is_sparse(values):
             values.flags.writeable = False
-        self._values, self._rows = values, rows
+        self._values = values
+        self._rows = rows
 
     @property
     def states(self) -> tuple[State, ...]:
-        """The labels, in order: of the rows, for a matrix."""
+        """The labels in order. For a matrix, they are the labels of the rows."""
         return self._rows.all
 
     @property
@@ -60,7 +65,9 @@ class _Labelled(Algebra, ABC):
     def _labelled(self, values: Matrix, axes: tuple[Labels, ...], name: str) -> Any:
         if len(axes) == 2:
             return StateMatrix(values, axes[0], axes[1], name)
-        return StateVector(values, axes[0], name) if axes else values.item()
+        if len(axes) == 1:
+            return StateVector(values, axes[0], name)
+        return values.item()
 
     def to_sympy(self) -> Any:
         """The values as a SymPy matrix. A vector becomes one row."""
@@ -80,10 +87,14 @@ class _Labelled(Algebra, ABC):
         return self._table().text()
 
     def _repr_html_(self) -> str | None:
-        return None if is_exact(self._values) else self._table().html()
+        if is_exact(self._values):
+            return None  # so that a notebook shows the LaTeX
+        return self._table().html()
 
     def _repr_latex_(self) -> str | None:
-        return f"$${self._table().latex(20)}$$" if is_exact(self._values) else None
+        if not is_exact(self._values):
+            return None
+        return f"$${self._table().latex(20)}$$"
 
 
 class StateVector(_Labelled):
@@ -105,7 +116,8 @@ class StateVector(_Labelled):
 
     def __init__(self, values: Array, labels: Labels, name: str) -> None:
         super().__init__(values, labels)
-        self._axes, self._name = (labels,), name
+        self._axes = (labels,)
+        self._name = name
 
     def __getitem__(self, state: State) -> Number:
         return self._values.item(self._rows.index(state))
@@ -155,7 +167,9 @@ class StateMatrix(_Labelled):
 
     def __init__(self, values: Matrix, rows: Labels, columns: Labels, name: str) -> None:
         super().__init__(values, rows)
-        self._columns, self._axes, self._name = columns, (rows, columns), name
+        self._columns = columns
+        self._axes = (rows, columns)
+        self._name = name
 
     @property
     def columns(self) -> tuple[State, ...]:
@@ -164,18 +178,24 @@ class StateMatrix(_Labelled):
 
     def __getitem__(self, key: Any) -> Any:
         if isinstance(key, tuple) and len(key) == 2:
-            if isinstance(key[0], slice) and key[0] == slice(None):
-                return self.T[key[1]]
-            is_pair = key[0] in self and self._columns.find(key[1]) is not None
-            # A state may itself be a pair of numbers, and then names a row.
-            is_one_state = key in self or (self._has_tuple_rows() and not isinstance(key[0], tuple))
-            if is_pair or not is_one_state:
-                value = self._values[self._rows.index(key[0]), self._columns.index(key[1])]
+            row, column = key
+            if isinstance(row, slice) and row == slice(None):
+                return self.T[column]
+            if self._names_an_entry(key):
+                value = self._values[self._rows.index(row), self._columns.index(column)]
                 return value.item() if isinstance(value, np.generic) else value
         return self._row(self._rows.index(key))
 
-    def _has_tuple_rows(self) -> bool:
-        return len(self) > 0 and isinstance(self._rows[0], tuple)
+    def _names_an_entry(self, key: tuple[Any, Any]) -> bool:
+        """Whether a pair means a row and a column. A state may itself be a pair, and name a row."""
+        row, column = key
+        if row in self and self._columns.find(column) is not None:
+            return True
+        if key in self:
+            return False
+        # The key is unknown either way, so the choice only decides which state the error names.
+        has_tuple_rows = len(self) > 0 and isinstance(self._rows[0], tuple)
+        return isinstance(row, tuple) or not has_tuple_rows
 
     def _row(self, index: int) -> StateVector:
         return StateVector(row_of(self._values, index), self._columns, self._name)
@@ -201,6 +221,7 @@ class StateMatrix(_Labelled):
 
 
 def printable(result: StateVector | StateMatrix) -> PrintedTable:
+    """The table that a result prints as, for the packages that write it in other formats."""
     return result._table()
 
 
@@ -255,7 +276,8 @@ def canonical_form(matrix: Matrix, graph: Graph, labels: Labels) -> CanonicalFor
         names = Labels(labels.pick(rows)), Labels(labels.pick(columns))
         return StateMatrix(values, *names, "probability")
 
-    transient, recurrent = graph.transient, np.concatenate(graph.recurrent_classes)
+    transient = graph.transient
+    recurrent = np.concatenate(graph.recurrent_classes)
     if not len(transient):
         raise InputError("the chain has no transient states, so nothing in it is absorbed")
     order = np.concatenate([transient, recurrent])

@@ -12,20 +12,25 @@ from markovinv._numbers import Array
 from markovinv.chain._elimination import Step, eliminate
 from markovinv.chain._matrices import Matrix, block, edges, from_edges
 
-_FEW_STATES = 200
-_LEAST_SHARE_PER_ROUND = 0.05
+_FEW_STATES = 200  # the rounds stop when no more than this many are left
+_LEAST_SHARE_PER_ROUND = 0.05  # of the states, which a round must remove to be worth its cost
 _LEAST_ENTRY = 1e-90  # a product of three cannot underflow
-_NARROW = 32
-_WIDEST_CHUNK = 384
+_NARROW = 32  # a mean front of this size needs no reordering, and no chunk is smaller
+_WIDEST_CHUNK = 384  # the most states that the sweep removes from one front
 
 
 class SparsePlan:
-    """The rounds, already done, and the order and the cost of the sweep that would finish."""
+    """An elimination whose rounds are done, and whose sweep is planned but not yet made.
+
+    `entries` and `operations` estimate the memory and the work of the sweep, so that a caller can
+    choose iteration instead. The state `last`, if given, is the last to be removed.
+    """
 
     def __init__(self, matrix: Matrix, exits: Array, last: int | None = None) -> None:
         self._last = last
         self._rounds: list[Step] = []
-        self._matrix, self._exits = _without_diagonal(matrix), exits
+        self._matrix = _without_diagonal(matrix)
+        self._exits = exits
         self._states = np.arange(len(exits))
         while len(self._states) > _FEW_STATES and self._round():
             pass
@@ -35,8 +40,10 @@ class SparsePlan:
         self.operations = 2 * float(fronts @ fronts)
 
     def _round(self) -> bool:
+        """Remove one set of unconnected states. Returns False if no round is safe and useful."""
         matrix, exits = self._matrix, self._exits
-        if min(matrix.data.min(initial=1), exits.min(where=exits > 0, initial=1)) < _LEAST_ENTRY:
+        smallest = min(matrix.data.min(initial=1), exits.min(where=exits > 0, initial=1))
+        if smallest < _LEAST_ENTRY:
             return False
         chosen = _unconnected_cheap_states(matrix) & (self._states != self._last)
         if not _LEAST_SHARE_PER_ROUND <= chosen.mean() < 1:
@@ -45,7 +52,8 @@ class SparsePlan:
         outflow, inflow = block(matrix, gone, kept), block(matrix, kept, gone)
         inverse_l = diags_array(1 / (outflow.sum(axis=1) + exits[gone]), format="csr")
         onward = inverse_l @ outflow
-        states, inverse_u = self._states, eye_array(len(gone), format="csr")
+        inverse_u = eye_array(len(gone), format="csr")
+        states = self._states
         self._rounds.append(Step(states[gone], states[kept], inverse_l, inverse_u, inflow, onward))
         self._matrix = _without_diagonal(block(matrix, kept, kept) + inflow @ onward)
         self._exits = exits[kept] + inflow @ (inverse_l @ exits[gone])
@@ -53,19 +61,20 @@ class SparsePlan:
         return True
 
     def steps(self, keep_last: bool) -> tuple[list[Step], int]:
-        """All the steps, and the state that goes last, or stays if `keep_last`."""
-        order, size = self._order, len(self._order)
+        """Make the sweep. Returns all the steps, and the last state, which stays if `keep_last`."""
+        order = self._order
+        size = len(order)
         states, exits = self._states[order], self._exits[order]
         rows, columns, values = edges(block(self._matrix, order, order))
         # An entry joins the front when the earlier of its two states is about to go.
         turn = np.minimum(rows, columns) // self._chunk
         by_turn = np.argsort(turn, kind="stable")
-        bounds = np.concatenate(
-            [[0], np.bincount(turn, minlength=size // self._chunk + 1).cumsum()]
-        )
+        entries_per_turn = np.bincount(turn, minlength=size // self._chunk + 1)
+        bounds = np.concatenate([[0], entries_per_turn.cumsum()])
         steps = list(self._rounds)
-        front, rest = np.zeros(0, dtype=int), np.zeros((0, 1))
-        place = np.zeros(size, dtype=int)
+        front = np.zeros(0, dtype=int)  # the states that the last chunk touched and left
+        rest = np.zeros((0, 1))  # the transitions among them, and their exits
+        place = np.zeros(size, dtype=int)  # of each member of the front, in `work`
         for index, start in enumerate(range(0, size, self._chunk)):
             stop = min(start + self._chunk, size)
             joining = by_turn[bounds[index] : bounds[index + 1]]
@@ -77,11 +86,14 @@ class SparsePlan:
             work[place[front, None], np.append(place[front], -1)] = rest
             work[place[row], place[column]] += values[joining]
             work[: stop - start, -1] += exits[start:stop]
-            count = stop - start - (keep_last and stop == size)
+            count = stop - start
+            if keep_last and stop == size:
+                count -= 1
             for step in eliminate(work, states[members], count):
                 step.inflow, step.onward = step.inflow.copy(), step.onward.copy()  # frees `work`
                 steps.append(step)
-            front, rest = members[count:], work[count:, count:]
+            front = members[count:]
+            rest = work[count:, count:]
         return steps, int(states[-1])
 
 
@@ -97,6 +109,7 @@ def _unconnected_cheap_states(matrix: Matrix) -> Array:
     rows, columns, _ = edges(matrix)
     outgoing, incoming = np.diff(matrix.indptr), np.bincount(columns, minlength=size)
     chosen: Array = outgoing * incoming <= outgoing + incoming + 2
+    # Of two chosen states that are linked, the one with the higher random rank is dropped.
     contested = chosen[rows] & chosen[columns]
     rows, columns = rows[contested], columns[contested]
     rank = np.random.default_rng(size).permutation(size)
@@ -120,11 +133,13 @@ def _band_order(matrix: Matrix, is_last: Array) -> tuple[Array, Array]:
     among_plain = block(matrix, plain, plain)
     banded = np.concatenate([plain[reverse_cuthill_mckee(among_plain)], hubs])
     banded_fronts = _front_sizes(banded, rows, columns)
-    is_better = banded_fronts @ banded_fronts < fronts @ fronts
-    return (banded, banded_fronts) if is_better else (order, fronts)
+    if banded_fronts @ banded_fronts < fronts @ fronts:
+        return banded, banded_fronts
+    return order, fronts
 
 
 def _front_sizes(order: Array, rows: Array, columns: Array) -> Array:
+    """For each place in `order`, how many later states are linked to a state up to that place."""
     size = len(order)
     position = np.argsort(order)
     rows, columns = position[rows], position[columns]

@@ -1,4 +1,4 @@
-"""Eigenvalues, and how fast a chain forgets its start.
+"""Time reversal, eigenvalues, and how fast a chain forgets its start.
 
 With one recurrent class of period 1, Pⁿ − 1π shrinks like |λ₂|ⁿ, where λ₂ is the eigenvalue of
 second largest modulus. The distance after n steps is the total variation from the worst start:
@@ -6,7 +6,8 @@ second largest modulus. The distance after n steps is the total variation from t
     d(n) = max_i ½ Σ_j |Pⁿ(i, j) − π(j)|
 
 Rounding can move the eigenvalues of an unsymmetric matrix far. So each communicating class is taken
-alone, a reversible one is made symmetric, and for the others the error is estimated.
+alone, a reversible one is made symmetric, and for the others the error is estimated. The test of
+reversibility therefore comes first in this file.
 """
 
 import math
@@ -34,13 +35,13 @@ from markovinv.chain._linear import stationary_vector
 from markovinv.chain._matrices import Graph, Matrix, assemble, block, edges, from_edges, to_dense
 
 # --------------------------------------------------------------------------------------------------
-# A chain with time run backwards: P*(i, j) = π(j) P(j, i) / π(i).
+# Time reversal. With time run backwards, a chain has the matrix P*(i, j) = π(j) P(j, i) / π(i).
 #
-# It is reversible if P* = P, which is detailed balance: π(i) P(i, j) = π(j) P(j, i) for all i and
-# j.
+# The chain is reversible if P* = P. This is detailed balance: π(i) P(i, j) = π(j) P(j, i) for all
+# i and j.
 
 
-_LEAST_SHARE = 1e-280
+_LEAST_SHARE = 1e-280  # the smallest π(i) that may be divided by in floats
 
 
 def is_reversible(matrix: Matrix, graph: Graph) -> bool:
@@ -60,6 +61,7 @@ def is_reversible(matrix: Matrix, graph: Graph) -> bool:
 
 
 def reversed_matrix(matrix: Matrix, graph: Graph) -> Matrix:
+    """P*, the transition matrix of the chain with time run backwards."""
     if len(graph.transient):
         raise InputError(
             "a chain with transient states cannot be run backwards: in the steady state it is "
@@ -96,19 +98,19 @@ def _log_weights(links: Matrix, graph: Graph) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# Eigenvalues, and how fast a chain forgets its start.
+# Eigenvalues, the rate of convergence, and the mixing time.
 
 
 LEAST_DISTANCE = 1e-10
 """Below this, rounding would decide a mixing time."""
-_TRUSTED_ERROR = 1e-6
-_OPERATIONS_PER_CUBE = 100
-_TIE = 1e-15
-_DIGITS = 30
+_TRUSTED_ERROR = 1e-6  # an eigenvalue that may be off by more than this brings a warning
+_OPERATIONS_PER_CUBE = 100  # the eigenvalues of n states take about this many times n³
+_TIE = 1e-15  # by which rounding may lift d(n) above a distance that it equals
+_DIGITS = 30  # to which exact eigenvalues are evaluated, to put them in order
 
 
 def eigenvalues(matrix: Matrix, graph: Graph) -> list[Any]:
-    """The largest modulus first. With symbols, 1 is first and the rest are in no order."""
+    """The eigenvalues, largest modulus first. With symbols, only 1 is sure to come first."""
     if is_exact(matrix):
         return sorted(exact_eigenvalues(matrix), key=_exact_rank)
     values, errors = _with_errors(matrix, graph)
@@ -118,7 +120,8 @@ def eigenvalues(matrix: Matrix, graph: Graph) -> list[Any]:
 
 def convergence_rate(matrix: Matrix, graph: Graph) -> Number:
     """|λ₂|, and 0 for a chain of one state."""
-    exact, classes = is_exact(matrix), graph.recurrent_classes
+    exact = is_exact(matrix)
+    classes = graph.recurrent_classes
     if len(classes) > 1 or graph.period(classes[0][0]) > 1:
         return publish(scalar(1, exact))
     if graph.size == 1:
@@ -127,7 +130,9 @@ def convergence_rate(matrix: Matrix, graph: Graph) -> Number:
         from sympy import Max
 
         rest = eigenvalues(matrix, graph)[1:]
-        return Max(*map(abs, rest)) if any(map(is_symbolic, rest)) else abs(rest[0])
+        if any(map(is_symbolic, rest)):
+            return Max(*map(abs, rest))
+        return abs(rest[0])
     values, errors = _with_errors(matrix, graph)
     _warn_if_doubtful(errors[1], "the second eigenvalue")
     return min(float(abs(values[1])), 1.0)
@@ -139,7 +144,8 @@ def mixing_time(matrix: Array, steady: Array, distance: float) -> int:
     def is_far(power: Array) -> bool:
         return bool(np.abs(power - steady).sum(axis=1).max() / 2 > distance + _TIE)
 
-    steps, reached = 0, np.eye(len(matrix))
+    steps = 0
+    reached = np.eye(len(matrix))  # P to the power `steps`
     if not is_far(reached):
         return 0
     squares = [matrix]
@@ -152,16 +158,19 @@ def mixing_time(matrix: Array, steady: Array, distance: float) -> int:
     for digit in reversed(range(len(squares) - 1)):
         further = reached @ squares[digit]
         if is_far(further):
-            steps, reached = steps + 2**digit, further
+            steps += 2**digit
+            reached = further
     return steps + 1
 
 
 def _rank(value: complex) -> tuple[float, ...]:
-    """Rounded, so that the roots of unity of a periodic chain tie, and 1 leads them."""
+    """The key that sorts eigenvalues in floats, the largest modulus first."""
+    # The modulus is rounded, so that a periodic chain's roots of unity tie and 1 leads them.
     return -round(abs(value), 12), -value.real, -value.imag
 
 
 def _exact_rank(value: Any) -> tuple[Any, ...]:
+    """The key that sorts exact eigenvalues: 1, then numbers by modulus, then symbols."""
     from sympy import CRootOf
 
     if value == 1:
@@ -191,13 +200,16 @@ def _with_errors(matrix: Matrix, graph: Graph) -> tuple[Array, Array]:
 
 
 def _of_class(part: Array) -> tuple[Array, Array]:
+    """The eigenvalues of one communicating class's block of P, and their estimated errors."""
     from scipy.linalg import eig, eigvalsh
 
     rounding = len(part) * np.finfo(float).eps
-    if len(part) == 1 or is_reversible(part, Graph(part)):
+    errors = np.full(len(part), rounding)
+    if len(part) == 1:
+        values = part[0].copy()
+    elif is_reversible(part, Graph(part)):
         # √π P / √π has the same eigenvalues, and by detailed balance its entries are these.
-        values = eigvalsh(np.sqrt(part) * np.sqrt(part.T)) if len(part) > 1 else part[0].copy()
-        errors = np.full(len(part), rounding)
+        values = eigvalsh(np.sqrt(part) * np.sqrt(part.T))
     else:
         values, left, right = eig(part, left=True)
         # To first order, the error is the rounding over the cosine between the two eigenvectors.

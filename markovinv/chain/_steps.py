@@ -1,4 +1,9 @@
-"""What a chain does in a given number of steps."""
+"""What a chain does in a given number of steps: powers of P, sums of them, and sample paths.
+
+After n steps, a chain that starts with the distribution x has the distribution xPⁿ. That takes
+either n products of a vector and a matrix, or about log₂ n squarings of the matrix. The functions
+estimate the work of both ways, and take the quicker.
+"""
 
 import math
 import sys
@@ -11,14 +16,21 @@ import numpy as np
 from markovinv._limits import check_size
 from markovinv._messages import worded
 from markovinv._numbers import Array, Scalar, identity, is_exact, whole_number, zeros
-from markovinv.chain._matrices import Matrix, check_dense, is_sparse, to_dense
+from markovinv.chain._matrices import (
+    Matrix,
+    check_dense,
+    divide_rows,
+    is_sparse,
+    to_dense,
+    transposed,
+)
 
 # What a turn of a Python loop, and an entry of a matrix-vector product, cost in the operations of
 # a dense matrix product.
-_TURN = 100_000
-_ENTRY = 40
-_FILLED_SHARE = 0.1
-_FIRST_JUMPS = 64
+_LOOP_COST = 100_000
+_ENTRY_COST = 40
+_FILLED_SHARE = 0.1  # a product that may fill more of its entries than this is made dense
+_FIRST_JUMPS = 64  # how many a timed path draws at first
 MOST_STEPS = 10**30
 
 
@@ -27,16 +39,21 @@ def step_count(name: str, value: int) -> int:
 
 
 def step_cost(matrix: Matrix) -> int:
-    return _TURN + _ENTRY * int(matrix.size + matrix.shape[0])
+    """What one product of a vector with `matrix` costs, in operations."""
+    return _LOOP_COST + _ENTRY_COST * int(matrix.size + matrix.shape[0])
 
 
 def check_steps(matrix: Matrix, steps: int) -> None:
+    """Refuse so many products of a vector with `matrix` if they pass the limit on work."""
     check_size("max_operations", steps * step_cost(matrix), f"{steps:,} steps take {{}} operations")
 
 
 def check_run(steps: int, entries: int) -> None:
-    """The same for steps that take some dozens of NumPy calls, on so many entries."""
-    work = steps * (50 * _TURN + _ENTRY * entries)
+    """Refuse so many steps of an algorithm if they pass the limit on work.
+
+    Each step is taken to make some dozens of NumPy calls, and to touch `entries` entries.
+    """
+    work = steps * (50 * _LOOP_COST + _ENTRY_COST * entries)
     check_size("max_operations", work, f"{steps:,} steps take {{}} operations")
 
 
@@ -44,7 +61,9 @@ def product(a: Matrix, b: Matrix) -> Matrix:
     """a @ b, of any vectors and matrices. It stays sparse while that saves much."""
     if is_sparse(a) and is_sparse(b):
         rows, columns = a.shape[0], b.shape[1]
-        entries = np.minimum(a.astype(bool) @ np.diff(b.indptr).astype(float), columns).sum()
+        # A row of the product has at most the entries of the rows of b that it draws on.
+        entries_by_row = a.astype(bool) @ np.diff(b.indptr).astype(float)
+        entries = np.minimum(entries_by_row, columns).sum()
         check_size("max_entries", entries, "this power of the matrix may have {} entries")
         if entries > _FILLED_SHARE * rows * columns:
             return to_dense(a) @ to_dense(b)
@@ -56,13 +75,12 @@ def product(a: Matrix, b: Matrix) -> Matrix:
     return a @ b
 
 
-def _product(a: Matrix, b: Matrix) -> Matrix:
+def _stochastic_product(a: Matrix, b: Matrix) -> Matrix:
     """The product of two transition matrices, whose rows must not drift from summing to 1."""
     result = product(a, b)
-    if is_sparse(result):
-        result.data /= np.repeat(result.sum(axis=1), np.diff(result.indptr))
-        return result
-    return result if is_exact(result) else result / result.sum(axis=1, keepdims=True)
+    if not is_exact(result):
+        divide_rows(result, result.sum(axis=1))
+    return result
 
 
 def is_stochastic(matrix: Matrix) -> bool:
@@ -73,15 +91,16 @@ def is_stochastic(matrix: Matrix) -> bool:
 
 
 def power(matrix: Matrix, n: int, has_unit_rows: bool = True) -> Matrix:
-    """Pⁿ, by repeated squaring."""
+    """Pⁿ, by repeated squaring. With `has_unit_rows`, each product's rows are scaled to 1."""
     if n == 0:
         if not is_sparse(matrix):
             return identity(len(matrix), is_exact(matrix))
         from scipy.sparse import eye_array
 
         return eye_array(matrix.shape[0], format="csr")
-    result, multiply = matrix, _product if has_unit_rows else product
-    for bit in bin(n)[3:]:
+    multiply = _stochastic_product if has_unit_rows else product
+    result = matrix
+    for bit in _bits_after_the_first(n):
         result = multiply(result, result)
         if bit == "1":
             result = multiply(result, matrix)
@@ -93,20 +112,27 @@ def sum_of_powers(matrix: Matrix, n: int) -> Array:
     matrix = to_dense(matrix)
     if n == 0:
         return zeros(matrix.shape, is_exact(matrix))
-    total, last = matrix, matrix
-    for bit in bin(n)[3:]:
-        total, last = total + last @ total, _product(last, last)
+    total = last = matrix  # P + … + Pᵏ and Pᵏ, where k is the part of n that has been read
+    for bit in _bits_after_the_first(n):
+        total = total + last @ total
+        last = _stochastic_product(last, last)
         if bit == "1":
-            last = _product(last, matrix)
+            last = _stochastic_product(last, matrix)
             total = total + last
     return np.asarray(total)
+
+
+def _bits_after_the_first(n: int) -> str:
+    return f"{n:b}"[1:]
 
 
 def _is_squaring_quicker(matrix: Matrix, n: int) -> bool:
     size = int(matrix.shape[0])
     if is_exact(matrix):
         return n > 2 * size * n.bit_length()
-    return size <= 5_000 and n * step_cost(matrix) > n.bit_length() * 4 * (_TURN + size**3)
+    stepping = n * step_cost(matrix)
+    squaring = n.bit_length() * 4 * (_LOOP_COST + size**3)
+    return size <= 5_000 and stepping > squaring
 
 
 def advance(matrix: Matrix, distribution: Array, n: int) -> Array:
@@ -114,7 +140,7 @@ def advance(matrix: Matrix, distribution: Array, n: int) -> Array:
     if _is_squaring_quicker(matrix, n):
         return np.asarray(distribution @ power(to_dense(matrix), n))
     check_steps(matrix, n)
-    forward = matrix.T.tocsr() if is_sparse(matrix) else matrix.T
+    forward = transposed(matrix)
     for _ in range(n):
         distribution = forward @ distribution
     return distribution if is_exact(matrix) else distribution / distribution.sum()
@@ -132,21 +158,27 @@ def total_reward(matrix: Matrix, rewards: Array, steps: int) -> Array:
 
 
 def sample_path(matrix: Matrix, start: int, steps: int, rng: np.random.Generator) -> list[int]:
+    """A random path of `steps` + 1 states, with `start` first."""
     choices: dict[int, tuple[list[int], list[float]]] = {}
     path = [start]
     for draw in rng.random(steps).tolist():
         state = path[-1]
         if state not in choices:
-            if is_sparse(matrix):
-                row = slice(matrix.indptr[state], matrix.indptr[state + 1])
-                targets, chances = matrix.indices[row], matrix.data[row]
-            else:
-                targets = np.flatnonzero(matrix[state])
-                chances = matrix[state, targets]
-            choices[state] = targets.tolist(), list(accumulate(chances[:-1].tolist()))
-        candidates, thresholds = choices[state]
-        path.append(candidates[bisect_right(thresholds, draw)])
+            choices[state] = _next_states(matrix, state)
+        targets, thresholds = choices[state]
+        path.append(targets[bisect_right(thresholds, draw)])
     return path
+
+
+def _next_states(matrix: Matrix, state: int) -> tuple[list[int], list[float]]:
+    """The states that can follow `state`, and the points that split 0 to 1 among them."""
+    if is_sparse(matrix):
+        row = slice(matrix.indptr[state], matrix.indptr[state + 1])
+        targets, chances = matrix.indices[row], matrix.data[row]
+    else:
+        targets = np.flatnonzero(matrix[state])
+        chances = matrix[state, targets]
+    return targets.tolist(), list(accumulate(chances[:-1].tolist()))
 
 
 def timed_path(
@@ -165,10 +197,11 @@ def timed_path(
 
 
 def path_probability(matrix: Matrix, path: list[int], first: Scalar) -> Scalar:
-    """`first`, the chance of the path's first state, times those of its steps."""
+    """The chance of a path: `first`, the chance of its first state, times that of each step."""
     steps = matrix[path[:-1], path[1:]].tolist() if len(path) > 1 else []
     chance = math.prod(steps, start=first)
-    if not is_exact(matrix) and chance < sys.float_info.min and first and all(steps):
+    is_tiny = not is_exact(matrix) and chance < sys.float_info.min
+    if is_tiny and first and all(steps):
         message = "the path is possible, but its chance is too small for a float. {exact} gives it."
         warnings.warn(worded(message), RuntimeWarning, stacklevel=4)
     return chance

@@ -20,18 +20,19 @@ from markovinv._numbers.exact import (
 
 
 def stationary_with_symbols(matrix: Array) -> Array:
-    """The balance equations, with the last state's weight set to 1."""
+    """The steady state, from the balance equations with the last state's weight set to 1."""
     weights = zeros(len(matrix), True) + 1
-    system = _leaving(matrix[:-1, :-1], matrix[:-1, -1])
+    system = _identity_less(matrix[:-1, :-1], matrix[:-1, -1])
     weights[:-1] = _solve(system.T, matrix[-1:, :-1].T)[:, 0]
     return np.asarray(weights / weights.sum())
 
 
 def solve_with_symbols(matrix: Array, exits: Array, rewards: Array) -> Array:
-    return _solve(_leaving(matrix, exits), rewards)
+    """Solve (I − P) x = each column of `rewards`. `exits` are what the rows of P lack from 1."""
+    return _solve(_identity_less(matrix, exits), rewards)
 
 
-def _leaving(matrix: Array, exits: Array) -> Array:
+def _identity_less(matrix: Array, exits: Array) -> Array:
     """I − P, with a diagonal that does not rely on SymPy's seeing that rows sum to 1."""
     system = -matrix
     system[np.diag_indices(len(matrix))] += matrix.sum(axis=1) + exits
@@ -39,7 +40,7 @@ def _leaving(matrix: Array, exits: Array) -> Array:
 
 
 def _solve(system: Array, right: Array) -> Array:
-    """The leading minors of I − P are not 0, so no rows need swapping."""
+    """Solve `system` @ x = `right`. No leading minor of I − P is 0, so no rows need swapping."""
     size = len(system)
     check_size(
         "max_symbolic_states",
@@ -58,6 +59,7 @@ def _solve(system: Array, right: Array) -> Array:
                 cross = multiply(pivot, row[j]) - multiply(row[k], pivot_row[j])
                 row[j] = _divide(cross, previous)
         previous = pivot
+    # The last pivot is the determinant, and back substitution gives each unknown times that.
     for k in range(size - 2, -1, -1):
         for j in range(size, len(rows[k])):
             known = sum(multiply(rows[k][i], rows[i][j]) for i in range(k + 1, size))
