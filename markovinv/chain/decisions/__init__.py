@@ -1,8 +1,10 @@
 """Markov decision processes: chains in which an action is chosen at each step.
 
-`DecisionProcess` is the public class, and `SolvedProcess` its result. Both rest on a `ActionTable` of the
-pairs of a state and an action. `policy_iteration`, `value_iteration` and `backward_induction` give
-their work step by step, so that the worked steps are those of the solver itself.
+`DecisionProcess` is the public class, and `SolvedProcess` is its result. Both rest on an
+`ActionTable`, which has a row for each pair of a state and an action. `policy_iteration`,
+`value_iteration` and `backward_induction` yield their work step by step, so that the worked steps
+shown to a user are those of the solver itself. `brackets` is value iteration in floats for any
+Bellman operator, and serves the solvers that have no table too.
 """
 
 from markovinv.chain.decisions._input import read_discount, read_horizon, read_policy

@@ -1,4 +1,10 @@
-"""Reading a decision process and its questions from what users give."""
+"""Reading a decision process, and the arguments of a question about it, from what users give.
+
+A process may come as arrays, as a list of pairs or as nested dicts. The reader for each form gives
+the pairs of a state and an action, their costs, and a matrix with a row of probabilities for each
+pair. `checked_table` then checks the numbers and makes the `ActionTable`. An error names the state
+and the action at fault.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
@@ -25,21 +31,26 @@ from markovinv._numbers import (
     shown,
     whole_number,
 )
-from markovinv.chain._input import check_exact_states
+from markovinv.chain._input import PLAIN_TYPES, check_exact_states, differ_from_one
 from markovinv.chain._labels import Labels, State, by_state, plain, read_labels
-from markovinv.chain._matrices import Matrix, check_dense, edges, from_edges, is_sparse, to_dense
+from markovinv.chain._matrices import (
+    Matrix,
+    check_dense,
+    divide_rows,
+    edges,
+    from_edges,
+    is_sparse,
+    to_dense,
+)
 from markovinv.chain.decisions._table import ActionTable, Figures, Pairs, figures_of
 
 # --------------------------------------------------------------------------------------------------
-# From users' costs and probabilities to a checked `ActionTable`. Errors name the state and action.
-
-
-_PLAIN = {int, float, np.float64, np.int64}
+# The checks on costs and probabilities, whichever form they came in.
 
 
 def has_fractions(given: Matrix) -> bool:
     """Whether any entry asks for exact arithmetic."""
-    if given.dtype != object or set(map(type, given.flat)) <= _PLAIN:
+    if given.dtype != object or set(map(type, given.flat)) <= PLAIN_TYPES:
         return False
     return any(isinstance(value, Fraction | str) or is_sympy(value) for value in given.flat)
 
@@ -57,8 +68,11 @@ def read_number(name: str, value: Any, exact: bool) -> Any:
 
 
 def read_numbers(given: Array, name: Callable[[int], str], exact: bool) -> Array:
-    """A vector of finite numbers: floats, or if `exact` the numbers as they were meant."""
-    is_plain = given.dtype.kind in "fiub" or set(map(type, given)) <= _PLAIN
+    """Check a vector of finite numbers. `name(i)` is what an error calls the i-th.
+
+    The result is in floats, unless `exact` asks to keep each number in the type that it has.
+    """
+    is_plain = given.dtype.kind in "fiub" or set(map(type, given)) <= PLAIN_TYPES
     if not (is_plain and np.isfinite(given.astype(float, copy=False)).all()):
         numbers = [read_number(name(i), value, exact) for i, value in enumerate(given.tolist())]
         given = np.array(numbers, dtype=object)
@@ -72,11 +86,15 @@ def chance_name(pairs: Pairs, row: int, column: int) -> str:
 def checked_table(
     pairs: Pairs, costs: Array, matrix: Matrix, *, maximize: bool, exact: bool, normalize: bool
 ) -> ActionTable:
-    """`matrix` has a row for each pair. It becomes the table's own."""
-    idle = np.flatnonzero(np.diff(pairs.starts) == 0)
-    if len(idle):
+    """Check the costs and the probabilities, and make the table.
+
+    `matrix` has a row for each pair. It may be changed in place, and the table may keep it.
+    """
+    without_action = np.flatnonzero(np.diff(pairs.starts) == 0)
+    if len(without_action):
+        state = pairs.states[int(without_action[0])]
         raise InputError(
-            f"state {pairs.states[int(idle[0])]!r} has no action. If the process ends there, give "
+            f"state {state!r} has no action. If the process ends there, give "
             "it one that stays there at a cost of 0."
         )
     exact = exact or has_fractions(costs) or has_fractions(matrix)
@@ -84,14 +102,22 @@ def checked_table(
         check_exact_states(len(pairs.states))
         matrix = to_dense(matrix)
     noun = "reward" if maximize else "cost"
-    costs = array(read_numbers(costs, lambda i: f"the {noun} of {pairs.name(i)}", exact), exact)
+    costs = read_numbers(costs, lambda i: f"the {noun} of {pairs.name(i)}", exact)
+    costs = array(costs, exact)
+    if maximize:
+        costs = -costs
     # Single precision cannot sum to 1 as nearly as double.
     tolerance = 2e-6 if matrix.dtype == np.float32 else SUM_TOLERANCE
-    matrix = _with_unit_rows(pairs, _read_chances(pairs, matrix, exact), tolerance, normalize)
-    return ActionTable(pairs, figures_of(-costs if maximize else costs), matrix, maximize)
+    matrix = _read_chances(pairs, matrix, exact)
+    totals = matrix.sum(axis=1)
+    for row in np.flatnonzero(differ_from_one(totals, tolerance)).tolist():
+        check_total(publish(totals[row]), normalize, f"the probabilities of {pairs.name(row)}")
+    divide_rows(matrix, totals)
+    return ActionTable(pairs, figures_of(costs), matrix, maximize)
 
 
 def _read_chances(pairs: Pairs, matrix: Matrix, exact: bool) -> Matrix:
+    """The matrix in the given arithmetic, checked to be finite and not negative."""
     if matrix.dtype.kind not in "fiub":
         width = matrix.shape[1]
         entries = read_numbers(
@@ -99,30 +125,21 @@ def _read_chances(pairs: Pairs, matrix: Matrix, exact: bool) -> Matrix:
         )
         matrix = entries.reshape(matrix.shape)
     stored = matrix.data if is_sparse(matrix) else matrix
-    if not (stored.min(initial=0) >= 0 and stored.max(initial=0) < np.inf):
-        for row, column, chance in zip(*(part.tolist() for part in edges(matrix)), strict=True):
+    is_in_range = stored.min(initial=0) >= 0 and stored.max(initial=0) < np.inf
+    if not is_in_range:
+        rows, columns, chances = (part.tolist() for part in edges(matrix))
+        for row, column, chance in zip(rows, columns, chances, strict=True):
             if not 0 <= chance < np.inf:
                 non_negative(chance_name(pairs, row, column), chance)
     return array(matrix, True) if exact else matrix.astype(float, copy=False)
 
 
-def _with_unit_rows(pairs: Pairs, matrix: Matrix, tolerance: float, normalize: bool) -> Matrix:
-    totals = matrix.sum(axis=1)
-    is_off = totals != 1 if matrix.dtype == object else np.abs(totals - 1) > tolerance
-    for row in np.flatnonzero(is_off).tolist():
-        check_total(publish(totals[row]), normalize, f"the probabilities of {pairs.name(row)}")
-    if is_sparse(matrix):
-        matrix.data /= np.repeat(totals, np.diff(matrix.indptr))
-    else:
-        matrix /= totals[:, None]
-    return matrix
-
-
 # --------------------------------------------------------------------------------------------------
-# Reading what a question is asked with: a discount, a horizon, terminal values and a policy.
+# The arguments of a question: a discount, a horizon, terminal values and a policy.
 
 
 def read_discount(table: ActionTable, discount: Any, has_horizon: bool = False) -> Scalar | None:
+    """The discount factor in the table's arithmetic, or None. Only a horizon allows 1."""
     if discount is None:
         return None
     factor = read_number("discount", discount, table.exact)
@@ -139,13 +156,18 @@ def read_discount(table: ActionTable, discount: Any, has_horizon: bool = False) 
 
 def read_horizon(table: ActionTable, horizon: Any, terminal: Any) -> tuple[int, Figures]:
     """The number of periods, and the costs of ending in each state."""
-    periods, states = whole_number("horizon", horizon, least=1), table.pairs.states
-    if callable(terminal):
+    periods = whole_number("horizon", horizon, least=1)
+    states = table.pairs.states
+    if terminal is None:
+        terminal = {}
+    elif callable(terminal):
         terminal = [terminal(state) for state in states.all]
-    given = by_state("terminal", {} if terminal is None else terminal, states)
+    given = by_state("terminal", terminal, states)
     numbers = read_numbers(given, lambda i: f"the terminal value of {states[i]!r}", table.exact)
     values = array(numbers, table.exact)
-    return periods, figures_of(-values if table.maximize else values)
+    if table.maximize:
+        values = -values
+    return periods, figures_of(values)
 
 
 def read_policy(pairs: Pairs, policy: Any) -> Array:
@@ -153,8 +175,11 @@ def read_policy(pairs: Pairs, policy: Any) -> Array:
     actions = _actions_of(pairs, policy)
     found = [pairs.actions.find(action) for action in actions]
     numbers = np.array([-1 if number is None else number for number in found])
-    choice = pairs.first(pairs.action_of == numbers[pairs.state_of])
-    for state in np.flatnonzero(choice == len(pairs)).tolist():
+    is_chosen = pairs.action_of == numbers[pairs.state_of]
+    choice = pairs.first(is_chosen)
+    has_no_row = choice == len(pairs)
+    if has_no_row.any():
+        state = int(has_no_row.argmax())
         allowed = [pairs.action(row) for row in pairs.rows_of(state)]
         raise InputError(
             f"the policy takes action {actions[state]!r} in state {pairs.states[state]!r}, "
@@ -164,6 +189,7 @@ def read_policy(pairs: Pairs, policy: Any) -> Array:
 
 
 def _actions_of(pairs: Pairs, policy: Any) -> list[Any]:
+    """A policy's actions in the order of the states, from a function, a dict or a list."""
     states = pairs.states
     if callable(policy):
         return [policy(state) for state in states.all]
@@ -186,7 +212,7 @@ def _actions_of(pairs: Pairs, policy: Any) -> list[Any]:
 
 
 # --------------------------------------------------------------------------------------------------
-# Reading a process from arrays, in the layouts of pymdptoolbox and QuantEcon.
+# A process from arrays, in the layouts of pymdptoolbox and QuantEcon.
 
 
 Names = Iterable[State] | None
@@ -195,7 +221,10 @@ Names = Iterable[State] | None
 def read_arrays(
     costs: Any, transitions: Any, states: Names, actions: Names, by: str | None, maximize: bool
 ) -> tuple[Pairs, Array, Matrix]:
-    """The pairs that are allowed, with their costs and probabilities still to be checked."""
+    """Read a grid of costs, and a matrix for each action or for each state.
+
+    Returns the pairs that are allowed, with their costs and probabilities still to be checked.
+    """
     grid = _as_array(costs)
     if grid.ndim != 2 or not grid.size:
         raise InputError(
@@ -206,9 +235,9 @@ def read_arrays(
     state_of, action_of = np.nonzero(_is_allowed(grid, maximize))
     pairs = Pairs(read_labels(states, size), _read_actions(actions, count), state_of, action_of)
     if _read_layout(transitions, by, size, count) == "state":
-        matrix = _stacked(transitions, pairs, state_of, action_of, (size, count))
+        matrix = _stacked(transitions, pairs, state_of, action_of, height=count)
     else:
-        matrix = _stacked(transitions, pairs, action_of, state_of, (count, size))
+        matrix = _stacked(transitions, pairs, action_of, state_of, height=size)
     return pairs, grid[state_of, action_of], matrix
 
 
@@ -220,10 +249,15 @@ def read_pairs(
     actions: Names,
     maximize: bool,
 ) -> tuple[Pairs, Array, Matrix]:
-    """The same from a cost, a row of probabilities, a state and an action for each pair."""
+    """Read a cost, a row of probabilities, a state and an action for each pair.
+
+    Returns the pairs that are allowed, sorted by state and action, with their costs and
+    probabilities still to be checked.
+    """
     costs = _as_array(costs)
     matrix = transitions if is_sparse(transitions) else _as_array(transitions)
-    if costs.ndim != 1 or matrix.ndim != 2 or not 0 < len(costs) == matrix.shape[0]:
+    shapes_fit = costs.ndim == 1 and matrix.ndim == 2 and len(costs) == matrix.shape[0]
+    if not shapes_fit or len(costs) == 0:
         raise InputError(
             "costs must have an entry, and transitions a row, for each pair of a state and an "
             f"action, but their shapes are {costs.shape} and {matrix.shape}"
@@ -245,7 +279,7 @@ def read_pairs(
 
 
 def _as_array(given: Any) -> Array:
-    """Lists keep their own numbers, which may be fractions, text or None."""
+    """An array in which a list's entries keep their types: they may be fractions, text or None."""
     if isinstance(given, np.ndarray) and given.dtype.kind in "fiub":
         return np.asarray(given)
     try:
@@ -255,6 +289,7 @@ def _as_array(given: Any) -> Array:
 
 
 def _is_allowed(costs: Array, maximize: bool) -> Array:
+    """A mask of the costs that allow their action: all but None and the worst infinity."""
     worst = -math.inf if maximize else math.inf
     if costs.dtype != object:
         return np.asarray(costs != worst)
@@ -286,20 +321,23 @@ def _read_indices(name: str, given: Any, count: int, end: float) -> Array:
 
 
 def _read_layout(transitions: Any, by: str | None, size: int, count: int) -> str:
-    """Whether there is a matrix for each action or for each state. It is never guessed."""
+    """Whether `transitions` has a matrix for each "action" or each "state". Doubt is an error."""
     if by not in (None, "action", "state"):
         raise InputError(f'by must be "action" or "state", not {shown(by)}')
     is_list = hasattr(transitions, "__len__") and not isinstance(transitions, str | Mapping)
     if is_sparse(transitions) or not is_list:
         raise InputError(f"transitions must be a list of matrices, not {shown(transitions)}")
     lengths = {"action": count, "state": size}
-    fitting = [name for name in lengths if lengths[name] == len(transitions) and by in (None, name)]
+    layouts = list(lengths) if by is None else [by]
+    fitting = [layout for layout in layouts if lengths[layout] == len(transitions)]
     if not fitting:
         raise InputError(
             f"costs has {size:,} states and {count:,} actions, but transitions has "
             f"{len(transitions):,} matrices: give one for each {by or 'action'}"
         )
-    if len(fitting) > 1 and size > 1 and not any(map(is_sparse, transitions)):
+    # Only pymdptoolbox's layout, a matrix for each action, comes with sparse matrices.
+    is_ambiguous = len(fitting) > 1 and size > 1 and not any(map(is_sparse, transitions))
+    if is_ambiguous:
         raise InputError(
             "with as many actions as states, the shape of transitions does not show its layout. "
             'Give by="action" for transitions[action][state][next state], or by="state" for '
@@ -308,14 +346,14 @@ def _read_layout(transitions: Any, by: str | None, size: int, count: int) -> str
     return fitting[0]
 
 
-def _stacked(
-    matrices: Any, pairs: Pairs, matrix_of: Array, row_of: Array, shape: tuple[int, int]
-) -> Matrix:
-    """For each pair, its row of its matrix. `shape` counts the matrices, and the rows of each."""
-    size, height = len(pairs.states), shape[1]
+def _stacked(matrices: Any, pairs: Pairs, matrix_of: Array, row_of: Array, height: int) -> Matrix:
+    """Gather the row of probabilities of each pair: row `row_of[k]` of matrix `matrix_of[k]`.
+
+    `height` is the number of rows that each matrix must have.
+    """
+    size = len(pairs.states)
     for number, matrix in enumerate(matrices):
-        found = matrix.shape if hasattr(matrix, "shape") else (_length(matrix), size)
-        if found != (height, size):
+        if not _has_shape(matrix, height, size):
             raise InputError(
                 f"transitions[{number}] must have {height:,} rows and {size:,} columns, "
                 f"but is {shown(matrix)}"
@@ -336,8 +374,11 @@ def _stacked(
     return np.array(rows).reshape(len(pairs), size)
 
 
-def _length(rows: Any) -> int | None:
-    return len(rows) if isinstance(rows, list | tuple) else None
+def _has_shape(matrix: Any, rows: int, columns: int) -> bool:
+    """Whether a matrix has this shape. Of nested lists, only the number of rows is checked."""
+    if hasattr(matrix, "shape"):
+        return bool(matrix.shape == (rows, columns))
+    return isinstance(matrix, list | tuple) and len(matrix) == rows
 
 
 def _sparse_rows(matrices: Any, rows: Array) -> Matrix:
@@ -353,14 +394,14 @@ def _sparse_rows(matrices: Any, rows: Array) -> Matrix:
 
 
 # --------------------------------------------------------------------------------------------------
-# Reading a process from {state: {action: (cost, {next state: probability})}}.
+# A process from nested dicts: {state: {action: (cost, {next state: probability})}}.
 
 
-_FEW_ENTRIES = 10_000
+_FEW_ENTRIES = 10_000  # a matrix of floats with more cells than this is stored sparse
 
 
 def read_mapping(model: Any, exact: bool) -> tuple[Pairs, Array, Matrix]:
-    """The pairs, with their costs and probabilities still to be checked."""
+    """The pairs of a model in nested dicts, with costs and probabilities still to be checked."""
     pairs = _pairs_of(model)
     outcomes = [outcome for offered in model.values() for outcome in offered.values()]
     for row, outcome in enumerate(outcomes):
@@ -387,12 +428,14 @@ def _pairs_of(model: Any) -> Pairs:
         if not isinstance(offered, Mapping):
             raise InputError(f"state {state!r} must have a dict by action, not {shown(offered)}")
         action_of += [numbers.setdefault(action, len(numbers)) for action in offered]
-    state_of = np.repeat(np.arange(len(model)), [len(offered) for offered in model.values()])
+    action_counts = [len(offered) for offered in model.values()]
+    state_of = np.repeat(np.arange(len(model)), action_counts)
     actions = Labels([plain(action) for action in numbers], "action")
     return Pairs(read_labels(list(model), len(model)), actions, state_of, np.array(action_of))
 
 
 def _matrix_of(pairs: Pairs, steps: list[Any], exact: bool) -> Matrix:
+    """The matrix with a row for each pair, from each pair's {next state: probability}."""
     counts = [len(chances) for chances in steps]
     check_size("max_entries", sum(counts), "the process has {} transitions")
     rows = np.repeat(np.arange(len(pairs)), counts)
@@ -410,7 +453,7 @@ def _matrix_of(pairs: Pairs, steps: list[Any], exact: bool) -> Matrix:
     shape = len(pairs), len(pairs.states)
     if exact:
         check_exact_states(len(pairs.states))
-    if not exact and shape[0] * shape[1] > _FEW_ENTRIES:
+    elif shape[0] * shape[1] > _FEW_ENTRIES:
         chances = read_numbers(given, lambda i: chance_name(pairs, rows[i], columns[i]), exact)
         return from_edges(rows, columns, chances, shape)
     check_dense(*shape)

@@ -9,7 +9,10 @@ section 9.2):
 
 That finds the least gains, but h may depend on the first policy, and with it which actions tie. So
 the iteration goes on to the least bias, which is unique. A policy of tied actions has the bias
-h − P*h, so the best of them is that with the least gains when the costs are −h.
+h − P*h, so the best such policy is the one with the least gains when the costs are −h.
+
+The first two sections evaluate one policy, by a series or by elimination. The third narrows down
+the tied actions that can change the bias, and the last is the iteration itself.
 """
 
 from collections import deque
@@ -40,17 +43,17 @@ from markovinv.chain.decisions._table import (
 )
 
 # --------------------------------------------------------------------------------------------------
-# The values of a policy as the series c + βPc + β²P²c + …, where that beats elimination.
+# Evaluating a policy by the series c + βPc + β²P²c + …, where that beats elimination.
 #
 # In a chain that mixes fast, Pⁿc is soon the same in every state. All later terms lie between its
 # least and its greatest entry, so the rest of the series is known. Each function gives None as soon
 # as the terms even out too slowly.
 
 
-_FEW_STATES = 200
+_FEW_STATES = 200  # up to this many, the series is not tried
 _MOST_TERMS = 1_000
-_TERMS_IN_A_STRIDE = 4
-_STRIDES_TO_HALVE = 4
+_TERMS_IN_A_STRIDE = 4  # terms that are added between two looks at the spread
+_STRIDES_TO_HALVE = 4  # the series is given up unless the spread halves within so many
 _TOLERANCE = ROUNDING / 20
 
 
@@ -59,10 +62,11 @@ class _PartialSum(NamedTuple):
     total: Figures
     next_term: Figures
     spread: float
-    """Of the next term's values."""
+    """The greatest value of the next term, less its least."""
 
 
 def discounted_series(matrix: Matrix, costs: Figures, discount: float) -> Figures | None:
+    """The discounted values Σ βⁿPⁿc, or None if the series is not the quicker way."""
     for _, total, term, spread in _partial_sums(matrix, costs, discount):
         values = total + term / (1 - discount)
         is_reached = total[:, SIZE] > 0
@@ -75,7 +79,7 @@ def discounted_series(matrix: Matrix, costs: Figures, discount: float) -> Figure
 
 
 def average_series(matrix: Matrix, costs: Figures) -> tuple[Figures, Figures] | None:
-    """The gains g = lim Pⁿc, and the bias Σ (Pⁿc − g)."""
+    """The gains g = lim Pⁿc and the bias Σ (Pⁿc − g), or None if the series is not quicker."""
     for terms, total, term, spread in _partial_sums(matrix, costs, 1.0):
         if spread <= _TOLERANCE * term[:, SIZE].min():
             gains = np.tile(term[0], (len(term), 1))
@@ -87,20 +91,23 @@ def _partial_sums(matrix: Matrix, costs: Figures, discount: float) -> Iterator[_
     """A sum after every few terms, for as long as their spread keeps falling."""
     if is_exact(matrix) or len(costs) <= _FEW_STATES:
         return
-    total, term = np.zeros_like(costs, order="F"), costs
+    total = np.zeros_like(costs, order="F")
+    term = costs
     spreads = [np.inf] * _STRIDES_TO_HALVE
     for terms in range(_TERMS_IN_A_STRIDE, _MOST_TERMS, _TERMS_IN_A_STRIDE):
         for _ in range(_TERMS_IN_A_STRIDE):
             total += term
             term = expected(matrix, discount * term)
-        spreads.append(float(np.ptp(term[:, VALUE])))
-        yield _PartialSum(terms, total, term, spreads[-1])
-        if not spreads[-1] < spreads[-1 - _STRIDES_TO_HALVE] / 2:
+        spread = float(np.ptp(term[:, VALUE]))
+        yield _PartialSum(terms, total, term, spread)
+        has_halved = spread < spreads[-_STRIDES_TO_HALVE] / 2
+        if not has_halved:
             return
+        spreads.append(spread)
 
 
 # --------------------------------------------------------------------------------------------------
-# What one policy costs, where P is its chain and c its costs.
+# Evaluating any policy, where P is its chain and c its costs.
 #
 # With a discount β, the values solve v = c + βPv. Without one, let P* be the long-run mean of the
 # powers of P. The gains are g = P*c, and the bias h solves g + h = c + Ph with P*h = 0 (Puterman,
@@ -108,14 +115,18 @@ def _partial_sums(matrix: Matrix, costs: Figures, discount: float) -> Iterator[_
 
 
 def discounted_values(matrix: Matrix, costs: Figures, discount: Scalar) -> Figures:
-    if (values := discounted_series(matrix, costs, discount)) is not None:
+    """The values v that solve v = c + βPv."""
+    values = discounted_series(matrix, costs, discount)
+    if values is not None:
         return values
     exits = zeros(len(costs), is_exact(costs)) + (1 - discount)
     return totals_until_exit(matrix * discount, exits, costs)
 
 
 def gains_and_bias(matrix: Matrix, costs: Figures) -> tuple[Figures, Figures]:
-    if (summed := average_series(matrix, costs)) is not None:
+    """The gains g = P*c, and the bias h that solves g + h = c + Ph with P*h = 0."""
+    summed = average_series(matrix, costs)
+    if summed is not None:
         return summed
     long_run = _LongRun(matrix)
     gains = long_run.means(costs)
@@ -132,8 +143,10 @@ class _LongRun:
 
     def __init__(self, matrix: Matrix) -> None:
         graph = Graph(matrix)
-        self._matrix, self._exact = matrix, is_exact(matrix)
-        self._classes, self._transient = graph.recurrent_classes, graph.transient
+        self._matrix = matrix
+        self._exact = is_exact(matrix)
+        self._classes = graph.recurrent_classes
+        self._transient = graph.transient
         self._steady_states = [self._steady_state(members) for members in self._classes]
 
     def _steady_state(self, members: Array) -> Array:
@@ -143,7 +156,8 @@ class _LongRun:
 
     def means(self, amounts: Figures) -> Figures:
         """P* amounts: from each start, the long-run mean."""
-        count, recurrent = len(self._classes), np.concatenate(self._classes)
+        count = len(self._classes)
+        recurrent = np.concatenate(self._classes)
         class_of = np.repeat(np.arange(count), [len(members) for members in self._classes])
         weighted = amounts[recurrent].T * np.concatenate(self._steady_states)
         by_class = np.column_stack([sum_by_index(class_of, row, count) for row in weighted])
@@ -174,25 +188,26 @@ _MOST_PASSES = 1_000  # stopping early only keeps too many
 
 
 def may_recur(table: ActionTable, among: Array) -> Array:
-    """A mask of rows, which has all that are recurrent under some policy of the rows `among`."""
+    """A mask that includes every row which is recurrent under some policy of the rows `among`."""
     from scipy.sparse.csgraph import connected_components
 
-    size, count = len(table.pairs.states), len(table.pairs)
+    size = len(table.pairs.states)
     rows, targets = edges(table.matrix)[:2]
     for _ in range(_MOST_PASSES):
-        rows, targets = rows[among[rows]], targets[among[rows]]
+        is_kept = among[rows]
+        rows, targets = rows[is_kept], targets[is_kept]
         sources = table.pairs.state_of[rows]
         links = from_edges(sources, targets, np.ones(len(rows)), (size, size))
         classes = connected_components(links, connection="strong")[1]
         leaving = rows[classes[sources] != classes[targets]]
         if not len(leaving):
             break
-        among = among & ~mask_of(count, leaving)
+        among = among & ~mask_of(len(table.pairs), leaving)
     return among
 
 
 # --------------------------------------------------------------------------------------------------
-# Policy iteration: evaluate a policy, change the actions that another beats, and repeat.
+# The iteration.
 
 
 Test: TypeAlias = Literal["gain", "value"]
@@ -207,14 +222,16 @@ class Round:
 
     choice: Array
     gains: Figures
-    """0 with a discount."""
+    """The long-run average cost from each state. With a discount, the gains are 0."""
     values: Figures
+    """The discounted values, or without a discount the bias."""
     test: Test
     eligible: Array
     """A mask of the rows that pass the test of gain."""
     tied: Array
-    """A mask of those that pass the test of value too, if it was made."""
+    """A mask of the eligible rows that pass the test of value too, if that test was made."""
     improved: Array
+    """The policy of the next round."""
 
     @property
     def is_optimal(self) -> bool:
@@ -235,7 +252,10 @@ class Round:
 def policy_iteration(
     table: ActionTable, discount: Scalar | None, start: Array | None = None
 ) -> Iterator[Round]:
-    """The rounds, of which the last is the answer. The default start is the cheapest at once."""
+    """Yield each round. The last is the answer, which takes the first listed of tied actions.
+
+    `start` is the first policy. By default it takes the action with the least immediate cost.
+    """
     pairs = table.pairs
     if start is None:
         start = pairs.first(pairs.best(table.costs))
@@ -254,6 +274,7 @@ def policy_iteration(
 def _until_best(
     table: ActionTable, discount: Scalar | None, first: Round
 ) -> Generator[Round, None, Round]:
+    """Yield rounds until the policy is optimal and, without a discount, has the least bias."""
     optimum = yield from _until_optimal(table, discount, first)
     if discount is None and optimum.has_ties:
         choice = _tied_choice_of_least_bias(table, optimum)
@@ -267,12 +288,13 @@ def _until_best(
 def _until_optimal(
     table: ActionTable, discount: Scalar | None, current: Round
 ) -> Generator[Round, None, Round]:
+    """Yield `current` and the rounds after it, until no action is beaten. Returns the last."""
     seen: set[bytes] = set()
     yield current
     while not current.is_optimal:
         fingerprint = sha256(current.choice.tobytes()).digest()
         if fingerprint in seen:  # only rounding can lead back to a policy
-            raise _too_close()
+            raise _too_close_error()
         seen.add(fingerprint)
         check_run(len(seen), _STEPS_IN_A_ROUND * table.matrix.size)
         current = _examine(table, discount, current.improved)
@@ -281,6 +303,7 @@ def _until_optimal(
 
 
 def _tied_choice_of_least_bias(table: ActionTable, optimum: Round) -> Array:
+    """Among the policies of tied actions, find one whose bias h − P*h is least."""
     # Only an action that recurs can change P*h, and that rules out most ties on the way to a goal.
     rows = np.union1d(np.flatnonzero(may_recur(table, optimum.tied)), optimum.choice)
     if len(rows) == len(optimum.choice):
@@ -288,24 +311,30 @@ def _tied_choice_of_least_bias(table: ActionTable, optimum: Round) -> Array:
     costs = negated(optimum.values)[table.pairs.state_of[rows]]
     among_ties = replace(table.under(rows), costs=costs)
     first = _examine(among_ties, None, rows.searchsorted(optimum.choice))
-    best = deque(_until_optimal(among_ties, None, first), maxlen=1).pop()
+    rounds = _until_optimal(among_ties, None, first)
+    best = deque(rounds, maxlen=1).pop()  # keeps only the last round in memory
     _, highest_gains = interval(best.gains)
-    return np.where(highest_gains < 0, rows[best.choice], optimum.choice)
+    surely_lowers_bias = highest_gains < 0
+    return np.where(surely_lowers_bias, rows[best.choice], optimum.choice)
 
 
 def _examine(table: ActionTable, discount: Scalar | None, choice: Array) -> Round:
-    pairs, matrix, costs = table.pairs, table.matrix[choice], table.costs[choice]
+    """Evaluate the policy `choice`, and test each of its actions against the others."""
+    pairs = table.pairs
+    matrix, costs = table.matrix[choice], table.costs[choice]
     if discount is None:
         gains, values = gains_and_bias(matrix, costs)
     else:
-        gains, values = zeros(costs.shape, table.exact), discounted_values(matrix, costs, discount)
+        gains = zeros(costs.shape, table.exact)
+        values = discounted_values(matrix, costs, discount)
     eligible = np.ones(len(pairs), dtype=bool)
     if not are_all_equal(gains):
         eligible = pairs.best(_changes_in_gain(table, gains))
     test: Test = "gain"
     tied = eligible
     if eligible[choice].all():
-        test, tied = "value", pairs.best(table.scores(values, discount), eligible)
+        test = "value"
+        tied = pairs.best(table.scores(values, discount), eligible)
     # An action stays while it is among the best, or the iteration could go round in circles.
     improved = np.where(tied[choice], choice, pairs.first(tied))
     return Round(choice, gains, values, test, eligible, tied, improved)
@@ -321,17 +350,24 @@ def _changes_in_gain(table: ActionTable, gains: Figures) -> Figures:
 
 
 def _check_ties(table: ActionTable, discount: Scalar | None, optimum: Round) -> None:
-    """Values far above the costs can drown a real difference between actions in rounding."""
-    state_of, tied = table.pairs.state_of, optimum.tied
+    """Raise an error if the ties may be due to rounding alone.
+
+    Values far above the costs can hide a real difference between actions in their rounding.
+    """
     if table.exact or not optimum.has_ties:
         return
-    is_contested = tied & (np.bincount(state_of[tied]) > 1)[state_of]
-    doubt = ROUNDING * table.scores(optimum.values, discount)[is_contested, SIZE].max()
-    if doubt > _WIDEST_TIE * table.costs[tied, SIZE].max():
-        raise _too_close()
+    state_of = table.pairs.state_of
+    tied = optimum.tied
+    state_has_tie = np.bincount(state_of[tied]) > 1
+    is_contested = tied & state_has_tie[state_of]
+    scores = table.scores(optimum.values, discount)
+    rounding = ROUNDING * scores[is_contested, SIZE].max()
+    largest_cost = table.costs[tied, SIZE].max()
+    if rounding > _WIDEST_TIE * largest_cost:
+        raise _too_close_error()
 
 
-def _too_close() -> ConvergenceError:
+def _too_close_error() -> ConvergenceError:
     return ConvergenceError(
         worded(
             "floating point cannot tell which action is best, because the chain of a policy hardly "

@@ -1,4 +1,9 @@
-"""`DecisionProcess`: a small class that puts labels on the work of the other modules."""
+"""`DecisionProcess`, the public class, and the choice of the method that solves one.
+
+With a horizon, the method is backward induction. Without one it is policy iteration, for the
+discounted total or for the long-run average. Value iteration only chooses the policy that policy
+iteration starts from. A given policy is evaluated by solving the process that allows no other.
+"""
 
 from __future__ import annotations
 
@@ -39,6 +44,7 @@ _METHODS = ("policy_iteration", "value_iteration", "backward_induction")
 def best_policy(
     table: ActionTable, discount: Scalar | None, horizon: Any, terminal: Any, method: Any
 ) -> SolverResult:
+    """Check that the method, the horizon and the terminal values fit together, and solve."""
     if method is not None and method not in _METHODS:
         raise InputError(f"method must be one of {', '.join(_METHODS)}, not {shown(method)}")
     if horizon is not None:
@@ -49,33 +55,36 @@ def best_policy(
         raise InputError("terminal values need a horizon")
     if method == "backward_induction":
         raise InputError("backward induction needs a horizon")
-    return _without_end(table, discount, method or "policy_iteration")
+    return _without_horizon(table, discount, method or "policy_iteration")
 
 
 def _over_horizon(
     table: ActionTable, discount: Scalar | None, horizon: Any, terminal: Any
 ) -> SolverResult:
     periods, last_values = read_horizon(table, horizon, terminal)
-    choices, values = [], [last_values]
+    choices = []
+    values = [last_values]
     for step in backward_induction(table, discount, periods, last_values):
         choices.append(step.choice)
         values.append(step.after)
     return SolverResult(choices[::-1], values[::-1], "backward_induction", periods, horizon=periods)
 
 
-def _without_end(table: ActionTable, discount: Scalar | None, method: str) -> SolverResult:
-    start, sweeps = None, 0
+def _without_horizon(table: ActionTable, discount: Scalar | None, method: str) -> SolverResult:
+    start = None
+    sweeps = 0
     if method == "value_iteration":
         start, sweeps = candidate(table, discount)
     rounds = 0
     for last in policy_iteration(table, discount, start):  # noqa: B007
         rounds += 1
     gains = last.gains if discount is None else None
-    return SolverResult([last.choice], [last.values], method, sweeps or rounds, gains)
+    iterations = sweeps if method == "value_iteration" else rounds
+    return SolverResult([last.choice], [last.values], method, iterations, gains)
 
 
 # --------------------------------------------------------------------------------------------------
-# `DecisionProcess`: a small class that puts labels on the work of the other modules.
+# The public class.
 
 
 Actions: TypeAlias = Mapping[State, State] | Iterable[State] | Callable[[State], State]
@@ -305,7 +314,8 @@ class DecisionProcess:
         return self._printed().html()
 
     def _printed(self) -> PrintedTable:
-        table, pairs = self._table, self._table.pairs
+        table = self._table
+        pairs = table.pairs
 
         def cell(row: int, column: int) -> Any:
             if column == 0:
@@ -314,7 +324,7 @@ class DecisionProcess:
                 return table.published(table.costs[[row]]).item()
             return _steps_text(row_of(table.matrix, row), pairs.states)
 
-        columns = Labels(["action", "reward" if table.maximize else "cost", "next state"])
+        columns = Labels(["action", table.amount_name, "next state"])
         rows = Labels(pairs.states.pick(pairs.state_of))
         return PrintedTable("state", rows, columns, cell, ", ")
 
@@ -331,12 +341,12 @@ def _table_of(
 
 
 def _steps_text(chances: Array, states: Labels) -> str:
-    """As many whole entries as fit, such as "good: 0.75, worn: 0.25"."""
+    """A row of probabilities as text, such as "good: 0.75, worn: 0.25", cut to whole entries."""
     targets = np.flatnonzero(chances)[:_WIDEST_STEPS]
     steps = zip(states.pick(targets), publish_array(chances[targets]).tolist(), strict=True)
     entries = [f"{label_text(state)}: {number_text(chance)}" for state, chance in steps]
-    kept = entries
-    while len(", ".join(kept)) > _WIDEST_STEPS:
-        entries = entries[:-1]
-        kept = [*entries, "…"]
-    return ", ".join(kept)
+    text = ", ".join(entries)
+    while len(text) > _WIDEST_STEPS:
+        entries.pop()
+        text = ", ".join([*entries, "…"])
+    return text

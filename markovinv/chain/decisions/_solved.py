@@ -1,4 +1,8 @@
-"""`SolvedProcess`: a policy and what it costs, indexed by state."""
+"""The result of solving a decision process: a policy and what it costs, indexed by state.
+
+The solvers give a `SolverResult`, in which a policy is a choice of rows and every amount is a cost.
+`SolvedProcess` puts the names of the states and actions on it, and makes rewards positive again.
+"""
 
 from __future__ import annotations
 
@@ -26,17 +30,19 @@ from markovinv.chain.decisions._table import (
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_SHOWN = 36
+_MOST_SHOWN = 36  # states in the repr of a policy
 
 
 class ActionsByState(Mapping[State, State]):
     """A policy as a read-only dict, which costs no memory beyond its choice of rows."""
 
     def __init__(self, pairs: Pairs, choice: Array) -> None:
-        self._pairs, self._choice = pairs, choice
+        self._pairs = pairs
+        self._choice = choice
 
     def __getitem__(self, state: State) -> State:
-        return self._pairs.action(self._choice[self._pairs.states.index(state)])
+        row = self._choice[self._pairs.states.index(state)]
+        return self._pairs.action(row)
 
     def __iter__(self) -> Iterator[State]:
         return iter(self._pairs.states.all)
@@ -53,7 +59,11 @@ class ActionsByState(Mapping[State, State]):
 
 @dataclass(frozen=True)
 class SolverResult:
-    """What a method found. Without a horizon there is one choice, and one array of values."""
+    """What a method found.
+
+    With a horizon, `choices` and `values` have an entry for each period, and `values` ends with the
+    terminal values. Without a horizon each has one entry. Only the long-run average has `gains`.
+    """
 
     choices: list[Array]
     values: list[Figures]
@@ -93,12 +103,15 @@ class SolvedProcess:
     """
 
     def __init__(self, table: ActionTable, discount: Scalar | None, answer: SolverResult) -> None:
-        self._table, self._discount, self._answer = table, discount, answer
+        self._table = table
+        self._discount = discount
+        self._answer = answer
         self.policy: Mapping[State, State] = ActionsByState(table.pairs, answer.choices[0])
         self.values = self._vector(answer.values[0], "value")
         self.discount: Number | None = None if discount is None else publish(discount)
         self.horizon = answer.horizon
-        self.method, self.iterations = answer.method, answer.iterations
+        self.method = answer.method
+        self.iterations = answer.iterations
 
     @property
     def gain(self) -> Number:
@@ -169,17 +182,23 @@ class SolvedProcess:
         return rf"$$\begin{{gathered}} {lines} \end{{gathered}}$$"
 
     def _cost_from(self, state: State) -> tuple[float, float]:
-        """In floats: the gain or else the value of a start, and how far rounding may have moved it."""
-        index, answer = self._table.pairs.states.index(state), self._answer
-        cost = (answer.values[0] if answer.gains is None else answer.gains)[index]
+        """The cost of starting in `state`, and how far rounding may have moved it.
+
+        The cost is the gain for the long-run average, and otherwise the value. The process must be
+        in floats.
+        """
+        index = self._table.pairs.states.index(state)
+        values, gains = self._answer.values[0], self._answer.gains
+        cost = values[index] if gains is None else gains[index]
         # Actions that differ by less than the rounding of their values count as tied.
-        largest_value = answer.values[0][:, SIZE].max()
+        largest_value = values[:, SIZE].max()
         return float(cost[VALUE]), float(ROUNDING * (cost[SIZE] + largest_value))
 
     @cached_property
     def _action_values(self) -> Array:
         answer, table = self._answer, self._table
-        scores = table.scores(answer.values[-1 if self.horizon is None else 1], self._discount)
+        next_period = 0 if self.horizon is None else 1  # without a horizon, all periods are alike
+        scores = table.scores(answer.values[next_period], self._discount)
         if answer.gains is not None:
             scores = scores - answer.gains[table.pairs.state_of]
         return table.published(scores)
@@ -196,27 +215,32 @@ class SolvedProcess:
         return StateVector(self._table.published(figures), self._table.pairs.states, name)
 
     def _heading(self) -> str:
-        noun = "reward" if self._table.maximize else "cost"
+        noun = self._table.amount_name
         if self._gains_differ:
             return f"The long-run average {noun} depends on the start"
         if self._answer.gains is not None:
             return f"Long-run average {noun}: {number_text(self.gain)}"
         heading = f"Expected total {noun}"
         if self.horizon is not None:
-            heading += f" over {self.horizon:,} period{'s' * (self.horizon > 1)}"
+            unit = "periods" if self.horizon > 1 else "period"
+            heading += f" over {self.horizon:,} {unit}"
         if self.discount is not None:
             heading += f", discounted by {number_text(self.discount)}"
         return heading
 
     def _printed(self) -> PrintedTable:
         states = self._table.pairs.states
-        columns = {"first action" if self.horizon else "action": None, "value": self.values}
+        action_heading = "first action" if self.horizon else "action"
+        headings = [action_heading, "value"]
         if self._gains_differ:
-            columns["gain"] = self.gain_by_state
-        vectors = list(columns.values())
+            headings.append("gain")
 
         def cell(row: int, column: int) -> Any:
-            vector, state = vectors[column], states[row]
-            return label_text(self.policy[state]) if vector is None else vector[state]
+            state = states[row]
+            if column == 0:
+                return label_text(self.policy[state])
+            if column == 1:
+                return self.values[state]
+            return self.gain_by_state[state]
 
-        return PrintedTable("state", states, Labels(list(columns)), cell, ", ")
+        return PrintedTable("state", states, Labels(headings), cell, ", ")

@@ -2,6 +2,9 @@
 
 A row holds the cost c(i, a) and the probabilities p(j | i, a). Rewards are held as negative costs,
 so every method minimises. A policy is a `choice`: for each state, the number of one of its rows.
+
+Costs and values are held as `Figures`, which carry a bound on their rounding error. The first
+section defines those, and the second the table.
 """
 
 from __future__ import annotations
@@ -19,7 +22,7 @@ from markovinv.chain._labels import Labels, State
 from markovinv.chain._matrices import Matrix
 
 # --------------------------------------------------------------------------------------------------
-# Numbers that know how far rounding may have moved them, so that floats tie where fractions do.
+# Figures: numbers with a bound on their rounding error, so that floats tie where fractions do.
 #
 # An array of figures has two columns: the value, and its size, which is the same sum with every
 # term taken as positive. Rounding error is a small share of the size, whatever has cancelled in the
@@ -34,18 +37,21 @@ ROUNDING = 1e-13
 
 
 def figures_of(values: Array) -> Figures:
+    """Figures for given values, in which nothing has cancelled yet."""
     sizes = zeros(len(values), True) if is_exact(values) else np.abs(values)
     return _joined(values, sizes)
 
 
 def negated(figures: Figures) -> Figures:
+    """The figures with their values negated. Subtract with this, so that the sizes still add."""
     return _joined(-figures[:, VALUE], figures[:, SIZE])
 
 
 def expected(matrix: Matrix, figures: Figures) -> Figures:
-    """`matrix @ figures`. A column at a time is quicker, and often one gives the other."""
+    """`matrix @ figures`, taken one column at a time because that is quicker."""
     values, sizes = figures.T
     means = matrix @ values
+    # If the values have one sign and nothing has cancelled, the sizes need no product of their own.
     if is_exact(figures) or (values == sizes).all() or (-values == sizes).all():
         return figures_of(means)
     return _joined(means, matrix @ sizes)
@@ -67,12 +73,12 @@ def interval(figures: Figures) -> tuple[Array, Array]:
     values = comparable(figures[:, VALUE])
     if is_exact(figures):
         return values, values
-    doubt = ROUNDING * figures[:, SIZE]
-    if not np.isfinite(doubt).all():
+    error = ROUNDING * figures[:, SIZE]
+    if not np.isfinite(error).all():
         raise ConvergenceError(
             worded("the values are beyond the range of a float. Scale the costs, or use {exact}.")
         )
-    return values - doubt, values + doubt
+    return values - error, values + error
 
 
 def agree(first: Figures, second: Figures) -> Array:
@@ -87,12 +93,16 @@ def are_all_equal(figures: Figures) -> bool:
 
 
 # --------------------------------------------------------------------------------------------------
-# A decision process as a table, with a row for each pair of a state i and an action a.
+# The table: the names of its rows, and their costs and probabilities.
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """The names of the rows. Those of a state are together, in the order that breaks ties."""
+    """The state and the action of each row of a table.
+
+    `state_of` and `action_of` hold positions in `states` and `actions`. The rows of one state lie
+    together, in the order that breaks ties.
+    """
 
     states: Labels
     actions: Labels
@@ -114,6 +124,7 @@ class Pairs:
         return self.actions[int(self.action_of[row])]
 
     def name(self, row: int) -> str:
+        """A row's action and state, as an error message names them."""
         return f"action {self.action(row)!r} in state {self.states[int(self.state_of[row])]!r}"
 
     def take(self, rows: Array) -> Pairs:
@@ -128,14 +139,16 @@ class Pairs:
         return self.least(np.where(mask, np.arange(len(self)), len(self)))
 
     def best(self, scores: Figures, among: Array | bool = True) -> Array:
-        """A mask of the rows, `among` some, that no other row of their state surely beats."""
+        """A mask of the rows within `among` that no other such row of their state surely beats."""
         low, high = interval(scores)
-        bar = self.least(np.where(among, high, np.inf))
-        return np.asarray(among & (low <= bar[self.state_of]))
+        least_high = self.least(np.where(among, high, np.inf))
+        return np.asarray(among & (low <= least_high[self.state_of]))
 
 
 @dataclass(frozen=True)
 class ActionTable:
+    """A checked process: for each of the `pairs`, a cost and a row of `matrix`."""
+
     pairs: Pairs
     costs: Figures
     matrix: Matrix
@@ -145,11 +158,17 @@ class ActionTable:
     def exact(self) -> bool:
         return is_exact(self.costs)
 
+    @property
+    def amount_name(self) -> str:
+        """What the user calls the amounts that the table holds as costs."""
+        return "reward" if self.maximize else "cost"
+
     def scores(self, values: Figures, discount: Scalar | None) -> Figures:
         """For each row, c(i, a) + β Σ p(j | i, a) v(j). Without a discount, β is 1."""
         with np.errstate(over="ignore", invalid="ignore"):  # `interval` reports an overflow
-            ahead = expected(self.matrix, values if discount is None else values * discount)
-            return np.asarray(self.costs + ahead)
+            if discount is not None:
+                values = values * discount
+            return np.asarray(self.costs + expected(self.matrix, values))
 
     def under(self, choice: Array) -> ActionTable:
         """The process in which only one policy's actions are allowed."""
@@ -165,4 +184,7 @@ class ActionTable:
     def published(self, figures: Figures) -> Array:
         """The values as users get them, with rewards positive again."""
         values = figures[:, VALUE]
-        return publish_array(0 - values if self.maximize else 0 + values)  # never −0.0
+        # Starting from 0 turns −0.0 into 0.0.
+        if self.maximize:
+            return publish_array(0 - values)
+        return publish_array(0 + values)

@@ -1,4 +1,6 @@
-"""Value iteration: v ← Tv, where Tv(i) = min over a of c(i, a) + β Σ p(j | i, a) v(j).
+"""Value iteration and backward induction, which both repeat the sweep v ← Tv.
+
+    Tv(i) = min over a of c(i, a) + β Σ p(j | i, a) v(j)
 
 For any v, let m and M be the least and the greatest entry of Tv − v. The best gain of every state
 lies between them. With a discount, the best values lie between Tv + mβ / (1 − β) and
@@ -6,6 +8,9 @@ Tv + Mβ / (1 − β) (Puterman, 1994, chapters 6 and 8).
 
 Close bounds do not tell a tie from a near tie. So the policy that the sweeps end on is only a
 candidate, which policy iteration evaluates and tests.
+
+`brackets` is the quick iteration, in floats. `value_iteration` and `backward_induction` sweep in
+the table's own arithmetic, and keep the score of every action.
 """
 
 import itertools
@@ -22,12 +27,16 @@ from markovinv.chain._matrices import check_dense
 from markovinv.chain._steps import check_run
 from markovinv.chain.decisions._table import VALUE, ActionTable, Figures, comparable, negated
 
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-9  # the relative gap between the bounds at which a candidate is good enough
 _MOST_SWEEPS = 1_000
 
 
 class Bracket(NamedTuple):
-    """What one sweep in floating point shows: the least and the greatest entry of Tv − v."""
+    """One sweep in floating point, with the bounds that it gives.
+
+    `values` is v, `image` is Tv, and `change` is Tv − v, whose entries run from `least` to `most`.
+    `sweeps` counts the sweeps so far, this one included.
+    """
 
     sweeps: int
     values: Array
@@ -60,7 +69,10 @@ def half_step(bracket: Bracket) -> Array:
 
 @dataclass(frozen=True)
 class Sweep:
-    """One step from v to Tv."""
+    """One step from v, which is `before`, to Tv, which is `after`.
+
+    `scores` has the score of each row of the table, and `choice` each state's first best row.
+    """
 
     before: Figures
     scores: Figures
@@ -74,19 +86,19 @@ class Sweep:
         return np.asarray(changes[[ordered.argmin(), ordered.argmax()]])
 
 
-def sweep(table: ActionTable, values: Figures, discount: Scalar | None) -> Sweep:
-    scores = table.scores(values, discount)
-    choice = table.pairs.first(table.pairs.best(scores))
-    return Sweep(values, scores, choice, scores.T.take(choice, axis=1).T)
+def _sweeps(table: ActionTable, discount: Scalar | None, values: Figures) -> Iterator[Sweep]:
+    """The sweeps from `values` on, without end."""
+    while True:
+        scores = table.scores(values, discount)
+        choice = table.pairs.first(table.pairs.best(scores))
+        after = scores.T.take(choice, axis=1).T  # `scores[choice]`, with each column contiguous
+        yield Sweep(values, scores, choice, after)
+        values = after
 
 
 def value_iteration(table: ActionTable, discount: Scalar | None) -> Iterator[Sweep]:
     """The plain sweeps from v = 0, without end."""
-    values = zeros((len(table.pairs.states), 2), table.exact)
-    while True:
-        step = sweep(table, values, discount)
-        yield step
-        values = step.after
+    return _sweeps(table, discount, zeros((len(table.pairs.states), 2), table.exact))
 
 
 def candidate(table: ActionTable, discount: Scalar | None) -> tuple[Array, int]:
@@ -101,14 +113,19 @@ def candidate(table: ActionTable, discount: Scalar | None) -> tuple[Array, int]:
     def operator(values: Array) -> Array:
         return table.pairs.least(scores(values))
 
-    previous = zero = np.zeros(len(table.pairs.states))
-    for last in brackets(operator, zero, half_step if discount is None else attrgetter("image")):
+    improve = half_step if discount is None else attrgetter("image")
+    start = np.zeros(len(table.pairs.states))
+    previous_change = start
+    for last in brackets(operator, start, improve):
+        spread = last.most - last.least
         if discount is None:
             # Where the gains differ by state the bounds never meet, but the changes come to rest.
-            gap = min(last.most - last.least, np.abs(last.change - previous).max())
-            size, previous = max(last.most, -last.least), last.change
+            gap = min(spread, np.abs(last.change - previous_change).max())
+            size = max(last.most, -last.least)
+            previous_change = last.change
         else:
-            gap, size = factor * (last.most - last.least), (1 - factor) * np.abs(last.image).max()
+            gap = factor * spread
+            size = (1 - factor) * np.abs(last.image).max()
         report_progress(Counted.SWEEPS, last.sweeps, gap / (size or 1))
         if gap <= _TOLERANCE * size or last.sweeps == _MOST_SWEEPS:
             break
@@ -128,8 +145,4 @@ def backward_induction(
     """A sweep for each period, the last period first."""
     check_dense(horizon, 3 * len(terminal), "table of the actions and values of each period")
     check_run(horizon, table.matrix.size)
-    values = terminal
-    for _ in range(horizon):
-        step = sweep(table, values, discount)
-        yield step
-        values = step.after
+    yield from itertools.islice(_sweeps(table, discount, terminal), horizon)
