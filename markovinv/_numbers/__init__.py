@@ -1,7 +1,8 @@
 """Numbers in two arithmetics, floating-point and exact, and the checks on users' numbers.
 
 `arithmetic` lets one formula run in either. `exact` and `expressions` load SymPy, so they are not
-offered here: import them where they are used.
+offered here: import them where they are used. `budget` limits exact work, `checks` and `text` read
+users' numbers, and `convolution` adds independent variables.
 """
 
 from markovinv._numbers.arithmetic import (

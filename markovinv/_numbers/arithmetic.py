@@ -2,6 +2,7 @@
 
 Floating-point values live in float64 arrays. Exact values are `Exact` objects in object arrays,
 and become SymPy expressions only when they are handed to the user. SymPy loads on first use.
+The last section controls the threads that floating-point linear algebra runs on.
 """
 
 import math
@@ -31,6 +32,7 @@ def is_symbolic(value: Any) -> bool:
 
 
 def is_exact(array: Any) -> bool:
+    """Whether an array holds exact numbers or SymPy expressions, and not floats."""
     return bool(array.dtype.hasobject)
 
 
@@ -113,7 +115,7 @@ def publish_array(values: Array) -> Array:
 
 @cache
 def blas() -> Any:
-    """Its controller. Many small products are quickest on one thread."""
+    """The controller of NumPy's BLAS threads. Many small products are quickest on one thread."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")

@@ -1,4 +1,7 @@
-"""Checks on users' numbers. Each error names the argument, the value and the mend."""
+"""Checks on users' numbers, and a reader of small formulas such as "1 - p".
+
+Each error names the argument, the value and the mend. A formula is parsed, and never run as code.
+"""
 
 import difflib
 import inspect
@@ -76,6 +79,7 @@ def non_negative(name: str, value: Any, most: float = math.inf) -> None:
 
 
 def positive(**values: Any) -> None:
+    """Check that each keyword's value is a finite number above 0."""
     for name, value in values.items():
         if not finite_number(name, value) > 0:
             raise InputError(name + f" must be above 0, not {value}")
@@ -88,6 +92,7 @@ def non_negative_numbers(**values: Any) -> None:
 
 
 def proper_share(name: str, value: Any) -> float:
+    """`value` as a float strictly between 0 and 1. It may be text such as "95%"."""
     share = finite_number(name, from_text(value))
     if not 0 < share < 1:
         raise InputError(name + f" must lie between 0 and 1, as 0.95 does, not {value}")
@@ -95,7 +100,8 @@ def proper_share(name: str, value: Any) -> float:
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_) and not (type(value) is int and value in (0, 1)):
+    is_zero_or_one = type(value) is int and value in (0, 1)
+    if not isinstance(value, bool | np.bool_) and not is_zero_or_one:
         raise InputError(name + f" must be True or False, not {shown(value)}")
     return bool(value)
 
@@ -116,10 +122,9 @@ def check_keywords(
             parameters = inspect.signature(function).parameters.values()
             named = [one.name for one in parameters if one.kind is not one.VAR_KEYWORD]
             hint = did_you_mean(name, [*named, *known])
-            raise InputError(
-                f"{function.__name__} has no argument {name}."
-                + (hint or f" Besides those that it names, it takes {', '.join(known)}.")
-            )
+            if not hint:
+                hint = f" Besides those that it names, it takes {', '.join(known)}."
+            raise InputError(f"{function.__name__} has no argument {name}.{hint}")
 
 
 def random_generator(rng: Any) -> np.random.Generator:
@@ -144,9 +149,10 @@ def probability_vector(
             non_negative(entry(index), value)
     weights = array(values, exact)
     total = weights.sum() if exact else math.fsum(weights.tolist())
-    if total != 1:
-        check_total(publish(total), normalize, subject)
-    return weights if total == 1 else weights / total
+    if total == 1:
+        return weights
+    check_total(publish(total), normalize, subject)
+    return weights / total
 
 
 def check_total(total: Any, normalize: bool | None, subject: str) -> None:
@@ -165,8 +171,10 @@ def check_total(total: Any, normalize: bool | None, subject: str) -> None:
             return
         side = "more" if gap > 0 else "less"
         described = f"{float(total):.12g}, which is {abs(gap):.6g} {side} than 1"
-    offer = worded(" Mend them, or scale them with {normalize}.")
-    raise InputError(subject + f" sum to {described}." + ("" if normalize is None else offer))
+    message = subject + f" sum to {described}."
+    if normalize is not None:
+        message = message + worded(" Mend them, or scale them with {normalize}.")
+    raise InputError(message)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -206,7 +214,8 @@ class _Formula:
     """A recursive-descent reader, which raises ValueError or IndexError on a bad formula."""
 
     def __init__(self, tokens: list[str], any_word: bool) -> None:
-        self._tokens, self._any_word = tokens[::-1], any_word
+        self._tokens = tokens[::-1]  # the next token is last
+        self._any_word = any_word
         self._power_so_far = 1
 
     def read(self) -> Any:
@@ -216,6 +225,7 @@ class _Formula:
         return value
 
     def _take(self, *signs: str) -> str | None:
+        """Remove and return the next token if it is one of `signs`."""
         return self._tokens.pop() if self._tokens and self._tokens[-1] in signs else None
 
     def _sum(self) -> Any:

@@ -1,4 +1,9 @@
-"""Convolution."""
+"""Convolution, (a ∗ b)(k) = Σ a(j) b(k − j), which gives the law of a sum of two variables.
+
+`convolve` adds up the products themselves, so that tiny terms keep their relative accuracy.
+`rough_convolve` and `fourier_convolver` use Fourier transforms, which are quicker for long arrays
+but leave the same small absolute error in every term.
+"""
 
 from collections.abc import Callable
 
@@ -39,17 +44,21 @@ def convolve(a: Array, b: Array, length: int, skip: int = 0) -> Array:
     if not len(a) or not len(b) or offset >= length:
         return np.zeros(length - skip)
     short, long = (a, b) if len(a) < len(b) else (b, a)
-    if len(short) <= skip - offset + 1 and length - offset <= len(long) and length - skip < _NARROW:
-        window = long[skip - offset + 1 - len(short) : length - offset]
-        return np.correlate(window, short[::-1].copy()) if skip < length else np.zeros(0)
+    first, stop = skip - offset, length - offset  # the terms wanted, without the leading zeros
+    overlaps_fully = len(short) <= first + 1 and stop <= len(long)
+    if overlaps_fully and length - skip < _NARROW:
+        if skip >= length:
+            return np.zeros(0)
+        window = long[first + 1 - len(short) : stop]
+        return np.correlate(window, short[::-1].copy())
     if len(short) < _BLOCK or len(a) * len(b) <= 20 * _SMALL_PRODUCT:
         terms = np.correlate(long, short[::-1], "full")
     else:
-        terms = _by_matrix_products(long, short, skip - offset, length - offset)
+        terms = _by_matrix_products(long, short, first, stop)
     if not offset and len(terms) >= length:
         return np.asarray(terms[skip:length])
     result = np.zeros(length)
-    result[offset : offset + len(terms)] = terms[: length - offset]
+    result[offset : offset + len(terms)] = terms[:stop]
     return result[skip:]
 
 
@@ -102,9 +111,10 @@ def _by_matrix_products(long: Array, short: Array, first: int, stop: int) -> Arr
     windows = sliding_window_view(np.pad(short, (_BLOCK - 1, 2 * _BLOCK)), _BLOCK)
     blocks = (len(short) + 2 * _BLOCK - 2) // _BLOCK
     result = np.zeros((len(rows) + blocks, _BLOCK))
+    stop_row = (stop + _BLOCK - 1) // _BLOCK
     for index in range(blocks):
         low = max(first // _BLOCK - index, 0)
-        high = min(-(-stop // _BLOCK) - index, len(rows))
+        high = min(stop_row - index, len(rows))
         toeplitz = windows[index * _BLOCK : (index + 1) * _BLOCK][::-1]
         if low < high and (toeplitz[0].any() or toeplitz[-1].any()):
             result[index + low : index + high] += rows[low:high] @ toeplitz.copy()

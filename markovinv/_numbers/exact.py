@@ -46,7 +46,9 @@ class Exact:
         """The normal form of `scale * top / product(bottom)`."""
         if not top or not scale:
             return Exact(Fraction(0))
-        content = math.gcd(*map(int, top.values())) * (1 if top.LC > 0 else -1)
+        content = math.gcd(*map(int, top.values()))
+        if top.LC < 0:
+            content = -content
         if content != 1:
             top = top.quo_ground(content)
         if bottom and bottom[top]:
@@ -105,7 +107,8 @@ class Exact:
             return Exact(scale, right.top, right.bottom)
         ring = common_ring([self, right])
         left, right = self.in_ring(ring), right.in_ring(ring)
-        tops, bottom = Counter([left.top, right.top]), left.bottom + right.bottom
+        tops = Counter([left.top, right.top])
+        bottom = left.bottom + right.bottom
         top = ring.one
         for factor in (tops - bottom).elements():
             top = multiply(top, factor)
@@ -158,7 +161,10 @@ class Exact:
 
 
 def _coerce(value: object) -> Exact | None:
-    """Floats are left out on purpose: one that strays into an exact formula must fail loudly."""
+    """An `Exact` or a whole number as an `Exact`, and None for anything else.
+
+    Floats are left out on purpose: one that strays into an exact formula must fail loudly.
+    """
     if isinstance(value, Exact):
         return value
     return Exact(Fraction(int(value))) if isinstance(value, Integral) else None

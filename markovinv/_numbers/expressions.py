@@ -60,13 +60,15 @@ def _power_units(expressions: list[Any]) -> dict[tuple[Any, Any], Fraction]:
             if not (atom.is_Pow and atom.exp.is_Integer):
                 family, multiple = _split_power(atom)
                 families.setdefault(family, []).append(multiple)
-    return {
-        family: Fraction(
-            math.gcd(*(m.numerator for m in multiples)) * (-1 if max(multiples) < 0 else 1),
-            math.lcm(*(m.denominator for m in multiples)),
-        )
-        for family, multiples in families.items()
-    }
+    return {family: _common_unit(multiples) for family, multiples in families.items()}
+
+
+def _common_unit(multiples: list[Fraction]) -> Fraction:
+    """The greatest common divisor of some fractions. It is negative if they all are."""
+    numerator = math.gcd(*(multiple.numerator for multiple in multiples))
+    denominator = math.lcm(*(multiple.denominator for multiple in multiples))
+    unit = Fraction(numerator, denominator)
+    return -unit if max(multiples) < 0 else unit
 
 
 def _fraction(number: Any) -> Fraction:
@@ -99,7 +101,8 @@ def to_expression(value: Exact | int) -> Any:
         return sympy.Integer(value)
     if value.is_rational:
         return sympy.Rational(value.scale)
-    top, powers = value.top, Counter[Polynomial]()
+    top = value.top
+    powers = Counter[Polynomial]()
     for part, times in value.bottom.items():
         for factor, multiplicity in _factors(part):
             powers[factor] -= multiplicity * times
@@ -107,7 +110,8 @@ def to_expression(value: Exact | int) -> Any:
         top = _cancel(top, factor, powers)
     for factor, multiplicity in _factors(top):
         powers[factor] += multiplicity
-    product, scale = sympy.S.One, sympy.Rational(value.scale)
+    product = sympy.S.One
+    scale = sympy.Rational(value.scale)
     for factor, times in powers.items():
         if times:
             sign = _usual_sign(factor)

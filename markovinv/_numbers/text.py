@@ -1,4 +1,4 @@
-"""Numbers that are written as text: 0.9, 1/3 or 90%.
+"""The numbers that users mean: by a float such as 0.1, or by text such as "1/3" or "90%".
 
 Text is turned into a number where it enters, before any check. So the checks refuse whatever text
 is left, and none can reach a formula, where "2" * 3 would be "222".
@@ -38,7 +38,7 @@ def intended_fraction(value: Any) -> Fraction:
 
 
 # --------------------------------------------------------------------------------------------------
-# Numbers that are written as text: 0.9, 1/3 or 90%.
+# From text to a number.
 
 
 P = ParamSpec("P")
@@ -56,14 +56,18 @@ def parse_number(text: str) -> Fraction | None:
     match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
     if not match or len(text) > LONGEST_TEXT:
         return None
-    divisor = Fraction(100 if match[2] else match[3] or 1)
-    return Fraction(match[1]) / divisor if divisor else None
+    numerator, percent_sign, denominator = match.groups()
+    divisor = Fraction(100) if percent_sign else Fraction(denominator or 1)
+    if not divisor:
+        return None
+    return Fraction(numerator) / divisor
 
 
 def from_text(value: Any) -> Any:
     """The number that a text stands for. Anything else comes back as it is.
 
-    It is an int or a float, as if typed so, unless exact arithmetic could not recover the fraction.
+    The number is an int or a float, as if it had been typed as one. It stays a `Fraction` only if
+    exact arithmetic could not recover that fraction from the float.
     """
     number = parse_number(value) if isinstance(value, str) else None
     if number is None:

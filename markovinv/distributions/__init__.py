@@ -1,9 +1,10 @@
 """Distributions on 0, 1, 2, …, which know nothing of inventory.
 
-`Distribution` is the public class, made by the named families or by a fit to a history. Solvers use
-its `Law`, in one arithmetic, and ask that for a `Head`: the probabilities up to a level, with the
-chance and the mean of all beyond. `add` and `mix` make laws from laws. `ManyLaws` gives the
-heads of a whole catalogue at once.
+`Distribution` is the public class, made by the named families or by a fit to a history. A solver
+takes the distribution's `Law` in one arithmetic, and asks the law for a `Head`: the probabilities
+up to a level, with the chance of a higher value and the mean excess. `add` and `mix` make laws
+from laws. `ManyLaws` gives the heads of a whole catalogue at once, and `TiltedSums` gives the tails
+of long sums.
 """
 
 from markovinv.distributions._counting import NegativeBinomial, compound_poisson_law

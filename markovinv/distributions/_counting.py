@@ -1,4 +1,10 @@
-"""The Poisson, negative binomial and binomial laws."""
+"""The laws that have a formula: Poisson, negative binomial, binomial and compound Poisson.
+
+The first three share the recurrence P(X = k) = P(X = k − 1) · ratio(k) / k, where ratio(k) is
+linear in k. For large counts, floats use Loader's saddle-point form instead. The compound Poisson
+law follows Panjer's recursion. `Formula`, the base of all four, sums a small tail term by term,
+because 1 less the head would have lost its digits.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +39,8 @@ class Formula(Law):
     _LONGEST_TAIL = 1 << 21
 
     @abstractmethod
-    def _probabilities(self, first: int, last: int) -> Array: ...
+    def _probabilities(self, first: int, last: int) -> Array:
+        """P(X = k) for k from `first` to `last`."""
 
     def _window(self, end: int) -> tuple[int, int]:
         """The part of 0 … `end` outside which the probabilities are too small for a float."""
@@ -50,7 +57,11 @@ class Formula(Law):
         tail = 1 - probabilities.sum()
         loss = self.mean - end + probabilities @ np.arange(end - start, -1, -1)
         if not self.exact and (tail < 0.1 or end > self.mean):
-            tail, loss = self._tail(end) or (max(tail, 0.0), max(loss, 0.0))
+            summed = self._tail(end)
+            if summed is None:
+                tail, loss = max(tail, 0.0), max(loss, 0.0)
+            else:
+                tail, loss = summed
         return trimmed_head(start, probabilities, tail, loss)
 
     @cached_property
@@ -58,10 +69,12 @@ class Formula(Law):
         return math.sqrt(self.variance) if math.isfinite(self.variance) else 0.0
 
     def _tail(self, end: int) -> tuple[float, float] | None:
-        """P(X > end) and E(X − end)⁺, summed in doubling stretches. None if that has no end."""
+        """P(X > end) and E(X − end)⁺, summed in doubling stretches. None if too long to sum."""
         tail = loss = 0.0
-        done, length = end, 32 + min(int(4 * self._spread), self._LONGEST_TAIL)
-        while done - end <= self._LONGEST_TAIL + min(20 * self._spread, 4 * self._LONGEST_TAIL):
+        done = end
+        length = 32 + min(int(4 * self._spread), self._LONGEST_TAIL)
+        most_terms = self._LONGEST_TAIL + min(20 * self._spread, 4 * self._LONGEST_TAIL)
+        while done - end <= most_terms:
             last = done + length
             if self.support.last is not None:
                 last = min(last, self.support.last)
@@ -71,12 +84,15 @@ class Formula(Law):
             loss += float(probabilities @ distances)
             if last == self.support.last or self._has_died_out(last, probabilities, tail):
                 return tail, loss
-            done, length = last, 2 * length
+            done = last
+            length *= 2
         rest = self._far_tail(done, end)
-        return rest and (tail + rest[0], loss + rest[1])
+        if rest is None:
+            return None
+        return tail + rest[0], loss + rest[1]
 
     def _far_tail(self, done: int, end: int) -> tuple[float, float] | None:
-        """What the values above `done` add to those two sums, where a law can tell."""
+        """What the values above `done` add to P(X > end) and E(X − end)⁺, or None if unknown."""
         return None
 
     def _has_died_out(self, last: int, stretch: Array, tail: float) -> bool:
@@ -153,7 +169,7 @@ def _deviance(x: Any, mean: Any, surplus: Array) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# The Poisson, negative binomial and binomial laws.
+# The Poisson, negative binomial and binomial laws, with their shared recurrence.
 
 
 _LOG_OF_UNDERFLOW = -740.0
@@ -161,7 +177,7 @@ _BLOCK = 1 << 14  # terms at a time, so that the work stays in the cache
 # The recurrence is the quicker way, but its rounding errors add up, so it serves short runs only.
 _RECURRENCE_UP_TO = 4095
 _RECURRENCE_LOG_START = -300.0
-_ENDLESS = 10**18
+_UNBOUNDED_LENGTH = 10**18
 _LONGEST_RECURRED_TAIL = 200_000
 _COUNTS = np.arange(30_000.0)
 
@@ -197,7 +213,8 @@ class _Counting(Formula):
         """P(X = k) for k > 0, in floating point."""
 
     @abstractmethod
-    def _scaled(self, periods: int) -> _Counting: ...
+    def _scaled(self, periods: int) -> _Counting:
+        """The law of the total over so many periods, which is in the same family."""
 
     def _over(self, periods: int) -> Law:
         total = self._scaled(periods)
@@ -233,7 +250,8 @@ class _Counting(Formula):
         """For a small item, one run of the recurrence gives the head and the tail that counts."""
         if self.exact or end > _RECURRENCE_UP_TO or self._log_zero() <= _RECURRENCE_LOG_START:
             return super()._make_head(end)
-        if (last := end + self._tail_length(end)) >= len(_COUNTS):
+        last = end + self._tail_length(end)
+        if last >= len(_COUNTS):
             return super()._make_head(end)
         terms = self._recurred(last)
         tail = terms[end + 1 :]
@@ -241,32 +259,36 @@ class _Counting(Formula):
         return trimmed_head(0, terms[: end + 1], np.add.reduce(tail), loss)
 
     def _tail_length(self, end: int) -> int:
-        """How many terms past `end` count. Ratios are monotone, so those lie between these two."""
+        """How many terms past `end` are large enough to matter to the tail."""
+        # The ratio of successive terms is monotone, so it is largest at `end` or far out.
         decay = max(self._ratio(end + 1) / (end + 1), self._ratio(1e18) / 1e18, 1e-3)
-        length = 2 - int(45 / math.log(decay)) if decay < 1 else _ENDLESS
-        return min(length, (self.support.last or _ENDLESS) - end)
+        length = 2 - int(45 / math.log(decay)) if decay < 1 else _UNBOUNDED_LENGTH
+        return min(length, (self.support.last or _UNBOUNDED_LENGTH) - end)
 
     def _recurred(self, last: int) -> Array:
         k = np.arange(1, last + 1, dtype=object) if self.exact else _COUNTS[1 : last + 1]
         terms = np.empty(last + 1, k.dtype)
-        terms[0], terms[1:] = self._zero(), self._ratio(k) / k
+        terms[0] = self._zero()
+        terms[1:] = self._ratio(k) / k
         return np.multiply.accumulate(terms)
 
     def _window(self, end: int) -> tuple[int, int]:
         if self.exact:
             return 0, end
-        start, centre = 0, int(self.mean)
+        start = 0
+        centre = int(self.mean)
         if self._log_zero() < _LOG_OF_UNDERFLOW:
             start = bisect_left(range(centre), True, key=self._is_representable)
         if end > centre + 1000 and not self._is_representable(end):
             beyond = range(centre + 1, end)
-            end = (
-                centre + 1 + bisect_left(beyond, True, key=lambda k: not self._is_representable(k))
-            )
+            kept = bisect_left(beyond, True, key=lambda k: not self._is_representable(k))
+            end = centre + 1 + kept
         return min(start, end), end
 
     def _is_representable(self, k: int) -> bool:
-        return bool(self._terms(np.array([float(k)]))[0] > 0) if k else self._zero() > 0
+        """Whether P(X = k) is large enough for a float."""
+        chance = self._terms(np.array([float(k)]))[0] if k else self._zero()
+        return bool(chance > 0)
 
 
 class Poisson(_Counting):
@@ -343,7 +365,7 @@ class Binomial(_Counting):
         return (self._trials + 1 - k) * (self._p / self._q)
 
     def _zero_as_power(self) -> tuple[Scalar, Scalar]:
-        return self._q, self._q**0 * self._trials
+        return self._q, self._q**0 * self._trials  # q⁰ is 1 in the arithmetic of q
 
     def _log_zero(self) -> float:
         return self._trials * _log_of_share(self._q, self._p)
@@ -360,6 +382,7 @@ class Binomial(_Counting):
 
 
 def _log_of_share(share: float, rest: float) -> float:
+    """log(share), where `rest` is 1 − share. The smaller of the two is the more accurate."""
     return math.log(share) if share < 0.5 else math.log1p(-rest)
 
 

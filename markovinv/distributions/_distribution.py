@@ -1,4 +1,9 @@
-"""`Distribution`: the public face of a law on 0, 1, 2, …"""
+"""`Distribution`, the public class for a law on 0, 1, 2, …, and the forms that it is read from.
+
+A `Distribution` keeps a recipe: a function that makes its `Law` from the user's own parameters, in
+floats or in exact numbers. So one object serves both arithmetics, and an exact result never starts
+from rounded figures. The first section turns lists, dicts and SciPy objects into recipes.
+"""
 
 from __future__ import annotations
 
@@ -113,7 +118,9 @@ def binomial_law(trials: int, p: Any, exact: bool) -> Law:
     p = scalar(p, exact)
     if not p or not trials:
         return constant(0, exact)
-    return constant(trials, exact) if p == 1 else Binomial(trials, p, 1 - p)
+    if p == 1:
+        return constant(trials, exact)
+    return Binomial(trials, p, 1 - p)
 
 
 def _scipy_law(source: Any, exact: bool) -> Law:
@@ -135,7 +142,8 @@ def _scipy_law(source: Any, exact: bool) -> Law:
 
 
 def _named_law(source: Any, exact: bool) -> Law | None:
-    """Our own form of a SciPy family, starting at 0: it is quicker, and better in the tail."""
+    """Our own law for a SciPy family, shifted to start at 0, or None if we have no such law."""
+    # Our own laws are quicker than SciPy's, and more accurate in the tail.
     family = type(getattr(source, "dist", None)).__name__
     if family == "poisson_gen":
         return poisson_law(_scipy.parameters(source)["mu"], exact)
@@ -151,7 +159,7 @@ def _named_law(source: Any, exact: bool) -> Law | None:
 
 
 # --------------------------------------------------------------------------------------------------
-# `Distribution`: the public face of a law on 0, 1, 2, …
+# The public class, and the functions through which the other packages use it.
 
 
 Recipe: TypeAlias = Callable[[bool], Law]
@@ -238,11 +246,14 @@ class Distribution:
 
     @metered
     def _at(self, k: Any, formula: Callable[[Head, Array, Array], Any]) -> Number:
+        """Evaluate `formula(head, whole part, fractional part)` at a number or an array `k`."""
         points = as_points(k)
         whole = np.floor(points).astype(np.int64)
         head = self._law.head(int(np.ceil(points.max(initial=0))))
         values = np.asarray(formula(head, whole.ravel(), (points - whole).ravel()))
-        return publish_array(values).reshape(points.shape) if points.ndim else publish(values[0])
+        if points.ndim == 0:
+            return publish(values[0])
+        return publish_array(values).reshape(points.shape)
 
     def quantile(self, q: Any) -> Any:
         """The least possible value k with P(X ≤ k) ≥ q."""
@@ -250,7 +261,8 @@ class Distribution:
             return np.vectorize(self.quantile, otypes=[np.int64])(q)
         q = from_text(q)
         non_negative("q", q, most=1)
-        law, q = self._law, float(q)
+        law = self._law
+        q = float(q)
         if q == 0:
             return law.support.first
         if q == 1:
@@ -261,8 +273,9 @@ class Distribution:
         slack = tie_slack(q)
         head = self._numeric_law("a quantile").head_past((1 - q) / 2)
         values = np.arange(head.start, head.end + 1)
-        reached = head.sf(values) <= 1 - q + slack if q > 0.5 else head.cdf(values) >= q - slack
-        return int(values[np.argmax(reached)])
+        if q > 0.5:  # the upper tail is then the smaller, and so the more accurate
+            return int(values[np.argmax(head.sf(values) <= 1 - q + slack)])
+        return int(values[np.argmax(head.cdf(values) >= q - slack)])
 
     def _numeric_law(self, purpose: str) -> Law:
         if not self._law.exact:
@@ -324,11 +337,12 @@ def as_distribution(name: str, value: DistributionLike) -> Distribution:
 
 
 def _without_normalize(named: Term) -> str:
-    """The caller has no such argument, but `Distribution` has."""
+    """Spell a term for a caller that, unlike `Distribution`, has no argument `normalize`."""
     return term("normalized_distribution" if named.name == "normalize" else named.name)
 
 
 def law_of(distribution: Distribution, exact: bool) -> Law:
+    """The distribution's law in exact arithmetic, or in floats."""
     return distribution._exact_law if exact else distribution._numeric_law("this calculation")
 
 
@@ -339,7 +353,8 @@ def implies_exact(distribution: Distribution) -> bool:
 
 def tie_slack(q: float) -> float:
     """How far rounding can have moved q, or the probability that it is held against."""
-    return 6e-17 * (q > 0.5) + 1e-15 * min(q, 1 - q)
+    rounding_of_q = 6e-17 if q > 0.5 else 0.0
+    return rounding_of_q + 1e-15 * min(q, 1 - q)
 
 
 def is_bounded(distribution: Distribution) -> bool:
@@ -359,7 +374,7 @@ def as_points(k: Any) -> Array:
 
 
 def _share(head: Head, part: Array, rest: Array) -> Array:
-    """Of two probabilities that sum to 1, the smaller is the more accurate."""
+    """The probability `part`, taken as 1 − `rest` where `rest` is smaller and so more accurate."""
     return part if head.exact else np.where(part <= rest, part, 1 - rest)
 
 

@@ -1,4 +1,9 @@
-"""The named ways to make a distribution."""
+"""The public functions that make a distribution: named families, and fits to moments or data.
+
+Each function checks its parameters, and gives a `Distribution` whose recipe makes the law in either
+arithmetic. `from_moments` chooses a family by the ratio of the variance to the mean, after Adan,
+van Eenige and Resing, "Fitting discrete distributions on the first two moments" (1995).
+"""
 
 import math
 from collections.abc import Callable, Iterable
@@ -220,24 +225,29 @@ def from_moments(mean: Number, variance: Number) -> Distribution:
     _check_moments(mean, variance)
     if is_symbolic(mean) or is_symbolic(variance):
         gap = _symbolic_excess(mean, variance)
-        if gap.is_zero or gap.is_positive:
-            return poisson(mean) if gap.is_zero else negative_binomial(mean, variance)
+        if gap.is_zero:
+            return poisson(mean)
+        if gap.is_positive:
+            return negative_binomial(mean, variance)
         raise InputError(
             f"the family depends on whether the variance {variance} is above the mean {mean}: "
             "name one, such as negative_binomial(mean, variance)"
         )
-    if abs(float(variance) - float(mean)) <= ROUNDING * float(mean):
+    slack = ROUNDING * float(mean)
+    if abs(float(variance) - float(mean)) <= slack:
         return poisson(mean)
     if float(variance) > float(mean):
         return negative_binomial(mean, variance)
     fraction = float(mean) % 1
     least = fraction * (1 - fraction)
-    if float(variance) < least - ROUNDING * float(mean):
+    if float(variance) < least - slack:
         raise InputError(
             f"variance is {variance}, but whole numbers with mean {mean} have a variance of at "
             f"least {least:.12g}. Raise the variance, or count in smaller units."
         )
-    if float(variance) <= least + (ROUNDING * float(mean) if fraction else 0):
+    # A whole mean has a least variance of exactly 0, which leaves no rounding to allow for.
+    two_point_limit = least + slack if fraction else 0
+    if float(variance) <= two_point_limit:
         return _named("from_moments", _two_point_law, mean, variance)
     return _named("from_moments", _binomial_mixture_law, mean, variance)
 
@@ -363,7 +373,8 @@ def binomial_mixture(mean: Number, variance: Number, exact: bool) -> tuple[int, 
 
         centre, spread = (nsimplify(moment, rational=True) for moment in (mean, variance))
     else:
-        centre, spread, sqrt = Fraction(float(mean)), Fraction(float(variance)), _fine_root
+        centre, spread = Fraction(float(mean)), Fraction(float(variance))
+        sqrt = _fine_root
     c = (centre - spread) / centre**2
     n = math.floor(1 / c)
     share = n * (1 - c * n) / (c * n + sqrt(n * (c * (n + 1) - 1)))

@@ -1,4 +1,9 @@
-"""A distribution for a history of demand."""
+"""Fitting a distribution to a history of demand, and the reasons to doubt such a fit.
+
+A fit takes the periods as independent and alike. It matches the sample mean and variance, or the
+mean alone for a Poisson law, or uses the observed shares. `doubts_about` looks for signs against
+that model: a short history, a trend, or a correlation between periods.
+"""
 
 import math
 import statistics
@@ -13,8 +18,8 @@ from markovinv._numbers import Array, intended_fraction
 from markovinv.distributions._distribution import Distribution
 from markovinv.distributions._families import empirical, from_moments, poisson
 
-_SHORT = 12
-_STRONG = 0.4
+_SHORT_HISTORY = 12
+_STRONG_CORRELATION = 0.4
 _LAGS = (1, 7, 12)
 _IS_TOTAL = "the last value is the sum of the others: remove it if it is a total"
 
@@ -27,7 +32,7 @@ class Fit(StrEnum):
 
 
 def fit_history(history: Array, fit: Fit, exact: bool) -> tuple[Distribution, list[str]]:
-    """The distribution, and notes on it. The moment fit uses the sample variance, over n − 1."""
+    """The fitted distribution, and notes for the user. The sample variance divides by n − 1."""
     count = len(history)
     if fit is Fit.EMPIRICAL:
         if (history % 1).any():
@@ -42,10 +47,13 @@ def fit_history(history: Array, fit: Fit, exact: bool) -> tuple[Distribution, li
     variance: Any
     if exact:
         values = [intended_fraction(value) for value in history]
-        mean, variance = statistics.mean(values), statistics.variance(values * (1 + (count < 2)))
+        mean = statistics.mean(values)
+        variance = statistics.variance(values) if count > 1 else Fraction(0)
     else:
         mean, variance = map(float, sample_moments(history))
-    return (poisson(mean), []) if fit is Fit.POISSON else fit_moments(mean, variance)
+    if fit is Fit.POISSON:
+        return poisson(mean), []
+    return fit_moments(mean, variance)
 
 
 def sample_moments(histories: Array) -> tuple[Array, Array]:
@@ -53,12 +61,14 @@ def sample_moments(histories: Array) -> tuple[Array, Array]:
     count = histories.shape[-1]
     # Shifted whole numbers sum exactly, so a variance that equals the mean is seen to.
     shifted = histories - histories[..., :1]
-    total, squares = shifted.sum(axis=-1), np.vecdot(shifted, shifted)
+    total = shifted.sum(axis=-1)
+    squares = np.vecdot(shifted, shifted)
     variance = np.maximum(count * squares - total * total, 0) / max(count * (count - 1), 1)
     return histories.sum(axis=-1) / count, variance
 
 
 def fit_moments(mean: Any, variance: Any) -> tuple[Distribution, list[str]]:
+    """`from_moments`, but a variance too low for whole units is raised, with a note to say so."""
     least = mean % 1 * (1 - mean % 1)
     if variance >= least or mean < 0:
         return from_moments(mean, variance), []
@@ -72,10 +82,12 @@ def fit_moments(mean: Any, variance: Any) -> tuple[Distribution, list[str]]:
 def doubts_about(histories: Array) -> list[list[str]]:
     """For each row, the reasons to distrust a model of independent, alike periods."""
     count = histories.shape[1]
-    if count < _SHORT:
-        return [[f"very short history: {count} observation{'s' * (count != 1)}"] for _ in histories]
+    if count < _SHORT_HISTORY:
+        noun = "observation" if count == 1 else "observations"
+        return [[f"very short history: {count} {noun}"] for _ in histories]
     doubts: list[list[str]] = [[] for _ in histories]
-    totals, last = histories.sum(axis=1), histories[:, -1]
+    totals = histories.sum(axis=1)
+    last = histories[:, -1]
     for row in np.flatnonzero(totals == 0):
         doubts[row].append("no demand was seen")
     for row in np.flatnonzero((last > 0) & (2 * last == totals)):
@@ -83,7 +95,7 @@ def doubts_about(histories: Array) -> list[list[str]]:
             doubts[row].append(_IS_TOTAL)
     correlations = _correlations(histories - totals[:, None] / count)
     # A correlation must be both large, and beyond what chance gives one time in a thousand.
-    strong = max(_STRONG, 3.3 / math.sqrt(count + 11))
+    strong = max(_STRONG_CORRELATION, 3.3 / math.sqrt(count + 11))
     is_strong = abs(correlations) > strong
     for row in np.flatnonzero(is_strong.any(axis=0)):
         first = is_strong[:, row].argmax()
@@ -92,9 +104,10 @@ def doubts_about(histories: Array) -> list[list[str]]:
 
 
 def _correlations(centred: Array) -> Array:
-    """Each history's with time, and then with itself at each of the `_LAGS` that its length allows.
+    """The correlations of each history, in a column that is 0 if the history is constant.
 
-    A history has a column, which is 0 if it is constant.
+    The first row is the correlation with time. The other rows are the autocorrelations at those of
+    the `_LAGS` that the length of the histories allows.
     """
     count = centred.shape[1]
     spread = np.vecdot(centred, centred)
@@ -106,7 +119,7 @@ def _correlations(centred: Array) -> Array:
 
 
 def _in_words(value: float, lag: int) -> str:
-    """A lag of 0 stands for the correlation with time."""
+    """The doubt that a strong correlation raises. A lag of 0 stands for the one with time."""
     if not lag:
         return f"demand has a trend (correlation with time {value:+.2f}), which the model lacks"
     return (

@@ -1,4 +1,12 @@
-"""Laws on 0, 1, 2, …: the interface that the solvers use, and the laws made from other laws."""
+"""Laws on 0, 1, 2, …: the interface that the solvers use, and the laws made from other laws.
+
+A `Law` is a distribution in one arithmetic. It gives a `Head`: the probabilities up to some end,
+with P(X > end) and E(X − end)⁺. Sums from the right then give, with nothing cut off,
+
+    P(X > k) = P(X > k + 1) + P(X = k + 1),        E(X − k)⁺ = E(X − k − 1)⁺ + P(X > k).
+
+`Tabulated` holds a finite table. `Sum`, `Mixture` and `Excess` make their heads from other heads.
+"""
 
 from __future__ import annotations
 
@@ -93,7 +101,9 @@ class Head:
         if self._leftover is None:
             self._leftover = _running_sums(self._cdf_table())
         inside = self._look_up(self._leftover, k, 1)
-        return inside + _positive_part(k - (self.end + 1)) if self.is_complete else inside
+        if not self.is_complete:
+            return inside
+        return inside + _positive_part(k - (self.end + 1))
 
     def capped_mean(self, k: Any) -> Any:
         """E min(X, k), for k ≥ 0."""
@@ -102,13 +112,18 @@ class Head:
             terms[0] *= 0
             self._capped_mean = _running_sums(terms)
         inside = self._look_up(self._capped_mean, k, 1)
-        return inside + (k - _positive_part(k - self.start)) if self.start else inside
+        if not self.start:
+            return inside
+        return inside + (k - _positive_part(k - self.start))
 
     def _look_up(self, table: Array, k: Any, lag: int = 0) -> Any:
+        """The table's entry for k − `lag`, or the entry at its nearer end if that lies outside."""
         offset = self.start - 1 + lag
         if type(k) is int:
             index, size = k - offset, len(table)
-            return table.item(0 if index < 0 else index if index < size else size - 1)
+            if index < 0:
+                return table.item(0)
+            return table.item(index if index < size else size - 1)
         return table.take(k - offset if offset else k, None, None, "clip")
 
     def _cdf_table(self) -> Array:
@@ -143,14 +158,18 @@ def trimmed_head(start: int, probabilities: Array, tail: Scalar, tail_loss: Scal
     """A head without the zeros that underflow leaves at its ends."""
     if not probabilities[0] or not probabilities[-1]:
         occupied = probabilities.nonzero()[0]
-        first = int(occupied[0]) if len(occupied) else len(probabilities) - 1
-        stop = occupied[-1] + 1 if len(occupied) and not tail else len(probabilities)
-        start, probabilities = start + first, probabilities[first:stop]
+        first, stop = len(probabilities) - 1, len(probabilities)
+        if len(occupied):
+            first = int(occupied[0])
+            if not tail:  # a head with a tail must keep the end from which the tail counts
+                stop = occupied[-1] + 1
+        start += first
+        probabilities = probabilities[first:stop]
     return Head(start, probabilities, tail, tail_loss)
 
 
 # --------------------------------------------------------------------------------------------------
-# Laws on 0, 1, 2, …: the interface that the solvers use, and the laws made from other laws.
+# `Law`, and the laws that are tables or are made from other laws.
 
 
 NEGLIGIBLE = 1e-17
@@ -204,7 +223,8 @@ class Law(ABC):
         end = max(end, 0)
         if not self.exact:
             # Nearby requests share a head, and no answer depends on what was asked before it.
-            end |= (1 << max(end.bit_length() - 3, self._LEAST_HEAD_BITS)) - 1
+            low_bits = max(end.bit_length() - 3, self._LEAST_HEAD_BITS)
+            end |= (1 << low_bits) - 1
         if self.support.last is not None:
             end = min(end, self.support.last)
         if end not in self._heads:
@@ -351,7 +371,9 @@ def add(left: Law, right: Law) -> Law:
     """The law of a sum, without a step for a part that is always 0."""
     if right.support.last == 0:
         return left
-    return right if left.support.last == 0 else Sum(left, right)
+    if left.support.last == 0:
+        return right
+    return Sum(left, right)
 
 
 class Mixture(Law):
@@ -361,7 +383,8 @@ class Mixture(Law):
         self._parts = list(zip(weights, laws, strict=True))
         firsts, steps, lasts = zip(*(law.support for law in laws), strict=True)
         step = math.gcd(*steps, *(first - firsts[0] for first in firsts))
-        support = Support(min(firsts), step, None if None in lasts else max(lasts))
+        last = None if None in lasts else max(lasts)
+        support = Support(min(firsts), step, last)
         super().__init__(sum(weight * law.mean for weight, law in self._parts), support)
 
     @cached_property
@@ -399,8 +422,9 @@ class Excess(Law):
         self.chance, loss = law.beyond(level - 1, level)
         first, step, last = law.support
         first = first - level if first >= level else (first - level) % step
-        support = Support(first, step, None if last is None else last - level)
-        super().__init__(loss / self.chance, support)
+        if last is not None:
+            last -= level
+        super().__init__(loss / self.chance, Support(first, step, last))
 
     @cached_property
     def variance(self) -> Scalar:
@@ -419,5 +443,6 @@ class Excess(Law):
 
     def _make_head(self, end: int) -> Head:
         head = self._law.head_between(self._level, self._level + end)
-        chance, start = self.chance, head.start - self._level
+        chance = self.chance
+        start = head.start - self._level
         return Head(start, head.probabilities / chance, head.tail / chance, head.tail_loss / chance)

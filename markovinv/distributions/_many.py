@@ -15,7 +15,10 @@ sums in a few terms however slowly the probabilities fall:
     d₂ⱼ₊₁ = (A + j)((j + 1)θ − m) / ((A + 2j)(A + 2j + 1)),
     d₂ⱼ = j((A + j − 1)θ + m) / ((A + 2j − 1)(A + 2j)).
 
-Summing the recurrence gives E[X − m; X ≥ A] = A·P(A)(1 + θ), and with it the loss.
+Summing the recurrence gives E[X − m; X ≥ A] = A·P(A)(1 + θ), and with it the loss. The loss is a
+difference, which magnifies an error in the tail. The fraction shares the factor P(A) with the other
+term, so the rounding of P(A) is not magnified. A tail from SciPy's `betainc` or `gammainc` lacks
+that property, and costs the loss up to four digits.
 """
 
 from functools import cache, cached_property
@@ -28,7 +31,8 @@ from markovinv.distributions._families import ROUNDING, binomial_mixture
 
 _LOG_OF_LEAST_START = -600  # P(0) must not underflow
 _MOST_CHANCE = 0.9  # of a binomial trial: nearer to 1, 1 + θ would lose its digits
-_REACH, _DEPTH = 3, 32  # from `least_ends` on, so many pairs of terms give the tail's last digit
+_REACH = 3  # how many standard deviations, or so, a head must go past the mean
+_DEPTH = 32  # from there on, so many pairs of the fraction's terms give the tail's last digit
 
 
 class Heads:
@@ -68,13 +72,13 @@ class ManyLaws(NamedTuple):
         return ManyLaws(*(column[rows] for column in self))
 
     def least_ends(self, periods: Array) -> Array:
-        """How far the heads of so many periods, or fewer, must go. Infinite if there are none."""
+        """How far each head must go, for so many periods or fewer. Infinite if there is none."""
         mean, sd = self.mean * periods, np.sqrt(self.variance * periods)
         can_start = (mean > 0) & (_log_zero(mean, self.theta) > _LOG_OF_LEAST_START)
         return np.where(can_start, mean + _REACH * (1 + np.maximum(sd, self.theta)), np.inf)
 
     def heads(self, periods: Array, end: int) -> Heads:
-        """Of the totals of so many periods. Either all the laws are binomial mixtures, or none."""
+        """The heads of totals over `periods`. All the laws are binomial mixtures, or none is."""
         if not self.trials.any():
             return _recurred(self.mean * periods, self.theta, end)
         trials, chance = self.trials * periods, self.extra_trial
@@ -101,10 +105,12 @@ def many_from_moments(mean: Array, variance: Array) -> ManyLaws:
 
 
 def _log_zero(mean: Array, theta: Array) -> Array:
+    """log P(0) = −m log(1 + θ) / θ, which is −m where θ is 0."""
     return -mean * np.divide(np.log1p(theta), theta, out=np.ones(len(theta)), where=theta != 0)
 
 
 def _recurred(mean: Array, theta: Array, end: int) -> Heads:
+    """The heads up to `end` of the laws with these m and θ, by the recurrence."""
     k = np.arange(end + 1.0)
     terms = np.empty((len(mean), end + 2))
     terms[:, 0] = np.exp(_log_zero(mean, theta))
@@ -113,7 +119,8 @@ def _recurred(mean: Array, theta: Array, end: int) -> Heads:
     np.divide(ratios, (k + 1) * (1 + theta[:, None]), out=terms[:, 1:])
     terms.cumprod(axis=1, out=terms)
     edge = terms[:, -1] * (1 + theta)
-    tail = edge / _continued_fraction(mean * (edge > 0), theta * (edge > 0), end + 1)
+    has_tail = edge > 0  # elsewhere, parameters of 0 make the fraction 1
+    tail = edge / _continued_fraction(mean * has_tail, theta * has_tail, end + 1)
     return Heads(terms[:, :-1], tail, (end + 1) * edge - (end - mean) * tail)
 
 
@@ -129,8 +136,9 @@ def _continued_fraction(mean: Array, theta: Array, A: int) -> Array:
 
 
 def _sum(left: Heads, right: Heads, left_mean: Array) -> Heads:
-    """Of two independent variables, of which `right` has few values."""
-    pmf, size = np.zeros_like(left.pmf), left.pmf.shape[1]
+    """The heads of sums of two independent variables, of which `right` has few values."""
+    pmf = np.zeros_like(left.pmf)
+    size = pmf.shape[1]
     for k in np.flatnonzero(right.pmf.any(axis=0)):
         pmf[:, k:] += right.pmf[:, k, None] * left.pmf[:, : size - k]
     above = right.sf[:, -1]

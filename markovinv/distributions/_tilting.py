@@ -90,7 +90,8 @@ class TiltedSums:
         """About how many microseconds `at_least` takes for so many `sums` of `count` terms."""
         low, high = self._window(count, 0, NEGLIGIBLE)
         spectrum = self._spectrum(count, 0, high + 1 - low)
-        waves, transform = len(spectrum.frequencies), _PER_TRANSFORMED_VALUE * spectrum.size
+        waves = len(spectrum.frequencies)
+        transform = _PER_TRANSFORMED_VALUE * spectrum.size
         summing = min(_PER_WAVE * waves * levels, transform)
         tails = _PER_TAILS + _PER_FREQUENCY * waves + _PER_WAVE * levels + summing
         tilts = _TILTS_PER_SUM * sums
@@ -111,7 +112,8 @@ class TiltedSums:
         highest = self.likely(count, NEGLIGIBLE * floors.min())[1]
         chances = (levels <= lowest).astype(float)
         wanted = np.flatnonzero((lowest < levels) & (levels <= highest))
-        levels = -((count * self._first - levels) // self._spacing)  # as the values count
+        # Count the levels as the values count, and round them up.
+        levels = (levels - count * self._first + self._spacing - 1) // self._spacing
         tried: set[int] = set()
         while len(wanted):
             steps = self._steps_towards((levels[wanted].min() - 0.5) / count)
@@ -145,13 +147,14 @@ class TiltedSums:
         return factors * tilted_tails, noise
 
     def _spectrum(self, count: int, step: int, width: int) -> _Spectrum:
-        """One that serves a sum of `count` terms with so many likely values."""
+        """A spectrum that serves a sum of `count` terms with `width` likely values."""
         from scipy import fft
 
         if width > limit("max_table"):
             raise ConvergenceError("the sum is spread too widely for a transform")
         # Sums of about the same length share one.
-        room, fewest = -_rounded_down(-width), _rounded_down(count)
+        room = -_rounded_down(-width)  # the width, rounded up
+        fewest = _rounded_down(count)
         size = fft.next_fast_len(room, real=True)
         if spectrum := self._spectra.get((step, size, fewest)):
             return spectrum
@@ -221,6 +224,6 @@ def _sum_of_waves(frequencies: Array, amplitudes: Array, size: int, points: Arra
 
 
 def _rounded_down(number: int) -> int:
-    """To its first two bits."""
+    """The number, rounded down to its first two bits."""
     dropped = max(number.bit_length() - 2, 0)
     return number >> dropped << dropped
