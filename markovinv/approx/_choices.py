@@ -1,4 +1,9 @@
-"""The policy that each method would pick, and what that policy really gives."""
+"""The policy that each textbook method would pick, and what that policy really gives.
+
+A method takes the economic order quantity as its lot size, unless the lot size is pinned. Its level
+is the highest that any target or cost rule asks for, rounded up. `compare_choices` evaluates each
+such policy exactly, and shows it beside the policy that the exact search picks.
+"""
 
 import math
 from bisect import bisect_left
@@ -189,7 +194,8 @@ def compare_choices(
     check_standard(system, "a textbook formula")
     targets = fill_rate, cycle_service_level, period_service_level, ready_rate
     goal = read_goal(costs, dict(zip(TARGETS, targets, strict=True)))
-    shapes, setting = read_family(family, fixed), setting_of(system)
+    shapes = read_family(family, fixed)
+    setting = setting_of(system)
     deciding = goal_for(system, goal)
     check_answerable(setting, shapes, deciding)
     picks: dict[str, tuple[Policy, Estimate | None]] = {}
@@ -222,17 +228,26 @@ def compare_choices(
 def textbook_choice(
     setting: Setting, family: Family, goal: Goal, method: str
 ) -> tuple[ServiceFormula, Policy]:
-    span, costs = family.span or 1, goal.costs
+    """The policy that `method` picks for the goal, with the formula that the method uses."""
+    span = family.span or 1
+    costs = goal.costs
     if family.span is None and costs:
         spans = family.spans(1)
         economic = eoq(setting.demand_rate, order=costs.order, holding=costs.holding)
         index = bisect_left(spans, economic)
-        span = min(spans[max(index - 1, 0) : index + 1], key=lambda span: abs(span - economic))
+        neighbours = spans[max(index - 1, 0) : index + 1]
+        span = min(neighbours, key=lambda span: abs(span - economic))
     formula = formula_for(setting, family.kind, span, method)
-    for_costs = _cost_rules(formula.covered, formula.demand[0], formula.lot, costs) if costs else []
+    for_costs = []
+    if costs:
+        for_costs = _cost_rules(formula.covered, formula.demand[0], formula.lot, costs)
     level = max([level_for_targets(formula, goal.targets), *for_costs])
-    top = _rounded_up(level) + (0 if formula.kind is BaseStock else span)
-    return formula, family.policy(span, max(top, 0) if setting.lost_sales else top)
+    top = _rounded_up(level)
+    if formula.kind is not BaseStock:
+        top += span
+    if setting.lost_sales:
+        top = max(top, 0)
+    return formula, family.policy(span, top)
 
 
 def normal_base_stock(
@@ -263,29 +278,35 @@ def _cost_rules(covered: Fitted, rate: float, lot: float, costs: Costs) -> list[
     """The level that each shortage cost asks for. Where a rule has no answer, k is 0."""
     levels = []
     if costs.backorder:
-        levels.append(
-            covered.quantile(min(costs.backorder / (costs.backorder + costs.holding), 1 - 1e-16))
-        )
+        critical_ratio = costs.backorder / (costs.backorder + costs.holding)
+        levels.append(covered.quantile(min(critical_ratio, 1 - 1e-16)))
     if costs.shortage:
         risk = max(lot * costs.holding / (rate * costs.shortage), 2e-16)
-        levels.append(covered.quantile(1 - risk) if risk < 1 else covered.mean)
+        if risk < 1:
+            levels.append(covered.quantile(1 - risk))
+        else:
+            levels.append(covered.mean)
     if costs.stockout:
-        k = covered.sd and safety_factor_for_stockout_cost(
-            costs.stockout, holding=costs.holding, demand_rate=rate, Q=lot, sd=covered.sd
-        )
+        k = 0.0
+        if covered.sd:
+            k = safety_factor_for_stockout_cost(
+                costs.stockout, holding=costs.holding, demand_rate=rate, Q=lot, sd=covered.sd
+            )
         levels.append(covered.mean + k * covered.sd)
     return levels
 
 
 def _by_power_approximation(setting: Setting, family: Family, goal: Goal) -> Policy | None:
-    """In review periods, which is the unit of time that it assumes."""
+    """The (s,S) policy of the power approximation, or None where that does not apply."""
     costs, demand = goal.costs, setting.review_demand
     is_plain = family == Family(MinMax, None, 1, None) and not goal.targets
     if not (is_plain and isinstance(setting, PeriodicSetting) and costs and demand.variance):
         return None
     if not (costs.backorder and costs.order) or costs.shortage or costs.stockout:
         return None
-    period, (time, variance) = setting.review_period, setting.lead_time_moments
+    # The approximation takes the review period as its unit of time.
+    period = setting.review_period
+    time, variance = setting.lead_time_moments
     s, top = power_approximation(
         demand.mean,
         math.sqrt(demand.variance),

@@ -1,4 +1,8 @@
-"""The formulas beside the exact figures, for a given policy."""
+"""The textbook formulas beside the exact figures, for a given policy.
+
+`compare` evaluates the policy exactly and by each method's `ServiceFormula`. It also lists the
+assumptions of the formulas that the system breaks, which point to the cause of an error.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -53,13 +57,15 @@ def broken_assumptions(
     if setting.lost_sales:
         broken("lost sales", METHODS, "the formulas assume that customers wait")
     covered = setting.protection_demand if normal.is_periodic else setting.lead_demand
-    if abs(skewness := _skewness(covered)) > _SKEWED:
+    skewness = _skewness(covered)
+    if abs(skewness) > _SKEWED:
         broken(
             "skewed demand",
             METHODS[:2],
             f"demand until a delivery has a skewness of {skewness:.2g}, and the normal has 0",
         )
-    if 0 < (sd := math.sqrt(covered.variance)) < _FEW_UNITS:
+    sd = math.sqrt(covered.variance)
+    if 0 < sd < _FEW_UNITS:
         broken(
             "whole units",
             METHODS,
@@ -72,8 +78,8 @@ def broken_assumptions(
             METHODS[:1],
             f"orders are placed {exact.undershoot.mean:.3g} units below s on average, not at s",
         )
-    start = normal.lead_demand.loss(level if normal.kind is BaseStock else level + normal.lot)
-    if start > _NOTICEABLE * normal.lot:
+    short_at_start = normal.lead_demand.loss(normal.position_after_order(level))
+    if short_at_start > _NOTICEABLE * normal.lot:
         broken(
             "small Q",
             METHODS[:1],
@@ -92,13 +98,15 @@ def broken_assumptions(
 
 
 def _skewness(law: Law) -> float:
+    if not law.variance:
+        return 0.0
     head = law.head_past(1e-9)
     values, chances = head.up_to(head.end)
-    return float(chances @ (values - law.mean) ** 3 / law.variance**1.5) if law.variance else 0.0
+    return float(chances @ (values - law.mean) ** 3 / law.variance**1.5)
 
 
 # --------------------------------------------------------------------------------------------------
-# The formulas beside the exact figures, for a given policy.
+# The comparison, and the table that it prints as.
 
 
 T = TypeVar("T")
@@ -154,12 +162,12 @@ class Comparison(Displayed, ByMethod[Any]):
 
     def errors(self, method: str) -> dict[str, float]:
         """The method's figures less the exact ones, where both exist."""
-        pairs = {
-            name: (getattr(self[method], name), getattr(self["exact"], name)) for name in COMPARED
-        }
-        return {
-            name: ours - exact for name, (ours, exact) in pairs.items() if None not in (ours, exact)
-        }
+        errors = {}
+        for name in COMPARED:
+            estimated, exact = getattr(self[method], name), getattr(self["exact"], name)
+            if estimated is not None and exact is not None:
+                errors[name] = estimated - exact
+        return errors
 
     def to_records(self) -> list[dict[str, Any]]:
         """For each measure, its name and each method's figure.
@@ -192,9 +200,12 @@ class Comparison(Displayed, ByMethod[Any]):
 
 
 def formula_for(setting: Setting, kind: type[Policy], span: int, method: str) -> ServiceFormula:
-    if not 0 < setting.demand_rate < math.inf > setting.demand_variance:
+    """The formula of `method` for a system, a kind of policy and its Q or S − s."""
+    has_moments = 0 < setting.demand_rate < math.inf and setting.demand_variance < math.inf
+    if not has_moments:
         raise InputError("the formulas need demand with a mean above 0 and a finite variance")
-    step, is_periodic = setting.review_demand, isinstance(setting, PeriodicSetting)
+    step = setting.review_demand
+    is_periodic = isinstance(setting, PeriodicSetting)
     if kind is BaseStock and not is_periodic:
         kind = FixedQuantity
     demand = (float(setting.demand_rate), float(setting.demand_variance))
@@ -241,6 +252,5 @@ def compare(system: System, policy: Policy, *, tolerance: float | None = None) -
     formulas = [formula_for(setting, kind, policy.span, method) for method in METHODS]
     level = level_of(formulas[0], policy)
     broken = broken_assumptions(setting, policy, exact, formulas[0], level)
-    return Comparison(
-        exact, {formula.method: formula.estimate(level) for formula in formulas}, broken
-    )
+    estimates = {formula.method: formula.estimate(level) for formula in formulas}
+    return Comparison(exact, estimates, broken)

@@ -1,4 +1,8 @@
-"""Normal and gamma variables with given moments."""
+"""Normal and gamma variables with given moments, and their loss functions E(X − x)⁺.
+
+For a normal X, the loss is sd · G(k) at k = (x − mean) / sd, where G(k) = φ(k) − k (1 − Φ(k)).
+For a gamma X, it is mean · P(Y > x) − x · P(X > x), where Y has the shape of X plus 1.
+"""
 
 import math
 from statistics import NormalDist
@@ -59,7 +63,7 @@ def normal_loss(k: float) -> float:
 
 
 def _loss(k: float, tail: float) -> float:
-    """`tail` is 1 − Φ(k)."""
+    """G(k), given the `tail` 1 − Φ(k)."""
     density = math.exp(-k * k / 2) / _ROOT_OF_TWO_PI
     if k < 4:
         return density - k * tail
@@ -103,7 +107,7 @@ def inverse_normal_loss(loss: float) -> float:
 
 
 class Fitted(NamedTuple):
-    """A variable with no variance is a constant."""
+    """A normal or gamma variable with these moments. With no variance, it is a constant."""
 
     mean: float
     variance: float
@@ -133,7 +137,9 @@ class Fitted(NamedTuple):
     def normal_level_for(self, loss: float) -> float:
         """The x with E(X − x)⁺ = `loss`, if X is normal."""
         sd = self.sd
-        return self.mean + sd * inverse_normal_loss(loss / sd) if sd else self.mean - loss
+        if not sd:
+            return self.mean - loss
+        return self.mean + sd * inverse_normal_loss(loss / sd)
 
     def quantile(self, q: float) -> float:
         if self.variance <= 0 or not self.is_gamma:

@@ -295,7 +295,8 @@ def safety_factor_for_shortage_cost(
     z = Q * holding / (demand_rate * shortage)
     if z >= 1:
         return lowest or 0.0
-    return max(-normal_quantile(z), -math.inf if lowest is None else lowest)
+    k = -normal_quantile(z)
+    return k if lowest is None else max(k, lowest)
 
 
 @reads_text
@@ -447,10 +448,15 @@ def least_that(holds: Callable[[float], bool], start: float, step: float) -> flo
     """Where a condition that holds for all high values begins to hold, by bisection."""
     low = high = start
     while not holds(high):
-        low, high, step = high, high + step, 2 * step
+        low, high = high, high + step
+        step *= 2
     while holds(low):
-        low, high, step = low - step, low, 2 * step
+        low, high = low - step, low
+        step *= 2
     for _ in range(60):
         middle = (low + high) / 2
-        low, high = (low, middle) if holds(middle) else (middle, high)
+        if holds(middle):
+            high = middle
+        else:
+            low = middle
     return high

@@ -124,10 +124,12 @@ def smooth_run_out(stock: float, day: float, *, fixed: float, rate: float) -> fl
     0.1288
     """
     non_negative_numbers(day=day)
-    return _smooth(day * fixed / stock if stock else 1, *_power(stock, fixed, rate))
+    u = day * fixed / stock if stock else 1
+    return _smooth(u, *_power(stock, fixed, rate))
 
 
 def _smooth(u: float, r: float, log_share: float) -> float:
+    """The smooth curve at u, for the r and the log τ that `_power` gives."""
     if not 0 < u < 1:
         return float(u >= 1)
     exponent = _log_gap(r * math.log(u)) - _log_gap(r * log_share)
@@ -190,8 +192,12 @@ def adequate_stock(
     """
     if method not in ("poisson", "smooth"):
         raise InputError(f'method must be "poisson" or "smooth", not {shown(method)}')
-    (positive if method == "smooth" else non_negative_numbers)(fixed=fixed, rate=rate)
-    allowed, law = checked_risk(risk), law_of(as_days(lead_time), False)
+    if method == "smooth":
+        positive(fixed=fixed, rate=rate)
+    else:
+        non_negative_numbers(fixed=fixed, rate=rate)
+    allowed = checked_risk(risk)
+    law = law_of(as_days(lead_time), False)
     last = whole_number("the longest lead_time", law.reach(allowed), 0, 100_000)
     # Until the shortest lead time the risk only rises, and after `last` it is low enough anyway.
     days = np.arange(last, min(law.support.first, last) - 1, -1)

@@ -1,4 +1,12 @@
-"""Service formulas: the plain normal one, and de Kok's, which allow for the undershoot."""
+"""Service formulas: the plain normal one, and de Kok's, which allow for the undershoot.
+
+Let X be the demand that the level must cover. The plain formula is
+
+    fill rate = 1 − E(X − level)⁺ / mean order size.
+
+De Kok's formulas add the undershoot below s to X, and subtract from the shortage what was already
+short when the cycle began. They take demand as normal or as gamma.
+"""
 
 import math
 from dataclasses import dataclass
@@ -85,10 +93,10 @@ class ServiceFormula:
 
     @cached_property
     def lead_demand(self) -> Fitted:
-        (rate, variance), (time, time_variance) = self.demand, self.lead_time
-        return Fitted(
-            rate * time, variance * time + rate**2 * time_variance, self.method == "gamma"
-        )
+        rate, variance = self.demand
+        time, time_variance = self.lead_time
+        total_variance = variance * time + rate**2 * time_variance
+        return Fitted(rate * time, total_variance, self.method == "gamma")
 
     @cached_property
     def undershoot(self) -> Fitted | None:
@@ -98,20 +106,29 @@ class ServiceFormula:
 
     @cached_property
     def covered(self) -> Fitted:
-        """What the level has to cover."""
-        more = self.between_reviews if self.kind is BaseStock else self.undershoot or (0, 0)
+        """The demand to cover: that of the lead time, plus a review period or the undershoot."""
+        more: tuple[float, ...] = self.undershoot or (0, 0)
+        if self.kind is BaseStock:
+            more = self.between_reviews
         mean, variance, is_gamma = self.lead_demand
         return Fitted(mean + more[0], variance + more[1], is_gamma)
 
     @property
     def order_size(self) -> float:
-        return self.lot + (self.undershoot.mean if self.undershoot and self.kind is MinMax else 0)
+        """The mean size of an order."""
+        if self.undershoot and self.kind is MinMax:
+            return self.lot + self.undershoot.mean
+        return self.lot
+
+    def position_after_order(self, level: float) -> float:
+        """The position just after an order, with no undershoot: S, or s + Q."""
+        return level if self.kind is BaseStock else level + self.lot
 
     def fill_rate(self, level: float) -> float:
         short = self.covered.loss(level)
         if self.method != "normal":  # less what was already short when the cycle began
             start = self.covered if self.kind is FixedQuantity else self.lead_demand
-            short -= start.loss(level if self.kind is BaseStock else level + self.lot)
+            short -= start.loss(self.position_after_order(level))
         return 1 - short / self.order_size
 
     def level_for_fill_rate(self, target: float) -> float:
@@ -121,23 +138,31 @@ class ServiceFormula:
         return least_that(lambda level: self.fill_rate(level) >= target, mean, sd + self.lot)
 
     def estimate(self, level: float) -> Estimate:
-        safety, in_time = level - self.covered.mean, self.covered.cdf(level)
+        safety = level - self.covered.mean
+        in_time = self.covered.cdf(level)
+        # Periodic review counts stock at a period's end, when half a period's demand more is gone.
+        period_demand = self.demand[0] if self.is_periodic else 0
         return Estimate(
             fill_rate=self.fill_rate(level),
             cycle_service_level=in_time,
             period_service_level=in_time if self.kind is BaseStock else None,
             safety_stock=safety,
             cycle_stock=self.order_size / 2,
-            on_hand=safety + (self.order_size - self.demand[0] * self.is_periodic) / 2,
+            on_hand=safety + (self.order_size - period_demand) / 2,
             on_order=self.lead_demand.mean,
             undershoot=self.undershoot and Moments(self.undershoot.mean, self.undershoot.sd),
         )
 
 
 def _undershoot(step: Fitted) -> Fitted:
-    """From E[U] = E[B²] / 2E[B] and E[U²] = E[B³] / 3E[B]. The variance may come out below 0."""
+    """The undershoot U, for the demand B between reviews. Its variance may come out below 0.
+
+    E[U] = E[B²] / 2E[B], and E[U²] = E[B³] / 3E[B].
+    """
     mean, variance, is_gamma = step
-    third = mean**3 + 3 * mean * variance + is_gamma * 2 * variance**2 / mean
+    third = mean**3 + 3 * mean * variance
+    if is_gamma:
+        third += 2 * variance**2 / mean
     first = (mean**2 + variance) / (2 * mean)
     return Fitted(first, third / (3 * mean) - first**2, is_gamma)
 
@@ -199,9 +224,16 @@ def _formula(
         step = size[0], size[1] ** 2
         if Q is None and span is None:
             raise InputError("continuous base stock is s = S − 1 with Q=1")
-    kind = FixedQuantity if Q is not None else MinMax if span is not None else BaseStock
-    lot = next(lot for lot in (Q, span, step[0]) if lot is not None)
-    positive(**{"Q" if span is None else "span": lot})
+    kind: type[Policy]
+    if span is not None:
+        kind, lot = MinMax, span
+        positive(span=lot)
+    elif Q is not None:
+        kind, lot = FixedQuantity, Q
+        positive(Q=lot)
+    else:
+        kind, lot = BaseStock, step[0]
+        positive(Q=lot)
     return ServiceFormula(
         method, kind, lot, (mean, sd**2), (lead_time, lead_time_sd**2), step, size is None
     )
@@ -305,6 +337,7 @@ def required_level(
 
 
 def level_for_targets(formula: ServiceFormula, targets: dict[str, float]) -> float:
+    """The least level at which the formula meets all the targets. With none, it is −∞."""
     known = {
         "fill_rate": formula.level_for_fill_rate,
         "cycle_service_level": formula.covered.quantile,
@@ -316,6 +349,5 @@ def level_for_targets(formula: ServiceFormula, targets: dict[str, float]) -> flo
             f"the textbook methods have no formula for the {name} of this policy: "
             f"aim for {' or '.join(known)}"
         )
-    return max(
-        (known[name](proper_share(name, x)) for name, x in targets.items()), default=-math.inf
-    )
+    levels = [known[name](proper_share(name, target)) for name, target in targets.items()]
+    return max(levels, default=-math.inf)

@@ -1,7 +1,7 @@
 """From histories to the distribution of future demand, with the error of the estimate in it.
 
-`forecast` gives a `Forecast` for a whole catalogue, on arrays. `ItemForecast` is one item's part of
-it, and makes the distributions that the solvers take.
+`forecast` gives a `Forecast` for a whole catalogue, on arrays. `ItemForecast` holds one item's
+figures, and makes the distributions that the solvers take.
 """
 
 from markovinv.forecast._forecast import Forecast, ItemForecast, forecast

@@ -1,4 +1,10 @@
-"""The forecast of a catalogue: find the seasons, learn the weights, and apply them to today."""
+"""The forecast of a catalogue, and the distribution of future demand that it gives each item.
+
+An item's forecast has three figures: its mean m, its excess variance ε and the uncertainty κ of
+its level. The first section turns these into the distribution of D(n), the demand of n periods.
+The second finds them for a catalogue: it finds the seasons, learns the weights of the signals from
+forecasts at past dates, and applies the weights to today's signals.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,8 +15,8 @@ from markovinv._numbers import Array
 from markovinv.distributions import Distribution, NegativeBinomial, from_law, from_moments, poisson
 from markovinv.forecast._seasons import seasonal_indices
 from markovinv.forecast._signals import (
-    Outcomes,
     Peers,
+    WindowOutcomes,
     default_weights,
     fitted_weights,
     peers_of,
@@ -33,25 +39,25 @@ from markovinv.forecast._signals import (
 
 class ItemForecast(NamedTuple):
     mean: float
-    """m, a period."""
+    """m, the mean demand in a period."""
     excess: float
     """ε, the variance of a period over its mean, less 1."""
     uncertainty: float
     """κ, the squared coefficient of variation of the level."""
 
     def distribution(self) -> Distribution:
-        """Its `over(n)` is D(n). That serves the long run with backorders, and nothing else."""
+        """A distribution whose `over(n)` is D(n). It serves only the long run with backorders."""
         if not self.mean:
             return poisson(0)
         return from_law(_SharedLevel(self), f"a forecast with mean {self.mean:.6g}")
 
     def as_independent(self, periods: float) -> Distribution:
-        """Independent periods, so many of which add up to D(periods)."""
+        """The demand of one period such that `periods` independent ones add up to D(periods)."""
         dispersion = 1 + self.excess + self.uncertainty * self.mean * periods
         return from_moments(self.mean, self.mean * dispersion)
 
     def interval(self, share: float) -> tuple[float, float]:
-        """Between these the true mean lies with the chance `share`, for a gamma θ."""
+        """An interval that holds the true mean with the chance `share`, for a gamma θ."""
         from scipy.special import gammaincinv
 
         kappa = max(self.uncertainty, 1e-12)
@@ -76,6 +82,8 @@ def gamma_nodes(variance: float, count: int) -> list[tuple[float, float]]:
 
 
 class _SharedLevel(NegativeBinomial):
+    """One period's demand, whose totals share the unknown level and so are not independent."""
+
     is_independent = False
 
     def __init__(self, forecast: ItemForecast) -> None:
@@ -93,7 +101,7 @@ class _SharedLevel(NegativeBinomial):
 
 
 # --------------------------------------------------------------------------------------------------
-# The forecast of a catalogue: find the seasons, learn the weights, and apply them to today.
+# The three figures for every item of a catalogue.
 
 
 _BUSY = 5  # items that sell in a usual period
@@ -125,7 +133,7 @@ class Forecast:
 def forecast(
     history: Array, cover: Array, horizon: int, period: str | None, prices: Array | None = None
 ) -> Forecast:
-    """`history` has a row for each item, with NaN where a period was not observed.
+    """Forecast each item. `history` has a row for each, with NaN where a period was not observed.
 
     The forecast is for windows of `cover` periods, the lead time plus the review period, that begin
     in any of the next `horizon` periods.
@@ -138,7 +146,9 @@ def forecast(
     seasons, cycles = seasonal_indices(history, period, int(windows.max()) + horizon)
     past, future = seasons[:, :count], seasons[:, count:]
     history = _without_holidays(history, past)
-    peers = peers_of(history, np.ones(items) if prices is None else prices)
+    if prices is None:
+        prices = np.ones(items)
+    peers = peers_of(history, prices)
     weights, exponent = _learn(history, past, windows, horizon, peers)
     today = signals_at(np.array([count]), history, past, _ahead(cover, horizon), peers)
     mean, excess, uncertainty = (values[:, 0] for values in predicted(today, weights))
@@ -149,13 +159,13 @@ def forecast(
     starts = np.tile(np.arange(horizon), (items, 1))
     indices = window_sums(future, starts, starts + windows[:, None]) / windows[:, None]
     swing = indices.var(axis=1) / indices.mean(axis=1) ** 2
-    return Forecast(
-        mean * indices.mean(axis=1), excess, (1 + uncertainty) * (1 + swing) - 1, cycles
-    )
+    uncertainty = (1 + uncertainty) * (1 + swing) - 1
+    return Forecast(mean * indices.mean(axis=1), excess, uncertainty, cycles)
 
 
 def _without_holidays(history: Array, seasons: Array) -> Array:
-    """A rare period in which a busy catalogue sold nothing at all tells nothing of its level."""
+    """Mark as unobserved the rare periods in which a busy catalogue sold nothing at all."""
+    # The shop was probably shut then, which tells nothing of the level of demand.
     selling = np.count_nonzero(history > 0, axis=0)
     is_shut = (selling == 0) & (seasons.mean(axis=0) > 0.5)  # a closed weekday is in the seasons
     is_holiday = is_shut & (np.median(selling) >= _BUSY) & (is_shut.mean() < 0.1)
@@ -170,13 +180,17 @@ def _ahead(cover: Array, horizon: int) -> Array:
 def _learn(
     history: Array, seasons: Array, windows: Array, horizon: int, peers: Peers
 ) -> tuple[Array, float]:
-    """From forecasts at past dates, each set beside the window that followed it."""
+    """The weights of the signals, and the exponent of the tail.
+
+    Both are learned from forecasts at past dates, each compared with the window that followed it.
+    """
     count = history.shape[1]
     chosen, stands_for = _teaching_items(history)
     history, seasons = history[chosen], seasons[chosen]
     peers = Peers(*(values[chosen] for values in peers))
     # A history must hold several windows to teach anything, so long ones are cut.
-    windows, horizon = np.minimum(windows[chosen], max(count // 4, 1)), min(horizon, count // 6 + 1)
+    windows = np.minimum(windows[chosen], max(count // 4, 1))
+    horizon = min(horizon, count // 6 + 1)
     first = max(count // 4 - int(np.median(windows)), min(2, count))
     last = max(count - int(windows.min()), first)
     most = min(_MOST_OUTCOMES // len(chosen), _MOST_DATES)
@@ -200,7 +214,7 @@ def _learn(
     importance = stands_for[:, None] * np.sqrt(size + np.median(size) + 1e-9)
     credit = importance / importance.mean() * share[:, None]
     credit *= is_known & (stops <= count) & (exposure > 0)
-    outcomes = Outcomes(demand, exposure, credit)
+    outcomes = WindowOutcomes(demand, exposure, credit)
     weights = fitted_weights(signals, outcomes)
     return weights, tail_exponent(predicted(signals, weights), outcomes)
 

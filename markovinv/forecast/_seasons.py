@@ -16,7 +16,7 @@ from markovinv._numbers import Array
 from markovinv.forecast._signals import ratio
 
 _SIGNIFICANCE = 0.001
-_WORTH_TELLING = 0.05  # of the items
+_LEAST_SHARE_TO_REPORT = 0.05  # of the items, which a cycle must affect to be named
 _LEAST_INDEX = 0.01  # a shop that was always closed on Sundays may still open on one
 
 
@@ -37,20 +37,25 @@ _CYCLES = {
 
 
 def seasonal_indices(history: Array, period: str | None, ahead: int) -> tuple[Array, list[str]]:
-    """An index for each item and period, to `ahead` periods past the history. And the cycles."""
+    """An index for each item and period, and the names of the cycles that were found.
+
+    The indices run on for `ahead` periods past the end of the history.
+    """
     count = history.shape[1]
-    indices, found = np.ones((len(history), count + ahead)), []
+    indices = np.ones((len(history), count + ahead))
+    found = []
     for cycle in _CYCLES.get(period, []):
         if count >= 2 * cycle.phases * cycle.width:
             by_phase = _by_phase(history, indices[:, :count], cycle)
             # The phases are counted back from the end of the history.
             indices *= by_phase[:, np.arange(-count, ahead) // cycle.width % cycle.phases]
-            if (by_phase != 1).mean() > _WORTH_TELLING:
+            if (by_phase != 1).mean() > _LEAST_SHARE_TO_REPORT:
                 found.append(cycle.name)
     return indices, found
 
 
 def _by_phase(history: Array, indices: Array, cycle: SeasonalCycle) -> Array:
+    """Each item's index for each phase of `cycle`, beyond the `indices` found so far."""
     is_seen = ~np.isnan(history)
     sales = _in_blocks(np.where(is_seen, history, 0), cycle.width)
     exposure = _in_blocks(is_seen * indices, cycle.width)
@@ -66,7 +71,10 @@ def _by_phase(history: Array, indices: Array, cycle: SeasonalCycle) -> Array:
 
 
 def _shrunk_index(sales: Array, expected: Array) -> Array:
-    """Both have an axis for items, one for cycles and one for phases."""
+    """The index by item and phase, shrunk towards 1 by its F ratio.
+
+    `sales` and `expected` each have an axis for items, one for cycles and one for phases.
+    """
     from scipy.special import fdtrc
 
     totals = expected.sum(axis=1)

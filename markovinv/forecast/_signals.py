@@ -4,6 +4,8 @@ Each of the three is a sum of signals with weights of 0 or more. A signal is a s
 as a discounted mean, and is built from the item's own sales, so no item borrows another's volume.
 Only an item that never sold leans on its peers. Each signal comes with the weight that it has when
 nothing can be learned, and with how far a history may readily move that weight.
+
+The last section learns the weights, by the likelihood of the demand that followed past forecasts.
 """
 
 from typing import NamedTuple
@@ -13,11 +15,11 @@ import numpy as np
 from markovinv._numbers import Array
 
 # --------------------------------------------------------------------------------------------------
-# Two steps that the forecast takes again and again.
+# Ratios and sums over windows, which the whole package uses.
 
 
 def ratio(above: Array, below: Array, otherwise: float = 0) -> Array:
-    """`otherwise` where there is nothing to divide by."""
+    """`above / below`, or `otherwise` where `below` is not above 0."""
     result = np.full(np.broadcast_shapes(above.shape, below.shape), float(otherwise))
     return np.asarray(np.divide(above, below, out=result, where=below > 0))
 
@@ -31,7 +33,7 @@ def window_sums(values: Array, starts: Array, stops: Array) -> Array:
 
 
 # --------------------------------------------------------------------------------------------------
-# What an item's history, up to a date, says of its mean m, its excess ε and its uncertainty κ.
+# The signals.
 
 
 _HALF_LIVES = np.array([2, 6, 18, 54, np.inf])
@@ -48,7 +50,9 @@ class Signal(NamedTuple):
     values: Array
     """For each item and date."""
     weight: float
-    latitude: float
+    """The weight to use when nothing can be learned."""
+    prior_sd: float
+    """How far a history may readily move the weight."""
 
 
 class Signals(NamedTuple):
@@ -83,7 +87,10 @@ def peers_of(history: Array, prices: Array) -> Peers:
 
 
 def signals_at(dates: Array, history: Array, seasons: Array, ahead: Array, peers: Peers) -> Signals:
-    """A date is the number of periods before it. `ahead` is how far each item must look."""
+    """The signals of each item at each of the `dates`.
+
+    A date is the number of periods before it. `ahead` is how far each item must look ahead.
+    """
     past = _Past(dates, history, seasons)
     level, sales = past.levels, past.sales
     ended = past.chance_ended()
@@ -121,10 +128,9 @@ def signals_at(dates: Array, history: Array, seasons: Array, ahead: Array, peers
         Signal(many, 0.1, 0.3),
         Signal(peer_size, 1.0, 0.3),
     ]
+    sampling_variance = np.minimum(ratio(1 + excess, past.volumes[_MIDDLE]), 1)  # of the estimate
     uncertainty = [
-        Signal(
-            np.minimum(ratio(1 + excess, past.volumes[_MIDDLE]), 1), 0.7, 0.5
-        ),  # of the estimate
+        Signal(sampling_variance, 0.7, 0.5),
         Signal(rare, 0.3, 0.5),
         Signal(ended, 1.0, 1),
         Signal(1.0 * is_unsold, 1.0, 2),
@@ -148,7 +154,8 @@ class _Past:
         periods = np.arange(history.shape[1])
         ages = dates - 1 - periods[:, None]
         self._discounts = (ages >= 0) * 0.5 ** (np.maximum(ages, 0) / _HALF_LIVES[:, None, None])
-        self._demand, self._exposure = np.nan_to_num(history), ~np.isnan(history) * seasons
+        self._demand = np.nan_to_num(history)
+        self._exposure = ~np.isnan(history) * seasons
         is_sale = self._demand > 0
         first_sale = is_sale.argmax(axis=1)
         is_launched = periods >= first_sale[:, None]
@@ -171,7 +178,7 @@ class _Past:
         self.levels = ratio(self.volumes, exposures)
 
     def chance_ended(self) -> Array:
-        """That the item has stopped selling, by how unlikely its present silence would else be.
+        """The chance that the item has stopped selling, judged by the time since its last sale.
 
         The share of periods with a sale has a beta posterior from the time between the first sale
         and the last. A short silence proves little, however unlikely: the shop may have been shut.
@@ -207,19 +214,19 @@ class _Past:
 
 
 _LEAST_WEIGHT = 1e-4
-_LATITUDE_OF_THE_TAIL = 0.2
+_PRIOR_SD_OF_THE_TAIL = 0.2
 _LEAST_EXCESS = 1e-6
 _SLACK_OF_A_MEAN = 0.05  # by which the weights of the discounted means may readily miss 1
 
 
-class Outcomes(NamedTuple):
-    """For each item and date, what followed."""
+class WindowOutcomes(NamedTuple):
+    """For each item and past date, what happened in the window that followed."""
 
     demand: Array
     exposure: Array
     """The periods of the window that were observed, each at its seasonal index."""
     credit: Array
-    """How much it counts. It is 0 where there is nothing to learn from."""
+    """How much the window counts. The credit is 0 where there is nothing to learn from."""
 
 
 def default_weights(signals: Signals) -> Array:
@@ -227,7 +234,7 @@ def default_weights(signals: Signals) -> Array:
 
 
 def predicted(signals: Signals, weights: Array) -> list[Array]:
-    """m, ε and κ."""
+    """m, ε and κ for each item and date, as the weighted sums of their signals."""
     tables = [np.stack([signal.values for signal in group], axis=-1) for group in signals]
     return _sums(tables, weights)
 
@@ -238,7 +245,8 @@ def _sums(tables: list[Array], weights: Array) -> list[Array]:
     return [mean, excess + _LEAST_EXCESS, uncertainty]
 
 
-def fitted_weights(signals: Signals, outcomes: Outcomes) -> Array:
+def fitted_weights(signals: Signals, outcomes: WindowOutcomes) -> Array:
+    """The weights that maximise the penalised likelihood of the outcomes."""
     from scipy.optimize import minimize
     from scipy.special import digamma, gammaln
 
@@ -246,18 +254,19 @@ def fitted_weights(signals: Signals, outcomes: Outcomes) -> Array:
     y, exposure, credit = (values[counts] for values in outcomes)
     tables = [np.stack([signal.values[counts] for signal in group], axis=-1) for group in signals]
     defaults = default_weights(signals)
-    latitudes = np.array([signal.latitude for group in signals for signal in group])
+    prior_sds = np.array([signal.prior_sd for group in signals for signal in group])
     of_means = np.zeros((2, len(defaults)))
     of_means[:, : 2 * MEANS] = np.repeat(np.eye(2), MEANS, axis=1)
     log_factorials = gammaln(y + 1)
 
     def penalised(shifts: Array) -> tuple[float, Array]:
-        """What is to be least, and its gradient. A shift is in units of its weight's latitude."""
-        weights = defaults + shifts * latitudes
+        """The value to minimise, and its gradient. A shift counts in prior standard deviations."""
+        weights = defaults + shifts * prior_sds
         mean, excess, uncertainty = _sums(tables, weights)
         mu = np.maximum(mean * exposure, 1e-9)
         d = excess + uncertainty * mu
-        r, log_growth = mu / d, np.log1p(d)
+        r = mu / d
+        log_growth = np.log1p(d)
         logs = gammaln(y + r) - gammaln(r) - log_factorials - (r + y) * log_growth + y * np.log(d)
         by_r = digamma(y + r) - digamma(r) - log_growth
         by_d = credit * (y / d - (r + y) / (1 + d) - by_r * r / d)
@@ -266,16 +275,16 @@ def fitted_weights(signals: Signals, outcomes: Outcomes) -> Array:
         slopes = np.concatenate([by @ table for by, table in zip(by_part, tables, strict=True)])
         bias = (of_means @ weights - 1) / _SLACK_OF_A_MEAN
         value = (shifts @ shifts + bias @ bias) / 2 - credit @ logs
-        return value, shifts + (bias @ of_means / _SLACK_OF_A_MEAN - slopes) * latitudes
+        return value, shifts + (bias @ of_means / _SLACK_OF_A_MEAN - slopes) * prior_sds
 
-    bounds = [(lowest, None) for lowest in (_LEAST_WEIGHT - defaults) / latitudes]
+    bounds = [(lowest, None) for lowest in (_LEAST_WEIGHT - defaults) / prior_sds]
     options = {"maxiter": 60, "ftol": 1e-6}
     start = np.zeros(len(defaults))
     found = minimize(penalised, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return np.asarray(defaults + found.x * latitudes)
+    return np.asarray(defaults + found.x * prior_sds)
 
 
-def tail_exponent(moments: list[Array], outcomes: Outcomes) -> float:
+def tail_exponent(moments: list[Array], outcomes: WindowOutcomes) -> float:
     """The g ≤ 0 for which d·(1 + ε)ᵍ in place of d fits the high demands best.
 
     A negative binomial fits many zeros with a long tail, which orders of a steady size do not have.
@@ -298,7 +307,7 @@ def tail_exponent(moments: list[Array], outcomes: Outcomes) -> float:
         high = gammaln(y + r) - gammaln(r) - (r + y) * np.log1p(d) + y * np.log(d)
         low = np.log(np.maximum(betainc(r, threshold + 1, 1 / (1 + d)), 1e-300))
         return float(
-            (exponent / _LATITUDE_OF_THE_TAIL) ** 2 / 2 - credit @ np.where(is_high, high, low)
+            (exponent / _PRIOR_SD_OF_THE_TAIL) ** 2 / 2 - credit @ np.where(is_high, high, low)
         )
 
     found = minimize_scalar(penalised, bounds=(-0.6, 0), options={"xatol": 0.01})

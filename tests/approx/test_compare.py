@@ -1,3 +1,5 @@
+"""The textbook methods beside the exact figures, and the assumptions that they break."""
+
 import pytest
 
 import markovinv as mi

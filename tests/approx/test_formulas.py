@@ -1,3 +1,5 @@
+"""The textbook formulas against published examples and high-precision arithmetic."""
+
 import math
 
 import mpmath

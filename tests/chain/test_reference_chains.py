@@ -1,3 +1,5 @@
+"""Small chains against the answers in the reference cases, in floats and exactly."""
+
 import numpy as np
 import pytest
 

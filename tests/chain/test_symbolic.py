@@ -1,3 +1,5 @@
+"""Chains whose probabilities hold symbols, against textbook formulas and floats."""
+
 import numpy as np
 import pytest
 import sympy
