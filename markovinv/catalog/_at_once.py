@@ -1,8 +1,9 @@
 """`batch`'s rows for the commonest question, worked out on arrays of items.
 
 That is base stock with periodic review, backorders, a fixed lead time and a fit by moments. For a
-small item, nearly all the time of the general solvers goes to setting them up. The tables
-are those of the search, with a row for each item. Any other item, and any whose level rounding could decide, is left to the general solvers.
+small item, nearly all the time of the general solvers goes to setting them up. The tables are
+those of the search, with a row for each item. Any other item is left to the general solvers, and so
+is any whose level rounding could decide.
 """
 
 import math

@@ -134,7 +134,7 @@ def process_of(stepper: Stepper, rates: Rates) -> DecisionProcess:
 
 
 def _check_bounded(search: Exploration, pairs: _Pairs, stepper: Stepper) -> None:
-    """Refuse a search that is sure to pass a limit, without the minutes that it takes to get there."""
+    """Refuse a search that has no end, without spending the minutes until it meets a limit."""
     work = search.transitions * stepper.work_per_outcome + search.rounds * WORK_PER_ROUND
     if work < _WORK_BEFORE_SUSPICION:
         return

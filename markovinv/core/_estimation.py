@@ -231,7 +231,7 @@ class Estimator(ABC, Generic[R]):
 
 
 def _is_lasting(noises: dict[int, dict[str, float]], length: int) -> bool:
-    """Whether the noise has not fallen in a far longer run, as when each path has its own long run."""
+    """Whether a far longer run has as much noise, as when each path has its own long run."""
     shorter = [other for other in noises if other <= length - _LENGTHS_TO_JUDGE]
     if not shorter:
         return False

@@ -6,7 +6,7 @@ Heyman, 1985). Any other is iterated.
 Nobody can tell from a step whether its states have an end. So the search first follows the states
 that are likely enough to matter, and then tries, for as long again, to finish the rest. If it
 cannot, every step to a state that was not followed is an *exit*, and starts the chain again. The
-long-run rate of exits is the *leak*. The search goes on from the exits until the leak is negligible.
+long-run rate of exits is the *leak*. The search goes on from the exits until that is negligible.
 """
 
 import contextlib
@@ -60,7 +60,7 @@ def prefers_iteration(chain: ListedChain, few_states: int = FEW_STATES) -> bool:
 def long_run_shares(
     chain: ListedChain, rare_rates: Callable[[Array], Array] | None, few_states: int = FEW_STATES
 ) -> SteadyState:
-    """Of the states at time 0, from the first. `rare_rates` are means that must keep their digits."""
+    """The long run at time 0, from the first state. The `rare_rates` must keep their digits."""
     if prefers_iteration(chain, few_states):
         with contextlib.suppress(ConvergenceError):
             rough = iterate(chain.step, chain.initial())
@@ -199,7 +199,7 @@ class _Listing(NamedTuple):
     depth: int
 
     def shares(self, matrix: Matrix, members: Array | slice, *watched: Array) -> SteadyState:
-        """The long run of a chain on these members, good for the flows and for what is `watched`."""
+        """The long run of a chain on these members. The flows and `watched` keep their digits."""
         chain = ListedChain([self.states[:, members]], [matrix], self.depth)
         if is_exact(matrix):
             return long_run_shares(chain, None)

@@ -188,7 +188,7 @@ class MeanFlows(_MeansByFlow):
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
-        """For each flow of an estimate and its fill rate, a 99.9% confidence interval. Else empty."""
+        """A 99.9% confidence interval for each flow and the fill rate. Empty if they are exact."""
         if self._margins is None:
             return {}
         found = {}

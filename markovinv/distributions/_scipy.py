@@ -165,7 +165,7 @@ class _UpperTail:
         return not (is_between.all() and is_nothing_left)
 
     def _integrate(self, distances: Array, last_density: float) -> None:
-        """From the first distance on, if the density accounts for the tail that SciPy gives there."""
+        """Tabulate the tail from the first distance on, where it must agree with SciPy's."""
         has_end = math.isfinite(self.end)
         doublings = len(distances) - has_end
         panels = np.arange(doublings * _PANELS_A_DOUBLING + 1) / _PANELS_A_DOUBLING

@@ -1,9 +1,9 @@
 """Inventory systems, and the exact behaviour of a policy in them.
 
-`PeriodicReview`, `ContinuousReview` and `RunOutRisk` are the public systems. They stand on four
-folders, each of which uses only those after it: `measures` turns a solution into service, stock and
-cost, `solvers` finds the solution, `models` says what one period does to the state, and `rules`
-says what a review orders.
+`PeriodicReview`, `ContinuousReview` and `RunOutRisk` are the public systems. `_item` says what one
+period does, in one `step`, and `_rules` what a review orders. `_enumeration`, `_estimation` and
+`_simulation` answer any question from that step. `fast/` has quicker solvers for special cases, and
+`_solvers` says when each applies. `_performance` turns any solution into service, stock and cost.
 """
 
 from markovinv.inventory._continuous import (

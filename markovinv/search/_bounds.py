@@ -205,7 +205,7 @@ class GeneralBounds:
 
     @property
     def _demand_until_arrival(self) -> float:
-        """At most the mean demand from a review to the end of the period in which its order comes."""
+        """At most the mean demand of L + 1 periods from a review."""
         periods = self._whole_reviews(min(self.setting.lead_times) + 1, math.floor)
         return float(periods * self.setting.demand_rate)
 

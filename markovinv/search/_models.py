@@ -198,9 +198,10 @@ def _best_of(results: list[_Tried], refused: list[tuple[Parameters, MarkovInvErr
     if not results:
         raise InputError("family returned None for every combination of the values in `over`")
     nearest = max(results, key=lambda tried: tried.result.fill_rate)
+    name, reached = parameters_in_words(nearest.parameters), nearest.result.fill_rate
     raise InputError(
-        f"none of the values in `over` meets the target. The nearest is "
-        f"{parameters_in_words(nearest.parameters)}, with a fill_rate of {nearest.result.fill_rate:.6g}."
+        "none of the values in `over` meets the target. "
+        f"The nearest is {name}, with a fill_rate of {reached:.6g}."
     )
 
 
@@ -320,7 +321,7 @@ class BestRule(Displayed):
         return float(values[state] - values[self._start] * self._is_average)
 
     def extra_cost(self, rule: StateRule | MeanFlows) -> float:
-        """How much more a step another rule costs in the long run. It also takes a rule's result."""
+        """How much more a step another rule costs in the long run. Its result will do too."""
         if not self._is_average:
             raise InputError("extra_cost is for the long run, with no discount and no horizon")
         result = rule if isinstance(rule, MeanFlows) else evaluate_model(self.system, rule, EXACT)

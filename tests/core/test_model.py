@@ -225,7 +225,7 @@ def test_the_best_rule_agrees_with_the_built_in_one(question):
 def test_actions_may_be_tuples_and_a_process_exact(vectorized):
     def step(state, action, draw):
         a, b = action
-        sold, lost = draw.split([0.25, 0.25, 0.25, 0.25], a + b)
+        _, lost = draw.split([0.25, 0.25, 0.25, 0.25], a + b)
         return {}, {"cheap": a, "dear": b, "lost": lost}
 
     stall = model({}, step, vectorized, actions=list(itertools.product(range(2), range(3))))
@@ -249,7 +249,7 @@ def test_intervals_of_a_path_cover_about_as_often_as_they_say():
     walk = queue(0.2, 0.4, False, top=3)
     truth = walk.evaluate()["empty"]
     intervals = [walk.simulate(periods=2000, rng=seed).interval("empty") for seed in range(60)]
-    assert 52 <= sum(low <= truth <= high for low, high in intervals)
+    assert sum(low <= truth <= high for low, high in intervals) >= 52
 
 
 @both_forms
