@@ -44,10 +44,6 @@ from markovinv._numbers.checks import (
     whole_number,
 )
 from markovinv._numbers.convolution import convolve, fourier_convolver, rough_convolve
-from markovinv._numbers.text import (
-    from_text,
-    from_texts,
-    intended_fraction,
-    parse_number,
-    reads_text,
-)
+from markovinv._numbers.decimals import intended_fraction
+from markovinv._numbers.text import from_text, from_texts, parse_number, reads_text
+from markovinv._numbers.threads import on_all_cores, share_out

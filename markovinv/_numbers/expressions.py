@@ -11,8 +11,8 @@ from typing import Any
 import sympy
 
 from markovinv._numbers.budget import charge
+from markovinv._numbers.decimals import intended_fraction
 from markovinv._numbers.exact import Exact, Polynomial, product_cost
-from markovinv._numbers.text import intended_fraction
 
 # SymPy cannot be interrupted while it factors, so it only gets polynomials that it does quickly.
 _FACTORABLE_GRID = 1_500

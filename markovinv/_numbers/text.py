@@ -1,11 +1,10 @@
-"""The numbers that users mean: by a float such as 0.1, or by text such as "1/3" or "90%".
+"""Numbers that are written as text: 0.9, 1/3 or 90%.
 
 Text is turned into a number where it enters, before any check. So the checks refuse whatever text
 is left, and none can reach a formula, where "2" * 3 would be "222".
 """
 
 import functools
-import math
 import re
 from collections.abc import Callable
 from fractions import Fraction
@@ -14,32 +13,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from markovinv._numbers.arithmetic import Array
-
-# --------------------------------------------------------------------------------------------------
-# From a float to the fraction that it stands for.
-
-
-_SHORT_DECIMAL_DIGITS = 13
-_SIMPLE_DENOMINATOR = 100_000
-
-
-def intended_fraction(value: Any) -> Fraction:
-    """The fraction that a user meant: 0.1 is 1/10, and the float nearest to 1/3 is 1/3."""
-    if isinstance(value, np.integer):
-        return Fraction(int(value))
-    if not isinstance(value, float | np.floating):
-        return Fraction(value)
-    if float(f"{value:.{_SHORT_DECIMAL_DIGITS}g}") != value:
-        simple = Fraction(float(value)).limit_denominator(_SIMPLE_DENOMINATOR)
-        # The slack of a few roundings also catches results such as 1 - 0.9.
-        if math.isclose(simple, value, rel_tol=2e-15):
-            return simple
-    return Fraction(str(value))
-
-
-# --------------------------------------------------------------------------------------------------
-# From text to a number.
-
+from markovinv._numbers.decimals import intended_fraction
 
 P = ParamSpec("P")
 T = TypeVar("T")

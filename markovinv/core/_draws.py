@@ -37,7 +37,8 @@ T = TypeVar("T")
 CUT_DRAW = 1e-20
 
 _REMEMBERED = 10_000  # laws, or lists of outcomes
-_FAR = 1_000  # how far into an endless tail a step is tested
+# A step is tested this far into an endless tail: so many strides, and so many times the law's mean.
+_FAR_STRIDES, _FAR_MEANS = 1_000, 40
 
 
 _last_listed: WeakKeyDictionary[Law, int] = WeakKeyDictionary()
@@ -94,7 +95,7 @@ class Draw:
     def split(self, law: Any, k: Any, *, case: Any = None) -> tuple[Any, Any]:
         """Two numbers: the part of a draw that `k` units can cover, and the excess.
 
-        All draws above `k` count as one outcome, so no tail is cut and symbols work. In return,
+        All draws above `k` count as one outcome, so nothing is cut from the law's tail. In return,
         the excess must not reach the next state or another draw, and a flow may only be linear in
         it, or ask whether it is 0. A `k` below 0 covers nothing.
         """
@@ -162,11 +163,12 @@ class Branches(NamedTuple):
 class Laws:
     """Reads the laws that a step names, in one arithmetic, and remembers them.
 
-    With `yields_to_sympy`, a SymPy parameter raises `NeedsExactNumbers`.
+    With `stops_at_sympy`, a SymPy parameter raises `NeedsExactNumbers`, and the model's method then
+    starts again in exact arithmetic.
     """
 
-    def __init__(self, exact: bool, yields_to_sympy: bool = False) -> None:
-        self.exact, self.yields_to_sympy = exact, yields_to_sympy and not exact
+    def __init__(self, exact: bool, stops_at_sympy: bool = False) -> None:
+        self.exact, self.stops_at_sympy = exact, stops_at_sympy and not exact
         self._known: dict[Hashable, Law] = {}
 
     def read(self, given: Any) -> Law:
@@ -185,7 +187,7 @@ class Laws:
                 "draw.binomial(1, p), and for a list of laws use draw(laws, case=…)"
             )
         distribution = as_distribution("the law of a draw", given)
-        if self.yields_to_sympy and implies_exact(distribution):
+        if self.stops_at_sympy and implies_exact(distribution):
             raise NeedsExactNumbers
         return law_of(distribution, self.exact)
 
@@ -243,7 +245,7 @@ def law_key(given: Any) -> Hashable:
     if isinstance(given, Distribution):
         given = given._recipe
     if isinstance(given, partial):
-        return given.func, *map(law_key, given.args)
+        return given.func, *map(law_key, given.args), *given.keywords.items()
     if isinstance(given, np.ndarray):
         return given.shape, *given.ravel().tolist()
     if isinstance(given, list | tuple):
@@ -307,17 +309,17 @@ def last_listed(law: Law) -> int:
 class _Listed(NamedTuple):
     """The possible values of some laws, laid end to end, and the run of them that each state takes.
 
-    A law's values end with the least that may lie above all its states' levels.
+    After each law's values comes one more, for the tail of a state that takes them all.
     """
 
     values: Array
     chances: Array
     first: Array
-    """This and the rest have an entry for each state."""
+    """For each state, the place of its law's least value."""
     length: Array
-    """Of the values up to the state's level."""
+    """For each state, how many values there are up to its level."""
     tail: Array
-    """The chance of the others."""
+    """For each state, the chance of a value above its level."""
 
 
 def _listed(law: Law, levels: Array) -> _Listed:
@@ -364,7 +366,9 @@ def branches_of(request: Request, count: int, laws: Laws, most: float = math.inf
     if ends[-1] > most:
         raise TooManyOutcomes(too_many_outcomes(most))
     source = np.arange(count).repeat(counts)
-    places = np.arange(len(source)) + (listed.first + counts - ends).repeat(counts)
+    first_rows = ends - counts
+    # The n-th row of a state takes the n-th value of its law.
+    places = np.arange(len(source)) + (listed.first - first_rows).repeat(counts)
     value, probability = listed.values[places], listed.chances[places]
     last_rows = ends - 1
     probability[last_rows[has_tail]] = listed.tail[has_tail]
@@ -376,12 +380,16 @@ def branches_of(request: Request, count: int, laws: Laws, most: float = math.inf
     for law, members in groups:
         _, step, highest = law.support
         stride[members] = step = max(step, 1)
-        extent[members] = _FAR * step if highest is None else highest - least[members]
+        extent[members] = _far_strides(law) * step if highest is None else highest - least[members]
         loss[members] = law.head(int(levels[members].max())).loss(levels[members])
     lumped = (has_tail & (extent > 0)).nonzero()[0]
     surplus = loss[lumped] / listed.tail[lumped] - (least - levels)[lumped]
     tails = Tails(last_rows[lumped], surplus, stride[lumped], extent[lumped])
     return Branches(source, value, probability, tails if len(lumped) else None, False)
+
+
+def _far_strides(law: Law) -> int:
+    return _FAR_STRIDES if law.exact else _FAR_STRIDES + _FAR_MEANS * math.ceil(law.mean)
 
 
 def too_many_outcomes(most: float) -> str:

@@ -4,6 +4,9 @@ Many paths run side by side, in independent groups. A run grows by *segments*, e
 it √2 times as long. Only its last three quarters count, however long it grows, so that it forgets
 its start. The eighth before them shows whether it has.
 
+A `Margin` is the half-width of an interval, in three parts: the `noise`, what `unseen` events could
+add, and an `unsettled` part that the start still explains. The first two fall as the run grows.
+
 Work is counted in units of about a microsecond, and never read from a clock, so the choice of
 method is the same on every machine.
 """
@@ -38,7 +41,7 @@ _QUICK = 100_000
 _REFINEMENT_OF_ONE_RESULT = 1_200_000  # a result that is asked for by itself is worth a second
 _SETTLING = 2_000_000  # the work that a run may spend on forgetting its start
 _LONGEST_STEP = 4  # in lengths: the noise is judged anew at four times the steps
-_BENEFIT_OF_DOUBT = 16  # in lengths: by how much one rare event can mislead a short run
+_BENEFIT_OF_DOUBT = 16  # in lengths: one rare event can make a short run ask for 256 times too much
 _LASTING_NOISE, _LENGTHS_TO_JUDGE = 0.8, 8  # 16 times the steps should leave a quarter of the noise
 
 
@@ -79,6 +82,7 @@ class GroupTotals(NamedTuple):
 
     flows: Array
     controls: Array
+    """The control variates: amounts whose mean is known to be 0."""
 
     def plus(self, other: "GroupTotals") -> "GroupTotals":
         return GroupTotals(self.flows + other.flows, self.controls + other.controls)
@@ -88,9 +92,14 @@ NO_TOTALS = GroupTotals(np.zeros(1), np.zeros(1))
 
 
 class Experiment(ABC):
-    """A run that can be made longer. Its `length` is 0 at first, and 2 more double its steps."""
+    """A run that can be made longer. Its steps are in proportion to 2^(length / 2).
+
+    The shortest run that gives an estimate has the length 0, and is made of segments that end at
+    the lengths −6 … 0.
+    """
 
     length = -1
+    """It is −1 until the run has begun."""
 
     @abstractmethod
     def work(self, length: float) -> float:
@@ -102,7 +111,7 @@ class Experiment(ABC):
 
     @abstractmethod
     def _segment(self, length: int) -> GroupTotals:
-        """Go on until the run has this length, which is below 0 at first."""
+        """Go on until the run has this length, and return the totals of the added steps."""
 
     def extend(self, length: int) -> None:
         remembered = KEPT_SEGMENTS + _EARLY_SEGMENTS
@@ -178,7 +187,7 @@ class Estimator(ABC, Generic[R]):
             needed = length
             if not _is_lasting(noises, length):
                 needed = self._length_worth_running(margins)
-            if needed == length:
+            if needed == length:  # noise is not the trouble: the run still remembers its start
                 if experiment.work(length) > _SETTLING + 5 * tolerance.refinement_budget:
                     return self._unsettled(result, _doubt_about(missed))
                 needed += 1

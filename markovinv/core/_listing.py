@@ -13,14 +13,13 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
-from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
 
 from markovinv._errors import TooLargeError
 from markovinv._limits import check_size
-from markovinv._numbers import Array, is_exact, sum_by_index, unit_vector, zeros
+from markovinv._numbers import Array, is_exact, share_out, sum_by_index, unit_vector, zeros
 from markovinv._progress import Counted, report_progress
 from markovinv.chain import Matrix, assemble, block, check_exact_states, edges, is_sparse
 from markovinv.core._draws import TooManyOutcomes
@@ -32,6 +31,7 @@ Move: TypeAlias = Callable[[int, States], Transitions]
 
 _BATCH = 1 << 16  # transitions made at once, which stay in the cache
 _ENTRIES_PER_STATE = 12  # the memory of a state, its own numbers aside, in entries of a matrix
+_ENTRIES_OF_A_BAND = 500_000
 _ALWAYS_FITS = 100_000  # entries
 
 
@@ -98,6 +98,37 @@ def matrix_product(left: Matrix, right: Matrix) -> Matrix:
     return result
 
 
+def _left_product(matrix: Matrix) -> Callable[[Array], Array]:
+    """x ↦ xP. A large P is transposed and cut into bands of rows, which threads can share.
+
+    Gathering each state's weight is twice as quick as scattering it, even on one thread.
+    """
+    if not is_sparse(matrix) or matrix.nnz < _ENTRIES_OF_A_BAND:
+        return lambda weights: np.asarray(weights @ matrix)
+    whole = matrix.T.tocsr()
+    cuts = whole.indptr.searchsorted(range(0, whole.nnz, _ENTRIES_OF_A_BAND)).tolist()
+    bands = []
+    for first, stop in itertools.pairwise([*cuts, whole.shape[0]]):
+        band = type(whole)((stop - first, whole.shape[1]))
+        stored = slice(whole.indptr[first], whole.indptr[stop])
+        # These are set afterwards, since the constructor would copy them.
+        band.data, band.indices = whole.data[stored], whole.indices[stored]
+        band.indptr = whole.indptr[first : stop + 1] - stored.start
+        bands.append((slice(first, stop), band))
+
+    def product(weights: Array) -> Array:
+        result = np.empty(matrix.shape[1])
+
+        def fill(task: tuple[slice, Matrix]) -> None:
+            rows, band = task
+            result[rows] = band @ weights
+
+        share_out(fill, bands, len(bands))
+        return result
+
+    return product
+
+
 @dataclass(frozen=True)
 class ListedChain:
     """For each time in the cycle, its states and the matrix that leads to those of the next."""
@@ -121,9 +152,16 @@ class ListedChain:
             yield weights
             weights = matrix_product(weights[None], matrix)[0]
 
-    def step(self, weights: Array) -> Array:
-        """The distribution a whole cycle later."""
-        return next(islice(self.through(weights), len(self.matrices), None))
+    def stepper(self) -> Callable[[Array], Array]:
+        """For an iteration in floats: a function that gives the distribution a cycle later."""
+        products = [_left_product(matrix) for matrix in self.matrices]
+
+        def step(weights: Array) -> Array:
+            for product in products:
+                weights = product(weights)
+            return weights
+
+        return step
 
     def matrix(self) -> Matrix:
         """The chain over a whole cycle."""

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markovinv._errors import ConvergenceError, TooLargeError
-from markovinv._numbers import Array, Scalar, is_exact
+from markovinv._numbers import Array, Scalar, is_exact, on_all_cores
 from markovinv.chain import (
     Graph,
     MarkovChain,
@@ -42,13 +42,14 @@ from markovinv.core._stepper import StateRule, Stepper
 from markovinv.distributions import NEGLIGIBLE
 
 FEW_STATES = 3_000
-"""So many are eliminated sooner than iterated, even if the chain is not a narrow band."""
+"""Up to this many states, elimination is about as quick as iteration, and more accurate."""
 
 _DEEP = 60  # cycles to reach the last state, past which a chain is a long band that mixes slowly
 _RARE = 1e-22  # a state that is reached with less chance than this can wait
 _FIRST_ROUNDS, _SPARE_ROUNDS, _SPARE_STATES = 64, 10, 100
 _LEAK_OF_A_FLOW = 1e-13  # the share of a flow's mean that the exits may carry
-_WIDE, _LONG = 10_000, 1_000  # values of a field and rounds, short of which there is always hope
+_WIDE = 10_000  # no model is called unstable until a field has taken so many values,
+_LONG = 1_000  # and its search has had so many rounds
 _WORK_FOR_A_WHOLE_CHAIN = 2_000_000  # microseconds
 WORK_PER_ROUND = 400
 
@@ -60,13 +61,23 @@ def prefers_iteration(chain: ListedChain, few_states: int = FEW_STATES) -> bool:
 def long_run_shares(
     chain: ListedChain, rare_rates: Callable[[Array], Array] | None, few_states: int = FEW_STATES
 ) -> SteadyState:
-    """The long run at time 0, from the first state. The `rare_rates` must keep their digits."""
+    """The long-run shares of the states at the first time of the chain's cycle, from its start.
+
+    `rare_rates` turns such shares into some means, which may be tiny. An iteration goes on until
+    each of those is accurate relative to its own size.
+    """
     if prefers_iteration(chain, few_states):
         with contextlib.suppress(ConvergenceError):
-            rough = iterate(chain.step, chain.initial())
-            return SteadyState(refine(chain.step, rough, rare_rates)[0], rough.error)
+            return _iterated(chain, rare_rates)
     matrix = chain.matrix()
     return SteadyState(long_run_from(matrix, Graph(matrix), 0), 0.0)
+
+
+def _iterated(chain: ListedChain, rare_rates: Callable[[Array], Array] | None) -> SteadyState:
+    step = chain.stepper()
+    with on_all_cores():
+        rough = iterate(step, chain.initial())
+        return SteadyState(refine(step, rough, rare_rates)[0], rough.error)
 
 
 class Leak(NamedTuple):
@@ -140,13 +151,13 @@ class _LikelyStates(Exploration):
             raise _PastALimit(*refusal.args) from None
 
     def _follow_round(self, is_chosen: Array) -> None:
-        chosen, others, known = self._waiting[is_chosen], self._waiting[~is_chosen], self.found
+        chosen, passed_over, known = self._waiting[is_chosen], self._waiting[~is_chosen], self.found
         try:
             while len(chosen):
                 self.check_size(self.followed + len(chosen))
                 chosen = chosen[self._follow_batch(chosen[: self.batch]) :]
         finally:
-            self._waiting = np.concatenate([chosen, others, np.arange(known, self.found)])
+            self._waiting = np.concatenate([chosen, passed_over, np.arange(known, self.found)])
             self.rounds += 1
 
     def _follow_batch(self, numbers: Array) -> int:
@@ -196,10 +207,11 @@ class _Listing(NamedTuple):
     flows: FlowArrays
     """The mean of each flow, by state."""
     to_all_found: Matrix
+    """The same rows, with a column for every state that was found, in the order of finding."""
     depth: int
 
     def shares(self, matrix: Matrix, members: Array | slice, *watched: Array) -> SteadyState:
-        """The long run of a chain on these members. The flows and `watched` keep their digits."""
+        """The long run of a chain on these members. It is accurate for the flows and `watched`."""
         chain = ListedChain([self.states[:, members]], [matrix], self.depth)
         if is_exact(matrix):
             return long_run_shares(chain, None)
@@ -237,6 +249,8 @@ def _settle(listing: _Listing) -> _Settled:
         rate = float(weights @ exits)
         if rate > max(NEGLIGIBLE, steady.error):
             chances = [weights @ entry / rate for entry in entries]
+            # With no class yet, these are the best guess at the long run. Otherwise the start is
+            # left for good, and weights / rate are the mean visits before that.
             on_the_way = weights / rate if classes else weights
             break
         likeliest = np.array([weights.argmax()])
@@ -291,8 +305,9 @@ def _list_states(
             leak = _judged_leak(listing, settled, earlier, stepper.fields)
             if not search.advice.startswith(_MAY_BE_ENDLESS):
                 search.advice = _MAY_BE_ENDLESS + search.advice
-            # However small the leak is, the exits that carry most of it must be followed.
-            search.weigh(settled.visits @ listing.to_all_found * max(NEGLIGIBLE / leak.rate, 1))
+            arrivals = settled.visits @ listing.to_all_found
+            # A tiny leak is scaled up, so that the states which carry most of it count as likely.
+            search.weigh(arrivals * max(NEGLIGIBLE / leak.rate, 1))
             earlier = leak
     except _PastALimit as refusal:
         raise TooLargeError(*refusal.args) from None

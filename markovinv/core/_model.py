@@ -197,7 +197,7 @@ def _solved(model: Model, exact: bool, solve: Callable[[Stepper], R]) -> R:
     """In floats, unless `exact` is asked for or the step turns out to have a SymPy parameter."""
     if not exact:
         with contextlib.suppress(NeedsExactNumbers):
-            return solve(stepper_of(model, Laws(False, yields_to_sympy=True)))
+            return solve(stepper_of(model, Laws(False, stops_at_sympy=True)))
     return solve(stepper_of(model, Laws(True)))
 
 

@@ -50,9 +50,10 @@ def replaying(answers: Iterable[Any], asked: list[Request] | None = None) -> Ans
     def answer(request: Request) -> Any:
         if asked is not None:
             asked.append(request)
-        for value in remaining:
-            return value
-        raise Unanswered(request)
+        value = next(remaining, None)
+        if value is None:
+            raise Unanswered(request)
+        return value
 
     return answer
 
@@ -116,12 +117,12 @@ def list_outcomes(run: RunStep, count: int, laws: Laws, most: float = math.inf) 
         is_cut |= branches.is_cut
 
 
-def _repeated(tails: Tails, source: Array) -> Tails:
-    """The same tails after a later draw, whose outcomes come from the rows `source`."""
-    place = np.full(source[-1] + 1, -1)
+def _repeated(tails: Tails, parents: Array) -> Tails:
+    """The tails after a later draw, which gave each row one or more children of these `parents`."""
+    place = np.full(parents[-1] + 1, -1)
     place[tails.rows] = np.arange(len(tails.rows))
-    rows = np.flatnonzero(place[source] >= 0)
-    own = place[source[rows]]
+    rows = np.flatnonzero(place[parents] >= 0)
+    own = place[parents[rows]]
     return Tails(rows, tails.surplus[own], tails.stride[own], tails.extent[own])
 
 
@@ -136,14 +137,15 @@ class Transitions:
     """Where it leads."""
     probability: Array
     flows: FlowArrays = field(default_factory=dict)
-    """In a tail, these are for the least excess. A 0-d array stands for a flow that is always 0."""
+    """In a tail, these are for the least excess. A 0-d array stands for the same in every row."""
     of_tails: FlowArrays = field(default_factory=dict)
     """For each source, what the rest of the excess adds to the mean of a flow."""
     may_repeat: bool = False
-    """Whether many transitions from one source may lead to the same state."""
+    """Whether many transitions from one source may lead to the same state. Adding those up takes a
+    sort, and only saves memory."""
 
     def only(self, kept: Array) -> "Transitions":
-        """Some of the transitions, without their flows."""
+        """Some of the transitions, without flows or means, for a source may have none left."""
         parts = self.source[kept], self.states[:, kept], self.probability[kept]
         return Transitions(self.sources, *parts)
 
@@ -154,7 +156,7 @@ class Transitions:
 
     def mean_of(self, amounts: Array) -> Array:
         """The mean of an amount that the size of an excess cannot change, from each source."""
-        if not (amounts.ndim and amounts.any()):
+        if not amounts.any():
             return zeros(self.sources, is_exact(self.probability))
         if amounts.dtype == bool:
             amounts = amounts.view(np.int8)

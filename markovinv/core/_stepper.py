@@ -5,9 +5,9 @@ The two subclasses in `_calling` give the same tables, so all that comes after i
 A mistake in a model must never become a plausible number. Besides the form of what a step returns,
 two things are tested by running it again:
 
-- It must depend on its arguments alone. So some rows are run again in other company.
+- It must depend on its arguments alone. So some rows are run again, in a batch of their own.
 - The size of a split's excess must reach only the flows, and only linearly. So every tail is run
-  again with the next excess, and with a far one.
+  again with the next excess and with a far one, and some tails with many values between.
 """
 
 import contextlib
@@ -50,7 +50,8 @@ from markovinv.core._states import Fields, States, is_several
 from markovinv.distributions import describe, is_scipy
 
 _ROWS_TO_REPEAT = 200
-_LARGE_BATCH = 2_000  # rows, beside which a repetition costs next to nothing
+_FIRST_BATCHES = 10
+_NEAR_STRIDES = 32
 _ROUNDING = 1e-9
 _USE_DRAW = "All chance must come from the draw that step is given."
 _NO_MIXING = " Nor may one state's result depend on the other states in the arrays."
@@ -177,7 +178,11 @@ class Stepper(ABC):
 
     @abstractmethod
     def run(self, states: States, actions: Actions, answerer: Callable[[int], Answerer]) -> Stepped:
-        """One step from each state. `answerer(column)` answers its draws, or with −1 all theirs."""
+        """Take one step from each state.
+
+        A plain model's draws for a state are answered by `answerer(column)`. A vectorized model's
+        draws are all answered by `answerer(-1)`, with arrays.
+        """
 
     @abstractmethod
     def _outcomes(self, states: States, actions: Actions) -> StepOutcomes: ...
@@ -186,7 +191,11 @@ class Stepper(ABC):
     def _replay(
         self, states: States, actions: Actions, answers: list[Array], asked: list[Array] | None
     ) -> Stepped:
-        """With these answers. It adds to `asked` arrays that tell the draws of two runs apart."""
+        """Take one step from each state, with the given answers to its draws.
+
+        If `asked` is a list, arrays that describe the requests are appended to it. Two runs made
+        the same requests in the rows where those arrays are equal.
+        """
 
     def check_outcomes(self, count: float, advice: str) -> None:  # noqa: B027
         """Refuse so many outcomes in all, if they would take too long."""
@@ -199,7 +208,7 @@ class Stepper(ABC):
     def under(self, rule: StateRule | None, states: States) -> Transitions:
         """The transitions from these states, with the actions of a rule."""
         actions = self.actions(rule, states)
-        if self._is_due_a_test(states.shape[1]):
+        if self._is_due_a_test:
             self._check_rule(rule, states, actions)
         return self.transitions(states, actions)
 
@@ -212,10 +221,12 @@ class Stepper(ABC):
 
         outcomes = self._outcomes(states, actions)
         self.is_cut |= outcomes.is_cut
-        if self._is_due_a_test(len(outcomes.source)):
+        tail_test = _TailTest(self, run, outcomes, place)
+        if self._is_due_a_test:
             self._check_step(outcomes.stepped, partial(outcomes.run_again, run), place)
+            tail_test.test_between()
         self._batches += 1
-        further = _TailTest(self, run, outcomes, place).one_stride_on()
+        further = tail_test.test_ends()
         moves = transitions_of(outcomes, states.shape[1], further)
         return replace(moves, may_repeat=len(outcomes.answers) > 1)
 
@@ -278,9 +289,10 @@ class Stepper(ABC):
         action = actions and actions.named(actions.rows[:, column].tolist())
         return in_state(state, action)
 
-    def _is_due_a_test(self, rows: int) -> bool:
-        """Batches 0, 1, 2, 4, 8, … are tested, and all large ones."""
-        return rows >= _LARGE_BATCH or self._batches.bit_count() <= 1
+    @property
+    def _is_due_a_test(self) -> bool:
+        """Running a batch again takes time, so after the first few only some batches are tested."""
+        return self._batches < _FIRST_BATCHES or self._batches % _FIRST_BATCHES == 0
 
     def _check_rule(self, rule: StateRule | None, states: States, actions: Actions) -> None:
         def differing(columns: Array) -> Iterator[tuple[str, Array]]:
@@ -318,7 +330,9 @@ class Stepper(ABC):
         place: Callable[[int], str],
     ) -> None:
         """Run a spread of the rows again, and the first and the last by themselves."""
-        repeats = min(count, _ROWS_TO_REPEAT) if self._batches else _ROWS_TO_REPEAT
+        repeats = _ROWS_TO_REPEAT  # the first batch is tiny, so its rows are run many times each
+        if self._batches:
+            repeats = min(count, repeats)
         spread = np.linspace(0, count - 1, repeats).round().astype(int)
         mixing = _NO_MIXING if self.model.vectorized else ""
         generators = self._generator_states()
@@ -398,7 +412,7 @@ class Stepper(ABC):
             return array(amounts, True) if self.laws.exact else amounts.astype(float, copy=False)
         numbers = amounts.tolist()
         for column, amount in enumerate(numbers):
-            if is_sympy(amount) and self.laws.yields_to_sympy:
+            if is_sympy(amount) and self.laws.stops_at_sympy:
                 raise NeedsExactNumbers
             if isinstance(amount, bool | np.bool_):
                 numbers[column] = int(amount)
@@ -465,21 +479,45 @@ class _TailTest:
     ) -> None:
         self._stepper, self._run, self._outcomes, self._place = stepper, run, outcomes, place
 
-    def one_stride_on(self) -> dict[int, Stepped]:
-        """As the function of that name, once all the tests are passed."""
-        outcomes, further, far = self._outcomes, {}, {}
-        for number, (rows, _, stride, extent) in outcomes.tails.items():
-            shifts = [{number: stride}, {number: extent}]
-            further[number], far[number] = self._shifted(rows, shifts, number)
-            for name, least in self._least_flows(rows):
-                near_rise = further[number].flows[name] - least
-                far_rise = far[number].flows[name] - least
-                size = 0.0 if is_exact(least) else np.abs(least) * extent
-                is_linear = _are_close(near_rise * (extent // stride), far_rise, size)
-                self._require_linear(name, rows, is_linear)
+    def test_ends(self) -> dict[int, Stepped]:
+        """Test every tail at its next value and at its far one.
+
+        Returns the step at the next values, for each split, as `transitions_of` takes it.
+        """
+        further, far = {}, {}
+        for number, (rows, _, stride, extent) in self._outcomes.tails.items():
+            further[number], far[number] = self._on_a_line(number, rows, stride, extent)
         if len(far) > 1:
             self._test_together(far)
         return further
+
+    def test_between(self) -> None:
+        """Test some tails at each of their nearest values, and at values around their mean."""
+        for number, (rows, surplus, stride, extent) in self._outcomes.tails.items():
+            trials = np.arange(2 * _NEAR_STRIDES)
+            picked = (
+                trials % len(rows) if len(rows) < len(trials) else trials * len(rows) // len(trials)
+            )
+            strides = 2 + trials % _NEAR_STRIDES
+            if not is_exact(surplus):  # the second half of the trials go up to four times the mean
+                mean_strides = surplus[picked] / stride[picked]
+                scale = np.maximum(4 * mean_strides / _NEAR_STRIDES, 1)
+                strides = np.where(trials < _NEAR_STRIDES, strides, strides * scale).astype(int)
+            shift = np.minimum(strides * stride[picked], extent[picked])
+            self._on_a_line(number, rows[picked], stride[picked], shift)
+
+    def _on_a_line(self, number: int, rows: Array, stride: Array, shift: Array) -> list[Stepped]:
+        """Run these rows with the split's value one stride higher, and higher by `shift`.
+
+        Each flow must rise in proportion.
+        """
+        near, far = runs = self._shifted(rows, [{number: stride}, {number: shift}], number)
+        for name, least in self._least_flows(rows):
+            near_rise, far_rise = near.flows[name] - least, far.flows[name] - least
+            size = np.abs(least) * shift if least.dtype.kind == "f" else 0.0
+            is_linear = _are_close(near_rise * (shift // stride), far_rise, size)
+            self._require_linear(name, rows, is_linear)
+        return runs
 
     def _test_together(self, far: dict[int, Stepped]) -> None:
         """What the excesses of several splits do to a flow must add up."""
@@ -493,6 +531,7 @@ class _TailTest:
         shifts = {}
         expected = dict(self._least_flows(rows))
         for number, tails in all_tails.items():
+            # Where each row stands among this split's tails, if it is one of them.
             own = tails.rows.searchsorted(rows).clip(max=len(tails.rows) - 1)
             is_own = (tails.rows[own] == rows).astype(int)
             shifts[number] = tails.extent[own] * is_own

@@ -18,7 +18,7 @@ _TINY = 1e-300
 _LONGEST_SUM = 1 << 18
 _FAR_TAIL = 1e-4  # from here on, 1 − P(X ≤ x) has lost digits that matter
 _MOST_DOUBLINGS, _DOUBLINGS_OF_A_POWER = 100, 12  # a tail that outlasts the latter is a heavy one
-_PANELS_A_DOUBLING = 16
+_PANELS_A_DOUBLING = 64
 _AGREEMENT = 1e-6
 
 
@@ -190,7 +190,7 @@ class _UpperTail:
 
 @cache
 def _gauss_rule() -> tuple[Array, Array]:
-    return np.polynomial.legendre.leggauss(12)
+    return np.polynomial.legendre.leggauss(5)
 
 
 class Rounded(Formula):

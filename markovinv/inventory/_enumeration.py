@@ -140,6 +140,8 @@ def _first_bounds(model: ItemModel, rule: Rule) -> tuple[int, int]:
 # net stock tells it, and the mark is always 0.
 
 
+# An epoch is a period in which an order would arrive if one had been placed. Each mark implies the
+# one before it, so an epoch or a delivery can only lower a mark.
 _NO_LOSS, _LOST_SINCE_DELIVERY, _LOST_SINCE_EPOCH = range(3)
 _LONGEST_SEARCH = 10_000  # periods
 _STEP_FLOWS = ("served", "shortage", "on_hand", "backorders", "waste")
@@ -202,7 +204,12 @@ def _after_ordering(model: ItemModel, marks: Array, orders: Array) -> Array:
 
 
 def _means_by_state(model: ItemModel, moves: Transitions, shorts: Array) -> dict[str, Array]:
-    """The means of a period's flows, and the chances of what the service levels count."""
+    """The means of a period's flows, and the chances of what the service levels count.
+
+    A period is `stocked` if it ends with stock on hand, and else `empty`. It is `covered` if the
+    net stock is enough for its demand, and else `uncovered`. It counts among the `stockouts` if
+    some of its own demand is not served.
+    """
     flows = moves.flows
     means = {name: moves.mean(name) for name in _STEP_FLOWS}
     means["stocked"] = moves.mean_of(flows["on_hand"] > 0)
@@ -320,7 +327,10 @@ def backorders_by_age(
     for period, _ in periods:
         orders[period.time][period.members] = period.orders
     groups = [
-        (period.time, _Uncovered(period.members, -period.position_seen, weights[period.members]))
+        (
+            period.time,
+            _NotYetOrdered(period.members, -period.position_seen, weights[period.members]),
+        )
         for period, weights in periods
     ]
     while groups:
@@ -337,31 +347,32 @@ def backorders_by_age(
 def _left_by_pipeline(period: PeriodStates, weights: Array, age: int) -> Scalar:
     """The first of the `age` deliveries is the one that this period began with."""
     setting, pipeline = period.model.setting, period.model.observe(period.states).pipeline
+    # The pipeline's orders arrive so many periods after this one, and then every R periods.
     to_epoch = (setting.fixed_lead_time - period.time - 1) % setting.review_period + 1
     due = pipeline[: len(range(to_epoch, age, setting.review_period))].sum(axis=0)
     return weights[period.members] @ np.maximum(-period.net_stock - due, 0)
 
 
-class _Uncovered(NamedTuple):
+class _NotYetOrdered(NamedTuple):
     """The joint distribution of the state, and of the old backorders that no order covers yet."""
 
     states: Array
     counts: Array
     weights: Array
 
-    def less(self, orders: Array) -> "_Uncovered":
+    def less(self, orders: Array) -> "_NotYetOrdered":
         counts = self.counts - orders[self.states]
         is_left = counts > 0
-        return _Uncovered(self.states[is_left], counts[is_left], self.weights[is_left])
+        return _NotYetOrdered(self.states[is_left], counts[is_left], self.weights[is_left])
 
-    def after(self, matrix: Matrix) -> "_Uncovered":
+    def after(self, matrix: Matrix) -> "_NotYetOrdered":
         counts, rows = np.unique(self.counts, return_inverse=True)
         shape = len(counts), matrix.shape[0]
         check_size("max_entries", shape[0] * shape[1], "the waiting time takes {} entries")
         places = rows * shape[1] + self.states
         table = sum_by_index(places, self.weights, shape[0] * shape[1]).reshape(shape)
         rows, states, weights = edges(matrix_product(table, matrix))
-        return _Uncovered(states, counts[rows], weights)
+        return _NotYetOrdered(states, counts[rows], weights)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -417,7 +428,9 @@ def _attempt(rule: Rule, model: ItemModel) -> Attempt[EnumeratedRun]:
     if not model.setting.exact:
         leak = float(rates(["cut"], steady.distribution)[0])
         if model.phases.is_fixed and not model.phases.step and _can_happen("cut", periods):
-            leak = 1.0  # with no chance in it, the chain never forgets one cut on its way in
+            leak = (
+                1.0  # demand is certain, so one cut on the way to the long run is never forgotten
+            )
         size = max(highest, *(-int(period.net_stock.min()) for period in periods), 1)
         # A queue magnifies what is cut from it by up to the square of its length.
         error = steady.error * size + (leak + cut_demand(model)) * size**2
@@ -498,7 +511,7 @@ def _attempt_time(rule: Rule, model: ItemModel) -> Attempt[Scalar | None]:
         if prefers_iteration(cycle, _few_states(model)):
             with contextlib.suppress(ConvergenceError):
                 start, first_steps = cycle.initial(), 2 * model.setting.pipeline_length + 2
-                return time_by_iteration(cycle.step, start, exits, amounts.dot, first_steps)
+                return time_by_iteration(cycle.stepper(), start, exits, amounts.dot, first_steps)
         return time_by_elimination(cycle.matrix(), 0, exits, amounts.dot)
 
     time = before_stockout(in_a_cycle(lambda period: 1))
@@ -520,7 +533,9 @@ def enumerated_chain(model: ItemModel, rule: Rule, after_order: bool) -> tuple[M
         states, firsts, merged = np.unique(placed, axis=1, return_index=True, return_inverse=True)
         rows, columns, chances = edges(matrix[firsts])
         matrix = assemble(rows, merged.ravel()[columns], chances, len(firsts))
-    shown = states if after_order and setting.fixed_lead_time else states[:-1]
+    shown = states
+    if not (after_order and setting.fixed_lead_time):
+        shown = states[:-1]  # the place of the review's own order is always 0
     labels = shown[0].tolist() if len(shown) == 1 else list(map(tuple, shown.T.tolist()))
     return matrix, Labels(labels)
 

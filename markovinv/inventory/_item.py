@@ -1,14 +1,17 @@
 """What one period does to an item under periodic review. `ItemModel.step` is its one description.
 
 The state is the stock (x₁, …, xₘ) and the pipeline vector (q₁, …, qₙ), both oldest first, with the
-phase and the periods since the last review. The net stock x is the sum of the stock. In a period:
+phase and the periods since the last review. The net stock x is the sum of the stock. With the lead
+time L and the review period R, n is ⌈L/R⌉, but at least 1. In a period:
 
-1. A review's order goes into qₙ, where n = ⌈L/R⌉. With L = 0 it is received at once.
+1. A review's order goes into qₙ. With L = 0 it is received at once, and qₙ stays 0.
 2. A demand D leaves x − D with backorders, and (x − D)⁺ with lost sales (Zipkin, "Foundations of
    Inventory Management", 2000). It takes the oldest units first (FIFO) or the newest (LIFO).
 3. With a shelf life of m periods, what remains of x₁ is thrown away, and the rest move down by one
-   (Nahmias, "Perishable inventory theory: a review", 1982). Stock that keeps has m = 1, and stays.
-4. If the next period is a delivery epoch, q₁ is received, and the pipeline moves up.
+   (Nahmias, "Perishable inventory theory: a review", 1982). Stock that keeps is one number, and
+   skips this. The stock on hand is measured now, so what is thrown away is not part of it.
+4. If the next period is a delivery epoch, at which an order can arrive, q₁ is received, and the
+   pipeline moves up.
 
 What is received goes into xₘ, and so do backorders, as a negative number.
 
@@ -101,6 +104,7 @@ class ItemModel:
             served = lesser(demand, positive_part(opening))
             shortage = demand - served
         closing = opening - taken
+        # A solver's bounds change the stock that is carried on, and not this period's flows.
         left = closing
         cut: Row = 0
         waste: Row = 0
@@ -149,7 +153,8 @@ class ItemModel:
             if self.is_fifo and age == newest:
                 break  # it gives all that is still wanted
             taken = lesser(left[age], units)
-            if age == newest or self.bounds:  # only then can either be negative
+            # Backorders make the newest stock negative, and a lower bound can add units.
+            if age == newest or self.bounds:
                 taken = positive_part(taken)
             left[age], units = left[age] - taken, units - taken
         left[newest] = left[newest] - units
@@ -184,7 +189,7 @@ class ItemModel:
 
     @cached_property
     def phases(self) -> Phases:
-        """Demand that is alike in all periods has one."""
+        """The phases of demand. There is just one if demand is alike in all periods."""
         return self.given_phases or Phases((self.setting.demand,), identity(1, self.setting.exact))
 
     @property

@@ -362,8 +362,8 @@ def _histograms(values: Array, phase: Array, phases: int) -> list[Weighted]:
 #
 # - The net stock and the period's demand. This puts the expected shortage for the sampled one.
 # - The position after ordering, and the demand of the next L or L + 1 periods. This is the
-#   backorder system on the same demand, started afresh in each period. Positions somewhat higher and lower
-#   are used too.
+#   backorder system on the same demand, started afresh in each period. Positions somewhat higher
+#   and lower are used too.
 # - The position before an order and its lead time's demand, which decide what the delivery finds.
 # - The sales that would bring about the next order, and the period's demand.
 #

@@ -319,6 +319,7 @@ def optimize_review_period(
     """
     if not isinstance(system, PeriodicReview):
         raise InputError(f"system must be a PeriodicReview, not {shown(system)}")
+    check_system(system)
     listed = list(review_periods) if isinstance(review_periods, Iterable) else []
     if not listed:
         raise InputError(

@@ -41,6 +41,11 @@ WITH_THE_EXCESS = {
     "goes into the field 'x'.": lambda s, a, draw: ({"x": lost_of(draw, s) > 50}, {}),
     "into another draw": lambda s, a, d: ({"x": 0}, {"f": d.binomial(lost_of(d, s), 0.5)}),
     "'f' is not linear": lambda s, a, draw: ({"x": 0}, {"f": lost_of(draw, s) ** 2}),
+    "'three' is not linear": lambda s, a, draw: ({"x": 0}, {"three": lost_of(draw, s) == 3}),
+    "'capped' is not linear": lambda s, a, draw: (
+        {"x": 0},
+        {"capped": np.minimum(draw.split(mi.geometric(5000), 0)[1], 2000)},
+    ),
     "'g' is not linear": lambda s, a, draw: ({"x": 0}, {"g": lost_of(draw, s) > 7}),
     "'h' is not linear": lambda s, a, d: (
         {"x": 0},

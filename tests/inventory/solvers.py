@@ -10,11 +10,13 @@ from markovinv.inventory.fast import _lost_sales
 
 
 @contextmanager
-def only(name):
-    """Within this, the solver of that name takes every case, and no other stands behind it."""
-    solver = replace(getattr(_solvers, name), accepts=lambda model, rule: True)
+def only(name, behind=None):
+    """Within this, the solver of that name takes every case, with one other `behind` it at most."""
+    solvers = [replace(getattr(_solvers, name), accepts=lambda model, rule: True)]
+    if behind:  # the first hands a changed case on, and so must keep its own test
+        solvers = [getattr(_solvers, name), getattr(_solvers, behind)]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_solvers, "SOLVERS", (solver,))
+        patch.setattr(_solvers, "SOLVERS", tuple(solvers))
         yield
 
 

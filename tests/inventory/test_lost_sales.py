@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import markovinv as mi
-from markovinv.inventory.fast._blocks import FactoredKernel, StateBlocks, on_all_cores, share_out
+from markovinv._numbers.threads import on_all_cores, share_out
+from markovinv.inventory.fast._blocks import FactoredKernel, StateBlocks
 from markovinv.inventory.fast._kernel import Following, Kernel
 from markovinv.inventory.fast._pipelines import Pipelines, count_states, pipeline_rounds
 from tests.inventory.solvers import matrix_free, only

@@ -42,19 +42,15 @@ The vector (0, 1) follows the states (1, 0, 0) and (0, 1, 0), at 1 and 4. The ve
 ([[1, 5], [4, 8]], slice(3, 7, None))
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar, copy_context
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
-from threading import Lock
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from markovinv._numbers import Array, blas, unit_vector
+from markovinv._numbers import Array, share_out, unit_vector
 from markovinv.inventory._policies import Policy, order_sizes
 from markovinv.inventory.fast._kernel import (
     LARGEST_KERNEL,
@@ -173,64 +169,11 @@ class StateBlocks:
         pieces = []
         for vectors, stored in parts:
             # The last review's vector had q₁ in front, and not yet the newest order.
+            # Vectors that differ only in q₁ have consecutive numbers, so adding its place finds it.
             last = pipelines.with_zero_in_front[pipelines.without_newest[vectors]] + oldest[:, None]
             sources = self._first[last] + self._stride[last] * stock[:, None]
             pieces.append(Piece(stored, sources, pipelines.leading_zeros[vectors]))
         return Block(room, int(pipelines.on_order[first_vectors[0]]), stock, sizes[oldest], pieces)
-
-
-# --------------------------------------------------------------------------------------------------
-# Threads. The pieces of a step are shared among as many threads as BLAS would use.
-#
-# So OPENBLAS_NUM_THREADS and threadpoolctl govern these threads too, and a catalogue's workers have
-# one each. Meanwhile BLAS is held to one thread: its own would compete with ours, and the way that
-# they cut up a sum would change its last digits.
-
-
-_Task = TypeVar("_Task")
-
-_cores_are_taken = Lock()  # BLAS has one setting for the process, so one caller may change it
-_pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
-
-
-@contextmanager
-def on_all_cores() -> Iterator[None]:
-    """A context in which `share_out` may use threads. No thread outlives the context."""
-    with ExitStack() as stack:
-        if _cores_are_taken.acquire(blocking=False):
-            stack.callback(_cores_are_taken.release)
-            allowed = min((library.num_threads for library in blas().lib_controllers), default=1)
-            count = allowed - 1  # the calling thread works too
-            if count > 0:
-                stack.enter_context(blas().limit(limits=1))
-                pool = stack.enter_context(ThreadPoolExecutor(count, "markovinv"))
-                token = _pool.set((pool, count))
-                stack.callback(_pool.reset, token)
-        yield
-
-
-def share_out(work: Callable[[_Task], None], tasks: Sequence[_Task], most_threads: int) -> None:
-    """Do all the tasks, in any order. Each thread takes the next when it is free."""
-    waiting = list(reversed(tasks))
-
-    def take_tasks() -> None:
-        while True:
-            try:
-                task = waiting.pop()
-            except IndexError:
-                return
-            work(task)
-
-    started = []
-    if others := _pool.get():
-        pool, count = others
-        for _ in range(min(count, most_threads - 1)):
-            context = copy_context()  # which holds NumPy's errstate
-            started.append(pool.submit(context.run, take_tasks))
-    take_tasks()
-    for future in started:
-        if not future.cancel():  # one that has not woken yet is not worth waiting for
-            future.result()
 
 
 # --------------------------------------------------------------------------------------------------
@@ -264,7 +207,7 @@ class MatrixFreeChain:
         self._most_threads = 1 if has_small_pieces else size // _STATES_PER_THREAD
 
     def along(self, paths: Following) -> "MatrixFreeChain":
-        """The chain on the same states that follows other paths."""
+        """A chain on the same states that keeps only some sample paths, as `Following` says."""
         other = copy(self)
         other.kernel = Kernel(self.kernel.setting, self.kernel.top, paths)
         other._operators = [_operator(other.kernel, block) for block in self.states.blocks]
@@ -324,7 +267,7 @@ class MatrixFreeChain:
             by_pair = np.zeros((len(block.stock), 2))
             by_stock = np.zeros(block.room + 1)
             for piece in block.pieces:
-                factors = np.ones((piece.width, 2))  # for `weights`, and for `no_demand_weights`
+                factors = np.ones((piece.width, 2))  # one for each kind of weight in `Reviews`
                 factors[:, 1] = powers[piece.leading_zeros]
                 by_pair += weights.take(piece.sources) @ factors
                 by_stock += weights[piece.stored].reshape(block.room + 1, -1).sum(axis=1)

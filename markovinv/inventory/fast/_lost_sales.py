@@ -31,7 +31,7 @@ import numpy as np
 from markovinv._errors import ConvergenceError, InputError
 from markovinv._limits import check_size, limit
 from markovinv._messages import worded
-from markovinv._numbers import Array, Scalar
+from markovinv._numbers import Array, Scalar, on_all_cores
 from markovinv._progress import Counted, report_progress
 from markovinv.chain import Graph, SteadyState, check_run, iterate, long_run_from, refine
 from markovinv.distributions import Head, table_of
@@ -41,7 +41,7 @@ from markovinv.inventory._policies import Policy
 from markovinv.inventory._rules import Rule
 from markovinv.inventory._setting import PeriodicSetting
 from markovinv.inventory._stockout import time_by_elimination, time_by_iteration
-from markovinv.inventory.fast._blocks import MatrixFreeChain, on_all_cores
+from markovinv.inventory.fast._blocks import MatrixFreeChain
 from markovinv.inventory.fast._explicit import ExplicitChain, meets_few_states, pipeline_chain
 from markovinv.inventory.fast._kernel import LARGEST_KERNEL, Depletion, Following, Kernel, Reviews
 from markovinv.inventory.fast._pipelines import count_states, has_full_support, possible_orders

@@ -1,7 +1,8 @@
 """The lost-sales states (x, q₁, …, qₙ₋₁) as a table with a row for each pipeline vector.
 
 The stocks of a vector are side by side, as `Sales` needs. A step shifts the vector, which is a
-look-up, and then meets the demands A and B:
+look-up. Then it meets A, the demand before the delivery, which only the old stock x can serve, and
+B, the demand after it:
 
     (x, q₁, q₂, …)  →  (x + q₁, q₂, …, qₙ)  →  less min(x, A)  →  less what B takes.
 
@@ -79,7 +80,8 @@ class TableStep:
         self.arriving = pipelines.oldest[states.vector] if pipelines.length else orders
         self.next_vector = pipelines.shifted(states.vector, orders)
         if_unsold = states.first[self.next_vector] + states.stock + self.arriving
-        # Only an empty pipeline that stays empty has room for a large stock, so it goes apart.
+        # `Sales` pads each group of states to its largest stock. Only an empty pipeline that stays
+        # empty has room for a large one, so those states are a group apart.
         is_empty = states.vector == 0
         is_idle = orders == 0
         groups = ~is_idle, is_idle & is_empty, is_idle & ~is_empty
@@ -159,14 +161,15 @@ class TableChain:
 # --------------------------------------------------------------------------------------------------
 # A lower bound on the long-run cost of many policies at once.
 #
-# Take two policies, and let each review order as either does, whichever is better in its state.
-# That is a Markov decision process, with the operator
+# Take a *line* of policies: at every position, each orders as the first or as the last does. Let
+# each review choose between those two orders, whichever is better in its state. That is a Markov
+# decision process, with the operator
 #
 #     (Tv)(state) = min over the two orders of  cost + E v(next state).
 #
 # Whatever v is, no rule of the process costs less than min (Tv − v) a review, from any start
 # (Odoni, "On finding the maximal gain for Markov decision processes", 1969). Among those rules are
-# all the policies between the two. Value iteration, v ← Tv, raises the bound, and stops as soon as
+# all the policies of the line. Value iteration, v ← Tv, raises the bound, and stops as soon as
 # that is above the cost to beat. The bound is sound for any v, so all that speeds up the iteration
 # may be guesswork. docs/bounds.md has the derivation.
 
@@ -194,7 +197,9 @@ class Charges(NamedTuple):
 class Relaxation:
     """The decision process in which each review may order as `low` does, or as `high` does.
 
-    The two policies have the same pack and cap, with 0 ≤ `low.s` ≤ `high.s` and `low.S` ≤ `high.S`.
+    They are the ends of a line, and it is for the caller to make sure of that. They have the same
+    pack and cap, with 0 ≤ `low.s` ≤ `high.s` and `low.S` ≤ `high.S`.
+
     The values start as those of `near`, which should be a relaxation of similar policies. `work`
     is all the work done so far.
     """
@@ -260,12 +265,13 @@ class Relaxation:
     def _run_down(self, rise: Array, choices: Array) -> Array:
         """Add the rises that many more steps would bring, while a full shelf waits for an order.
 
-        With nothing on order the stock only falls. So the sum over all such steps is a convolution
-        with the mean number of reviews that see each total demand.
+        Value iteration would pass a rise up those stocks one review at a time. With nothing on
+        order the stock only falls, so the sum over all such steps is a convolution with the mean
+        number of reviews that see each total demand.
         """
-        stop = self._S + 1
+        stop = self._S + 1  # the first states have nothing on order, and a stock of 0, 1, …, S
         is_ordering = self._is_ordering[1, :stop] & (choices[1, :stop] <= choices[0, :stop])
-        first = stop - int(is_ordering[::-1].argmax())
+        first = stop - int(is_ordering[::-1].argmax())  # the least stock from which none orders
         if count := stop - first:
             idle = self._kernel.whole_period
             from_below = rise[:first] @ idle.whole_matrix[:first, first:stop]
@@ -278,7 +284,9 @@ class Relaxation:
         kernel, states, steps = self._kernel, self._states, self._steps
         at_review = charges.order * self._is_ordering
         after_receipt = charges.by_stock[states.stock]
-        if charges.late:  # as `orders_of` counts late deliveries, at the last demand before each
+        if charges.late:
+            # A delivery is late if the last demand before it lost a sale. That demand is charged,
+            # times the chance that no other comes between it and a delivery.
             before, after = kernel.before.demand, kernel.after.demand
             no_demand = kernel.no_demand**states.pipelines.leading_zeros
             a_is_last = np.where(steps.arriving, 1, kernel.no_demand * no_demand[steps.next_vector])

@@ -7,7 +7,8 @@ Going back from the next review, each step acts on all states at once:
     the order            V(x, q′)      ←  min over a of  k(a) + v(x, q′, a)
 
 The first is a matrix product, with one small P for all q (Zipkin, "Old and new methods for
-lost-sales inventory systems", 2008). The other two look values up in lists that are made once.
+lost-sales inventory systems", 2008). The other two look values up in lists that are made once. Just
+after the order, v is the W of `_bellman`.
 
 `Stocks` lists the stocks x, `PipelineTree` the vectors q, and `ValueLayout` the states that the two
 make. `ByState` is the operator.
@@ -93,10 +94,12 @@ class Stocks:
         self._explore(problem)
 
         unsorted = [numbering.states() for numbering in self._numberings]
-        self._orders = [np.argsort(stocks.sum(axis=0), kind="stable") for stocks in unsorted]
-        self._ranks = [np.argsort(order).astype(np.int32) for order in self._orders]
+        # Stocks are numbered as they are found. `_sorted` gives the number at each place of a list,
+        # and `_ranks` the place of each number.
+        self._sorted = [np.argsort(stocks.sum(axis=0), kind="stable") for stocks in unsorted]
+        self._ranks = [np.argsort(numbers).astype(np.int32) for numbers in self._sorted]
         self.lists = [
-            stocks[:, order] for stocks, order in zip(unsorted, self._orders, strict=True)
+            stocks[:, numbers] for stocks, numbers in zip(unsorted, self._sorted, strict=True)
         ]
         """For each step, a column for each stock that it can meet, by ascending net stock."""
         self.depletions = {key: self._depletion(*key) for key in list(self._found)}
@@ -177,7 +180,7 @@ class Stocks:
             from scipy.sparse import csr_array
 
             matrix = csr_array((chances, (rows, columns)), shape=shape)
-        *priced, cut = (mean[self._orders[step]] for mean in means)
+        *priced, cut = (mean[self._sorted[step]] for mean in means)
         return StockMoves(matrix, dict(zip(_PRICED_FLOWS, priced, strict=True)), -cut)
 
 
