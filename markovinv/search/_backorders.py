@@ -30,7 +30,7 @@ from markovinv.search._curves import (
     renewal_work,
     span_work,
 )
-from markovinv.search._goal import Family, Found, Goal
+from markovinv.search._goal import Family, Found, Goal, index_of_span
 from markovinv.search._levels import LevelTable, mean_closing_demand, spread
 
 # --------------------------------------------------------------------------------------------------
@@ -188,7 +188,7 @@ class _SpanSearch:
             self._giving_up = costs.shortage * curves.setting.demand_rate
         cost_per_order = costs.order + costs.stockout * _GUESSED_LATE_SHARE
         economic = math.sqrt(2 * cost_per_order * curves.setting.demand_rate / costs.holding)
-        guess = min(bisect_left(spans, economic), len(spans) - 1)
+        guess = index_of_span(spans, economic)
         self._best = min(_best_of_all_levels(curves, costs, spans[index]) for index in {0, guess})
 
     def run(self) -> Found:

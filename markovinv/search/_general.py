@@ -2,15 +2,18 @@
 
 With a shelf life, more stock can serve less: a larger order expires all at once, and the shelf is
 empty until the next arrives. So for a target alone the levels are tried from the lowest up. With
-costs, a descent finds a good policy, and then every other that `_general_bounds` leaves is tried.
-Only where service is known to rise with the level is the descent enough.
+costs, a descent finds a good policy, and then every other that `GeneralBounds` leaves is tried.
+Only where service is known to rise with the level is the descent enough. docs/bounds.md derives
+the bounds.
+
+Where the chains are too large to solve, `search_by_estimates` runs the descent on simulations.
 """
 
 import contextlib
 import itertools
 import math
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import takewhile
@@ -21,7 +24,6 @@ from markovinv._limits import Budget, limit
 from markovinv._messages import worded
 from markovinv.core import Tolerance
 from markovinv.inventory import (
-    Costs,
     ItemEstimator,
     Performance,
     PeriodicReview,
@@ -37,16 +39,24 @@ from markovinv.inventory import (
     phase_demands,
     state_count,
 )
-from markovinv.search._backorders import search_bounded
-from markovinv.search._bounds import ROUNDING, GeneralBounds
-from markovinv.search._descent import Descent, Point, slide
-from markovinv.search._goal import TIE, Family, Found, Goal
-from markovinv.search._levels import mean_closing_demand
+from markovinv.search._bounds import GeneralBounds
+from markovinv.search._descent import (
+    Descent,
+    Evaluate,
+    Point,
+    Region,
+    Stride,
+    backorder_guess,
+    check_cap,
+)
+from markovinv.search._goal import Family, Found, Goal, index_of_span
 
 _WORK_PER_POLICY, _WORK_PER_STATE = 4_000, 10  # in the units of the limit `max_search_work`
 _OUT_OF_REACH = 1e-9  # the chance that demand gets through a stock that is called ample
 _IDLE_LEVELS = 10  # without progress, besides one span
-_NEARBY_SPANS = 12
+_NEARBY_SPANS = 12  # on each side of the best, where no bound ends the spans
+_MOST_SPANS = 1000  # where a bound does end them
+_HIGHEST_GUESSED_TARGET = 0.9999
 
 
 def _moves_with_its_level(system: PeriodicReview, family: Family) -> bool:
@@ -58,77 +68,64 @@ def _moves_with_its_level(system: PeriodicReview, family: Family) -> bool:
     return is_standard(system) or family.span == 1 or mixes_all_positions(phase_demands(system))
 
 
-class GeneralSearch(Descent):
-    _setting: PeriodicSetting
+def _may_need_negative_levels(system: PeriodicReview, family: Family, goal: Goal) -> bool:
+    if goal.costs is None:
+        # Demand that may wait longer than the lead time can be served by orders not yet placed.
+        return bool(goal.within > system._in_floats.fixed_lead_time)
+    return not (system.lost_sales or _moves_with_its_level(system, family))
+
+
+class GeneralSearch:
+    """The search of a periodic system that may have a shelf life, phases, waits or unit costs."""
 
     def __init__(
-        self,
-        system: PeriodicReview,
-        family: Family,
-        goal: Goal,
-        evaluate: Callable[[Policy], Performance],
+        self, system: PeriodicReview, family: Family, goal: Goal, evaluate: Evaluate
     ) -> None:
-        self._system, self._life = system, system.shelf_life
-        self._bounds = GeneralBounds(system._in_floats, self._life, family, goal)
-        self._refusals: dict[Point, TooLargeError] = {}
-        # Behind a cap, the position can stay far below its level.
-        self._ample = highest_useful_stock(system, _OUT_OF_REACH) * (20 if family.max_order else 1)
+        self._system = system
+        self._setting: PeriodicSetting = system._in_floats
+        self._life = system.shelf_life
         self._demands = phase_demands(system)
-        self._forgets_its_start = _moves_with_its_level(system, family)
-        # Demand that may wait longer than the lead time can be served by orders not yet placed.
-        may_wait = goal.within > system._in_floats.fixed_lead_time
-        if goal.costs is None:
-            needs_negative_levels = may_wait
-        else:
-            needs_negative_levels = not (system.lost_sales or self._forgets_its_start)
-        if needs_negative_levels:
-            self._lowest_level = -math.inf
-        super().__init__(system._in_floats, family, goal, evaluate)
+        self._family = family
+        self._goal = goal
+        self._bounds = GeneralBounds(self._setting, self._life, family, goal)
+        self._ample = highest_useful_stock(system, _OUT_OF_REACH)
+        if family.max_order:  # behind a cap, the position can stay far below its level
+            self._ample *= 20
+        self._has_negative_levels = _may_need_negative_levels(system, family, goal)
+        region = Region(
+            contains=self._is_low_enough,
+            least_value=self._bounds.rising_value,
+            lowest_level=-math.inf if self._has_negative_levels else 0,
+            skips_dead_ends=True,
+        )
+        self.descent = Descent(self._setting, family, goal, evaluate, region)
 
     def run(self) -> Found:
-        self._check_reachable()
+        descent = self.descent
+        self.check_reachable()
         if self._goal.costs is None and not self._is_monotone():
-            self._climb(self._spans[0])
-            if self._lowest_level < 0 and not (self._best.level and self._forgets_its_start):
-                self._best_level(*self._best)
-                return self._found(False, ": a lower level may meet the targets too")
-            return self._found(True, ", and lower levels cannot serve enough")
-        guess = self._guess()
-        if self._goal.targets and self._life:  # long spans may never meet them
-            self._climb(self._spans[0])
-        self._descend(guess)
-        if math.isinf(self._least):
-            self._give_up()
-        if self._descent_suffices() and not self._refusals and not self._is_too_high(self._best, 1):
+            return self._lowest_level_for_targets()
+        guess = self.guess()
+        if self._goal.targets and self._life:  # long spans may never meet the targets
+            self._climb(descent.spans[0])
+        descent.descend(guess)
+        if not descent.has_met_targets:
+            self.give_up()
+        has_room_above = self._is_low_enough(Point(descent.best.span, descent.best.level + 1))
+        if self._descent_suffices() and has_room_above and not descent.refusals:
             why = "cost is convex in" if self._goal.costs else "service rises with"
-            return self._found(True, f", which suffices since {why} the level")
+            return descent.found(True, f", which suffices since {why} the level")
         if self._try_what_bounds_leave():
-            return self._found(True, ", and bounds rule out the rest")
-        where = "among those whose chains are too large" if self._refusals else "elsewhere"
-        return self._found(False, f": a better one may lie {where}")
+            return descent.found(True, ", and bounds rule out the rest")
+        where = "among those whose chains are too large" if descent.refusals else "elsewhere"
+        return descent.found(False, f": a better one may lie {where}")
 
-    def _is_monotone(self) -> bool:
-        if self._life:
-            return False
+    def check_reachable(self) -> None:
+        """Refuse a fill rate that the cap or the shelf life rules out at any level."""
+        target = self._goal.targets.get("fill_rate", 0)
         if self._setting.lost_sales:
-            return self._family.span == 1 and self._goal.targets.keys() <= {"fill_rate"}
-        return self._family.span == 1 or mixes_all_positions(self._demands)
-
-    def _descent_suffices(self) -> bool:
-        """So it does for a target where service rises with the level, and for a convex cost."""
-        costs = self._goal.costs
-        if costs is None or not self._is_monotone():
-            return costs is None
-        is_linear = not (self._setting.lost_sales or costs.shortage or costs.stockout)
-        # Behind a cap, a fixed season may never reach a high level, and the cost is then flat.
-        may_be_flat = bool(self._family.max_order) and not mixes_all_positions(self._demands)
-        return is_linear and self._family.span is not None and not may_be_flat
-
-    def _check_reachable(self) -> None:
-        target, every = self._goal.targets.get("fill_rate", 0), self._setting.review_period
-        cap, demand = self._family.max_order, self._setting.review_demand.mean
-        if self._setting.lost_sales and cap and target > cap / demand * (1 + TIE):
-            raise self._cap_error()
+            check_cap(self._setting, self._family, target)
+        every = self._setting.review_period
         is_steady = len(self._demands) == 1
         if self._life and is_steady and target > (self._life + self._goal.within) / every:
             raise InputError(
@@ -136,66 +133,104 @@ class GeneralSearch(Descent):
                 f"lasts for only {self._life}. Review more often, or ask for less."
             )
 
-    def _guess(self) -> Point:
-        """The best policy for steady demand and stock that keeps, with waste priced as holding."""
-        costs, life, setting = self._goal.costs, self._life, self._setting
+    def guess(self) -> Point:
+        """Where to start. The goal is eased to one that steady demand is sure to allow."""
+        costs = self._goal.costs
         if costs is not None:
-            holding = costs.holding + ((costs.unit + costs.waste) / life if life else 0)
-            wait = max(mean_closing_demand(setting) / setting.demand_rate + 1, 1) / 2
-            margin = costs.shortage - costs.unit * setting.lost_sales
-            backorder = max(costs.backorder + margin / wait, holding / 10)
-            costs = Costs(holding=holding, backorder=backorder, order=costs.order)
-        targets = {name: min(share, 0.9999) for name, share in self._goal.targets.items()}
-        goal = Goal(costs, targets, min(self._goal.within, *setting.lead_times))
-        policy = search_bounded(setting, replace(self._family, max_order=None), goal).policy
-        return Point(policy.span, policy.S)
+            costs = replace(costs, stockout=0)
+        targets = {
+            name: min(share, _HIGHEST_GUESSED_TARGET) for name, share in self._goal.targets.items()
+        }
+        within = min(self._goal.within, *self._setting.lead_times)
+        return backorder_guess(
+            self._setting, self._family, Goal(costs, targets, within), self._life
+        )
 
-    def _value(self, point: Point) -> float:
-        try:
-            return super()._value(point)
-        except TooLargeError as refusal:
-            self._refusals[point] = refusal
-            return math.inf
+    def give_up(self) -> NoReturn:
+        """Raise the error that says why no policy that was tried meets the targets."""
+        descent, goal = self.descent, self._goal
+        for point, refusal in descent.refusals.items():
+            policy = self._family.policy(*point)
+            raise TooLargeError(
+                worded("the search needs {policy}, but {why}", policy=policy, why=refusal)
+            )
+        tried = {self._family.policy(*point) for point in descent.values}
 
-    def _is_allowed(self, point: Point) -> bool:
-        """Whether it is worth evaluating. A chain only grows with the level."""
-        if self._is_too_high(point):
-            return False
-        if any(point.span == span and point.level >= level for span, level in self._refusals):
-            return False
-        return self._bounds.rising_value(*point) <= self._least * (1 + ROUNDING)
+        def result_of(policy: Policy) -> Performance:
+            return descent.performance(Point(policy.span, policy.S))
 
-    def _is_too_high(self, point: Point, margin: int = 0) -> bool:
+        nearest = min(tried, key=lambda policy: (goal.gap(result_of(policy)), policy.S))
+        reached = " and ".join(
+            f"{name} {1 - result_of(nearest)._miss(name, goal.within):.6g}" for name in goal.targets
+        )
+        if result_of(nearest).method == "estimate":
+            reached = f"an estimated {reached}"
+        raise InputError(
+            f"no level up to {max(policy.S for policy in tried):,} meets the target. The nearest "
+            f"is {nearest}, with {reached}. Order smaller lots more often, or ask for less."
+        )
+
+    def _is_low_enough(self, point: Point) -> bool:
         """Much of a perishable's position may be about to expire, so more than ample can help."""
-        return point.level + margin - point.span > 10 * self._ample + _IDLE_LEVELS
+        return point.s <= 10 * self._ample + _IDLE_LEVELS
 
-    def _saturated(self, level: int) -> int:
-        return level  # another span may do better
+    def _is_monotone(self) -> bool:
+        """Whether service is known to rise with the level."""
+        if self._life:
+            return False
+        if self._setting.lost_sales:
+            return self._family.span == 1 and self._goal.targets.keys() <= {"fill_rate"}
+        return self._family.span == 1 or mixes_all_positions(self._demands)
+
+    def _descent_suffices(self) -> bool:
+        """Whether a local minimum is the best of all: for a target alone, or a convex cost."""
+        costs = self._goal.costs
+        if costs is None:
+            return True  # `run` descends for a target alone only if service rises with the level
+        if not self._is_monotone():
+            return False
+        is_linear = not (self._setting.lost_sales or costs.shortage or costs.stockout)
+        # Behind a cap, a fixed season may never reach a high level, and the cost is then flat.
+        may_be_flat = bool(self._family.max_order) and not mixes_all_positions(self._demands)
+        return is_linear and self._family.span is not None and not may_be_flat
+
+    def _lowest_level_for_targets(self) -> Found:
+        """The search for targets alone, where service may fall as the level rises."""
+        descent = self.descent
+        self._climb(descent.spans[0])
+        # If service falls steadily below level 0, a miss at 0 rules out all lower levels.
+        has_missed_at_0 = descent.best.level != 0
+        are_lower_ruled_out = has_missed_at_0 and _moves_with_its_level(self._system, self._family)
+        if self._has_negative_levels and not are_lower_ruled_out:
+            descent.best_level(descent.best)
+            return descent.found(False, ": a lower level may meet the targets too")
+        return descent.found(True, ", and lower levels cannot serve enough")
 
     def _climb(self, span: int) -> None:
         """Go up from 0 to the lowest level that meets the targets, or else give up."""
-        budget, closest, closest_level = Budget("max_search_work"), math.inf, 0
+        descent = self.descent
+        budget = Budget("max_search_work")
+        closest_gap, closest_level = math.inf, 0
         for level in itertools.count():
             point = Point(span, level)
             is_idle = self._setting.lost_sales and 0 < level < span  # as level 0, it never orders
             if is_idle or math.isinf(self._bounds.least_value(*point)):
                 continue
-            if not math.isinf(self._value(point)):
+            if not math.isinf(descent.value(point)):
                 return
-            if not self._is_allowed(point) or level - span > self._most_for_certainty:
-                self._give_up()
-            gap = self._goal.gap(self._evaluate(self._family.policy(*point)))
-            if gap < 0.99 * closest:
-                closest, closest_level = gap, level
-            policy = self._family.policy(*point)
-            budget.spend(_WORK_PER_POLICY + _WORK_PER_STATE * most_states(self._system, policy))
+            if not descent.is_allowed(point) or point.s > self._most_for_certainty:
+                self.give_up()
+            gap = self._goal.gap(descent.performance(point))
+            if gap < 0.99 * closest_gap:
+                closest_gap, closest_level = gap, level
+            budget.spend(_work(most_states(self._system, self._family.policy(*point))))
             # Each sign can mislead by itself: a large item uses up the work early, service may rest
             # on a plateau, and a perishable may gain from more than ample stock. So two are needed.
             is_spent = budget.left < 0
             is_stalled = level > closest_level + span + _IDLE_LEVELS
-            is_ample = level - span > self._ample
+            is_ample = point.s > self._ample
             if sum([is_spent, is_stalled, is_ample]) >= 2:
-                self._give_up()
+                self.give_up()
 
     @cached_property
     def _most_for_certainty(self) -> float:
@@ -210,83 +245,77 @@ class GeneralSearch(Descent):
         protection = max(self._setting.lead_times) + self._setting.review_period
         return 2 * self._ample * (protection + (self._life or 0)) / protection
 
-    def _give_up(self) -> NoReturn:
-        for point, refusal in self._refusals.items():
-            policy = self._family.policy(*point)
-            raise TooLargeError(
-                worded("the search needs {policy}, but {why}", policy=policy, why=refusal)
-            )
-        tried = {self._family.policy(*point) for point in self._values}
-        best = min(tried, key=lambda policy: (self._goal.gap(self._evaluate(policy)), policy.S))
-        misses = (
-            self._evaluate(best)._miss(name, self._goal.within) for name in self._goal.targets
-        )
-        reached = (
-            f"{name} {1 - miss:.6g}" for name, miss in zip(self._goal.targets, misses, strict=True)
-        )
-        about = "an estimated " * (self._evaluate(best).method == "estimate")
-        raise InputError(
-            f"no level up to {max(policy.S for policy in tried):,} meets the target. The nearest "
-            f"is {best}, with {about}{' and '.join(reached)}. "
-            "Order smaller lots more often, or ask for less."
-        )
-
     def _try_what_bounds_leave(self) -> bool:
-        """The nearest first, while the allowance of work lasts. True if none was left out."""
+        """Try the nearest policies first, while the budget lasts. True if none was left out."""
+        descent = self.descent
         points, is_complete = self._grid()
-        best = self._best
+        best = descent.best
         points.sort(key=lambda point: abs(point.span - best.span) + abs(point.level - best.level))
-        # Where no proof is in reach, just look around.
-        budget = Budget("max_search_work", share=1 if is_complete else 1 / 4)
-        for point in [Point(self._spans[0], 0), *points]:
-            is_ruled_out = self._bounds.least_value(*point) > self._least * (1 + ROUNDING)
-            if point in self._values or is_ruled_out:
+        share = 1 if is_complete else 1 / 4  # where no proof is in reach, just look around
+        budget = Budget("max_search_work", share)
+        for point in [descent.never_ordering, *points]:
+            is_ruled_out = self._bounds.least_value(*point) > descent.to_beat
+            if point in descent.values or is_ruled_out:
                 continue
-            budget.spend(self._work(point))
+            budget.spend(_work(state_count(self._system, self._family.policy(*point))))
             if budget.left < 0:
                 return False
-            self._value(point)
-            is_complete &= point in self._values
+            descent.value(point)
+            is_complete &= point in descent.values
         return is_complete
 
     def _grid(self) -> tuple[list[Point], bool]:
         """The policies that `rising_value` leaves, and whether that is all of them."""
-        family, best, lost_sales = self._family, self._best, self._setting.lost_sales
+        descent = self.descent
+        spans, is_complete = self._spans_to_try()
         most_points = limit("max_search_work") / _WORK_PER_POLICY * 10
-        spans, is_complete = self._spans, not family.max_order
-        if family.is_open and self._life and lost_sales:  # else no bound rises with the span
-            spans = list(takewhile(lambda span: self._is_allowed(Point(span, span)), spans[:1000]))
-            is_complete &= len(spans) < 1000
-        elif family.is_open:
-            here = bisect_left(spans, best.span)
-            spans, is_complete = spans[max(here - _NEARBY_SPANS, 0) : here + _NEARBY_SPANS], False
-        # For each span, the levels within `reach` of the one that has the best policy's s.
-        points: list[Point] = []
         reach = int(most_points / max(len(spans), 1))
+        points: list[Point] = []
         for span in spans:
-            lowest = span if lost_sales else self._lowest_open_level()
-            centre = best.level - best.span + span
-            row = (
-                Point(span, level)
-                for level in range(int(max(centre - reach, lowest)), centre + reach)
+            # The levels within `reach` of the one that has the best policy's s.
+            centre = descent.best.s + span
+            lowest = self._lowest_open_level(span)
+            first = int(max(centre - reach, lowest))
+            row = (Point(span, level) for level in range(first, centre + reach))
+            allowed = list(takewhile(descent.is_allowed, row))
+            points += allowed
+            is_closed_below = centre - reach <= lowest
+            is_closed_above = (
+                self._bounds.rising_value(span, first + len(allowed)) > descent.to_beat
             )
-            points += (allowed := list(takewhile(self._is_allowed, row)))
-            beyond = Point(span, int(max(centre - reach, lowest)) + len(allowed))
-            is_complete &= centre - reach <= lowest
-            is_complete &= self._bounds.rising_value(*beyond) > self._least * (1 + ROUNDING)
+            is_complete &= is_closed_below and is_closed_above
         return points, is_complete
 
-    def _lowest_open_level(self) -> float:
-        """With backorders, a level below which no policy is better than the best so far."""
-        if not self._lowest_level:
+    def _spans_to_try(self) -> tuple[Sequence[int], bool]:
+        """The spans of the grid, and whether a proof can rest on them."""
+        descent = self.descent
+        spans = descent.spans
+        if not self._family.is_open:
+            return spans, not self._family.max_order
+        if self._life and self._setting.lost_sales:  # only then does a bound rise with the span
+
+            def is_allowed(span: int) -> bool:
+                return descent.is_allowed(Point(span, span))
+
+            allowed = list(takewhile(is_allowed, spans[:_MOST_SPANS]))
+            return allowed, len(allowed) < _MOST_SPANS
+        here = bisect_left(spans, descent.best.span)
+        return spans[max(here - _NEARBY_SPANS, 0) : here + _NEARBY_SPANS], False
+
+    def _lowest_open_level(self, span: int) -> float:
+        """A level below which no policy of this span is better than the best so far."""
+        if self._setting.lost_sales:  # a lower level never orders, and level 0 stands for it
+            return span
+        if not self._has_negative_levels:
             return 0
         if not has_one_long_run(self._system):  # demand may stop with the position above S
             return -math.inf
-        return min(self._bounds.lowest_level(self._least), 0)
+        return min(self._bounds.lowest_level(self.descent.best_value), 0)
 
-    def _work(self, point: Point) -> float:
-        states = state_count(self._system, self._family.policy(*point))
-        return _WORK_PER_POLICY + _WORK_PER_STATE * states
+
+def _work(states: float) -> float:
+    """An estimate of the work of evaluating a policy whose chain has so many states."""
+    return _WORK_PER_POLICY + _WORK_PER_STATE * states
 
 
 # --------------------------------------------------------------------------------------------------
@@ -298,11 +327,12 @@ class GeneralSearch(Descent):
 # tolerance.
 
 
-_DECIDING_LENGTH = 4
-_FIRST_STEP = 0.02  # of the level
-_SETTLING_LENGTH = 8
+_DECIDING_LENGTH = 4  # a run grows to this length while it is open whether the targets are met
+_SETTLING_LENGTH = 8  # and to this one while its interval is vague
 _VAGUE = 0.01  # the half-width, in a service level or as a share of the cost, that misleads
-_LOT_FACTORS, _VALLEYS = [1.25**power for power in range(-4, 6)], 3
+_FIRST_STEP = 0.02  # of the level, since the items that need estimates have high levels
+_LOT_FACTORS = [1.25**power for power in range(-4, 6)]  # times a typical lot
+_VALLEYS = 3  # of those lots, the best few each start a descent
 
 
 def search_by_estimates(
@@ -312,15 +342,58 @@ def search_by_estimates(
     tolerance: Tolerance,
     on_trial: Callable[[Policy], None],
 ) -> tuple[Found, Performance]:
+    """A good policy and its measures. `on_trial` is told of each policy before it is tried."""
     trials = _Trials(system, goal, tolerance, on_trial)
-    best = _Descent(system, family, goal, trials.roughly).best_from(None, tolerance)
+
+    def descend(evaluate: Evaluate, start: Point | None) -> Point:
+        search = GeneralSearch(system, family, goal, evaluate)
+        search.check_reachable()
+        descent = search.descent
+        stride = Stride(
+            first_share=_FIRST_STEP,
+            finest_share=tolerance.error / 10,
+            starts_near=start is not None,
+            is_on_estimates=True,
+        )
+        guess = start or search.guess()
+        descent.descend(guess, stride)
+        if start is None and family.span is None:
+            valleys = _best_lots(descent, guess, system._in_floats.review_demand.mean, stride)
+            stride = replace(stride, starts_near=True)
+            for point in valleys:
+                descent.descend(point, stride)
+        if not descent.has_met_targets:  # with a shelf life, long spans may never meet them
+            descent.descend(Point(descent.spans[0], guess.level), stride)
+        if not descent.has_met_targets:
+            search.give_up()
+        return descent.best
+
+    best = descend(trials.roughly, None)
     result = None
     while result is None:
-        best = _Descent(system, family, goal, trials.closely).best_from(best, tolerance)
+        best = descend(trials.closely, best)
         result = trials.as_the_winner(family.policy(*best))
     policies = "1 policy" if len(trials) == 1 else f"{len(trials):,} policies"
     searched = f"{policies} by simulation: a better one may lie elsewhere"
     return Found(family.policy(*best), False, searched), result
+
+
+def _best_lots(descent: Descent, guess: Point, review_demand: float, stride: Stride) -> list[Point]:
+    """Try a wide range of lot sizes, each at its best level, and return the best few.
+
+    Cost has several valleys in the lot size, as whole lots fit the demand well or badly.
+    """
+    typical = max(guess.span, review_demand)
+    indices = {index_of_span(descent.spans, factor * typical) for factor in _LOT_FACTORS}
+    s = descent.best.s if descent.has_met_targets else guess.s
+    points = []
+    for index in sorted(indices):
+        span = descent.spans[index]
+        point = descent.best_level(Point(span, max(s, 0) + span), stride)
+        if math.isfinite(descent.value(point)):
+            points.append(point)
+            s = point.s
+    return sorted(points, key=descent.value)[:_VALLEYS]
 
 
 class _Trials:
@@ -404,52 +477,3 @@ class _Trials:
         costs = self._goal.costs
         is_dearer = costs is not None and result.cost_interval(costs)[0] > self._cost_to_beat
         return is_dearer or self._goal.gaps_of(result)[0] > 0
-
-
-class _Descent(GeneralSearch):
-    def best_from(self, start: Point | None, tolerance: Tolerance) -> Point:
-        self._check_reachable()
-        self._starts_near, self._resolution = start is not None, tolerance.error / 10
-        guess = start or self._guess()
-        self._descend(guess)
-        if start is None and self._family.span is None:
-            self._try_other_lots(guess)
-        if math.isinf(self._least):  # with a shelf life, long spans may never meet the targets
-            self._descend(Point(self._spans[0], guess.level))
-        if math.isinf(self._least):
-            self._give_up()
-        return self._best
-
-    def _try_other_lots(self, guess: Point) -> None:
-        """Cost has several valleys in the lot size, as whole lots fit the demand well or badly."""
-        before, spans = self._best, self._spans
-        typical = max(guess.span, self._setting.review_demand.mean)
-        s = before.level - before.span if math.isfinite(self._least) else guess.level - guess.span
-        places = {
-            min(bisect_left(spans, factor * typical), len(spans) - 1) for factor in _LOT_FACTORS
-        }
-        tried = []
-        for span in (spans[place] for place in sorted(places)):
-            level = self._best_level(span, max(s, 0) + span)
-            if math.isfinite(self._value(Point(span, level))):
-                tried.append(Point(span, level))
-                s = level - span
-        self._starts_near = True
-        for point in sorted(tried, key=self._value)[:_VALLEYS]:
-            self._descend(point)
-
-    def _best_level(self, span: int, level: int) -> int:
-        """In long strides, since the items that need estimates have high levels."""
-        while level > span and not self._is_allowed(Point(span, level)):
-            level -= 1
-        finest = max(int(self._resolution * level), 1)
-        first = finest if self._starts_near else max(int(_FIRST_STEP * level), finest)
-        step = first
-        while math.isinf(self._value(Point(span, level))):
-            if self._is_allowed(Point(span, level + step)):
-                level, step = level + step, 2 * step
-            elif step > finest:
-                step //= 2
-            else:
-                return level
-        return slide(lambda level: self._value(Point(span, level)), level, first, finest)

@@ -1,6 +1,7 @@
 """What a search is for, and the questions that have no answer."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -78,6 +79,11 @@ class Family:
     def is_open(self) -> bool:
         """Whether there are infinitely many spans."""
         return self.span is None and self.max_order is None
+
+
+def index_of_span(spans: Sequence[int], size: float) -> int:
+    """The place of the first of the ascending spans that is `size` or more, or else of the last."""
+    return min(bisect_left(spans, size), len(spans) - 1)
 
 
 def read_family(kind: Any, fixed: dict[str, Any]) -> Family:

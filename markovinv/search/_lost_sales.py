@@ -7,7 +7,7 @@ concave. With R = 1, no cap, demand rate λ, and holding and shortage costs h an
 
 is therefore convex, and the descent alone is a proof (Janakiraman and Roundy, "Lost-sales problems
 with stochastic lead times: convexity results for base-stock policies"). In other cases
-`_lost_bounds` leaves finitely many policies, `_lost_sieve` rules out most of those a line at a
+`_lost_bounds` leaves finitely many policies, the `Sieve` rules out most of those a line at a
 time, and the rest are evaluated. docs/bounds.md derives all this.
 """
 
@@ -15,6 +15,7 @@ import heapq
 import math
 from bisect import bisect_left
 from collections.abc import Iterable
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -34,9 +35,8 @@ from markovinv.inventory import (
     Relaxation,
     count_states,
 )
-from markovinv.search._bounds import ROUNDING
-from markovinv.search._descent import Descent, Point
-from markovinv.search._goal import TIE, Family, Found, Goal
+from markovinv.search._descent import Descent, Evaluate, Point, Region, backorder_guess, check_cap
+from markovinv.search._goal import Family, Found, Goal
 from markovinv.search._levels import LevelTable, mean_closing_demand
 from markovinv.search._lost_bounds import least_values, longest_span, needed_fill_rate
 
@@ -215,50 +215,55 @@ _FIRST_STATES, _EXTRA_WORK_PER_FIRST_STATE = 400, 8
 _LEVELS_THAT_DOUBLE_IT = 100
 
 
-class LostSalesSearch(Descent):
-    _setting: PeriodicSetting
+def search_lost_sales(
+    setting: PeriodicSetting, family: Family, goal: Goal, evaluate: Evaluate
+) -> Found:
+    descent = Descent(setting, family, goal, evaluate, Region())
+    if family.max_order:
+        check_cap(setting, family, needed_fill_rate(setting, goal))
+    descent.descend(backorder_guess(setting, family, goal))
+    if _is_convex(setting, family, goal):
+        return descent.found(True, ", which suffices since sales are concave in S")
+    if set(goal.targets) == {"period_service_level"}:
+        # Periods with no demand count as served, so never ordering may meet this target.
+        descent.value(descent.never_ordering)
+    if _Proof(setting, family, goal, descent).try_what_bounds_leave():
+        return descent.found(True, ", and bounds rule out the rest")
+    return descent.found(False, ": a better one may lie elsewhere")
 
-    def run(self) -> Found:
-        self._check_cap()
-        self._descend(self._guess())
-        if self._is_convex():
-            return self._found(True, ", which suffices since sales are concave in S")
-        if set(self._goal.targets) == {"period_service_level"}:
-            # Periods with no demand count as served, so never ordering may meet this target.
-            self._value(Point(self._spans[0], 0))
-        if self._try_what_bounds_leave():
-            return self._found(True, ", and bounds rule out the rest")
-        return self._found(False, ": a better one may lie elsewhere")
 
-    def _is_convex(self) -> bool:
-        """Whether a level that neither neighbour improves on is the best of all."""
-        costs = self._goal.costs
-        if self._family.span != 1 or set(self._goal.targets) - {"fill_rate"}:
-            return False
-        if costs is None:
-            return True
-        # Only then is the stock on hand S less the sales of L + 1 periods.
-        is_linear = self._setting.review_period == 1 and self._family.max_order is None
-        return is_linear and not (costs.order or costs.stockout)
+def _is_convex(setting: PeriodicSetting, family: Family, goal: Goal) -> bool:
+    """Whether a level that neither neighbour improves on is the best of all."""
+    if family.span != 1 or set(goal.targets) - {"fill_rate"}:
+        return False
+    if goal.costs is None:
+        return True
+    # Only then is the stock on hand S less the sales of L + 1 periods.
+    is_linear = setting.review_period == 1 and family.max_order is None
+    return is_linear and not (goal.costs.order or goal.costs.stockout)
 
-    def _check_cap(self) -> None:
-        """Sales cannot exceed one full order a review."""
-        cap, demand = self._family.max_order, self._setting.review_demand.mean
-        if cap and needed_fill_rate(self._setting, self._goal) > cap / demand * (1 + TIE):
-            raise self._cap_error()
 
-    def _try_what_bounds_leave(self) -> bool:
-        """True if no policy was left out."""
+@dataclass(frozen=True)
+class _Proof:
+    """Rules out or evaluates the policies that a finished descent has not tried."""
+
+    setting: PeriodicSetting
+    family: Family
+    goal: Goal
+    descent: Descent
+
+    def try_what_bounds_leave(self) -> bool:
+        """Return True if no policy was left out."""
+        descent = self.descent
         spans, reorder_points, is_complete = self._grid()
         levels = spans + reorder_points
-        bounds = least_values(self._setting, self._family, self._goal, spans, levels)
-        is_open = bounds <= self._to_beat
+        bounds = least_values(self.setting, self.family, self.goal, spans, levels)
+        is_open = bounds <= descent.to_beat
         if not is_open.any():
             return is_complete
-        lines = Lines(self._family, self._best, spans[is_open], levels[is_open], bounds[is_open])
-        sieve = Sieve(self._setting, self._goal, int(levels[is_open].max()))
-        tried = [self._family.policy(*point) for point in self._values]
-        sieve.learn(self._evaluate(policy) for policy in tried if policy.s >= 0)
+        lines = Lines(self.family, descent.best, spans[is_open], levels[is_open], bounds[is_open])
+        sieve = Sieve(self.setting, self.goal, int(levels[is_open].max()))
+        sieve.learn(descent.performance(point) for point in descent.values if point.s >= 0)
         budget = Budget("max_search_work")
         if not is_complete or sum(map(self._work, lines.largest())) > _OUT_OF_REACH * budget.left:
             budget = Budget("max_search_work", share=1 / _OUT_OF_REACH)
@@ -266,15 +271,17 @@ class LostSalesSearch(Descent):
 
     def _work_through(self, lines: Lines, sieve: Sieve, budget: Budget) -> bool:
         """Rule out each line, or else halve it, down to single policies that must be evaluated."""
+        descent = self.descent
         is_complete = True
-        while line := lines.pop(self._to_beat):
-            if line.is_single and line.low in self._values:
+        while line := lines.pop(descent.to_beat):
+            if line.is_single and line.low in descent.values:
                 continue
-            low, high = self._family.policy(*line.low), self._family.policy(*line.high)
             work = self._work(line.nearest)
-            if line.nearest != self._best:
+            if line.nearest != descent.best:
+                low = self.family.policy(*line.low)
+                high = self.family.policy(*line.high)
                 # The sieve may fail, so it gets no more work than one evaluation would take.
-                is_ruled_out, spent = sieve.sift(low, high, self._to_beat, min(work, budget.left))
+                is_ruled_out, spent = sieve.sift(low, high, descent.to_beat, min(work, budget.left))
                 budget.spend(spent)
                 if is_ruled_out:
                     continue
@@ -285,20 +292,16 @@ class LostSalesSearch(Descent):
                 continue
             budget.spend(work)
             try:
-                self._value(line.low)
-                sieve.learn([self._evaluate(low)])
+                descent.value(line.low)
+                sieve.learn([descent.performance(line.low)])
             except MarkovInvError:  # its chain is past a limit
                 is_complete = False
         return is_complete
 
-    @property
-    def _to_beat(self) -> float:
-        """A policy with a lower bound above this is not the best, nor tied with it."""
-        return self._least * (1 + ROUNDING)
-
     def _work(self, point: Point) -> float:
-        policy = self._family.policy(*point)
-        states = count_states(self._setting, policy, policy.S)
+        """An estimate of the work of evaluating the policy."""
+        policy = self.family.policy(*point)
+        states = count_states(self.setting, policy, policy.S)
         extra = _EXTRA_WORK_PER_FIRST_STATE * min(states, _FIRST_STATES)
         per_state = _WORK_PER_STATE * (1 + policy.S / _LEVELS_THAT_DOUBLE_IT)
         if policy.span > 1:  # cycles between orders take about twice the steps to even out
@@ -307,29 +310,29 @@ class LostSalesSearch(Descent):
 
     def _grid(self) -> tuple[Array, Array, bool]:
         """Spans and reorder points s ≥ 0, and whether they hold every policy that may be better."""
-        longest: float = self._spans[-1]
-        if self._family.is_open:
-            longest = longest_span(self._setting, self._family, self._goal, self._least)
-        first, stop = 0, bisect_left(self._spans, longest + 1)
+        all_spans, best = self.descent.spans, self.descent.best
+        longest: float = all_spans[-1]
+        if self.family.is_open:
+            longest = longest_span(self.setting, self.family, self.goal, self.descent.best_value)
+        first, stop = 0, bisect_left(all_spans, longest + 1)
         lowest_s, highest_s = 0, self._highest_reorder_point()
         is_complete = stop * (highest_s + 1) <= _LARGEST_GRID
         if not is_complete:
-            here = bisect_left(self._spans, self._best.span)
+            here = bisect_left(all_spans, best.span)
             first = max(here - _NEARBY_SPANS, 0)
             stop = min(here + _NEARBY_SPANS, stop)
-            best_s = self._best.level - self._best.span
-            lowest_s = max(best_s - _NEARBY_REORDER_POINTS, 0)
-            highest_s = min(best_s + _NEARBY_REORDER_POINTS, highest_s)
+            lowest_s = max(best.s - _NEARBY_REORDER_POINTS, 0)
+            highest_s = min(best.s + _NEARBY_REORDER_POINTS, highest_s)
         spans, reorder_points = np.meshgrid(
-            self._spans[first:stop], np.arange(lowest_s, int(highest_s) + 1)
+            all_spans[first:stop], np.arange(lowest_s, int(highest_s) + 1)
         )
         return spans.ravel().astype(int), reorder_points.ravel().astype(int), is_complete
 
     def _highest_reorder_point(self) -> float:
-        """Above it, no policy is better than the best so far."""
-        costs = self._goal.costs
+        """A reorder point above which no policy is better than the best so far."""
+        costs = self.goal.costs
         if costs is None:
-            return self._best.level - self._best.span
-        if self._family.max_order:
+            return self.descent.best.s
+        if self.family.max_order:
             return math.inf  # the position may stay far below s, so a high s need not hold stock
-        return mean_closing_demand(self._setting) + self._least / costs.holding
+        return mean_closing_demand(self.setting) + self.descent.best_value / costs.holding

@@ -14,10 +14,12 @@ from markovinv._progress import Counted, listening, report_progress
 from markovinv.core import EXACT, Model, Rates, Tolerance, read_tolerance
 from markovinv.inventory import (
     TARGETS,
+    ContinuousSetting,
     Costs,
     FixedQuantity,
     Performance,
     PeriodicReview,
+    PeriodicSetting,
     Policy,
     System,
     average_setting,
@@ -30,7 +32,7 @@ from markovinv.inventory import (
     phase_demands,
 )
 from markovinv.search._backorders import is_classical, search_bounded, search_classical
-from markovinv.search._descent import ContinuousLostSalesSearch, slide
+from markovinv.search._descent import Evaluate, search_continuous_lost_sales, slide
 from markovinv.search._general import GeneralSearch, search_by_estimates
 from markovinv.search._goal import (
     PINS,
@@ -43,7 +45,7 @@ from markovinv.search._goal import (
     read_family,
     read_goal,
 )
-from markovinv.search._lost_sales import LostSalesSearch
+from markovinv.search._lost_sales import search_lost_sales
 from markovinv.search._models import best_on_a_grid, has_general_methods, refuse_for_a_model
 from markovinv.search._optimum import Optimum, rank
 
@@ -244,27 +246,22 @@ def best_policy(
     )
 
 
-def _search_exactly(
-    system: System, family: Family, goal: Goal, evaluate: Callable[[Policy], Performance]
-) -> Found:
+def _search_exactly(system: System, family: Family, goal: Goal, evaluate: Evaluate) -> Found:
     setting = average_setting(system)
     if not setting.demand_rate:
         return _without_demand(system, family, goal, evaluate)
     if isinstance(system, PeriodicReview) and _is_general(system, goal):
         return GeneralSearch(system, family, goal, evaluate).run()
-    if setting.lost_sales:
-        search = (
-            LostSalesSearch if isinstance(system, PeriodicReview) else ContinuousLostSalesSearch
-        )
-        return search(setting, family, goal, evaluate).run()
+    if setting.lost_sales and isinstance(setting, PeriodicSetting):
+        return search_lost_sales(setting, family, goal, evaluate)
+    if setting.lost_sales and isinstance(setting, ContinuousSetting):
+        return search_continuous_lost_sales(setting, family, goal, evaluate)
     if goal.costs and is_classical(setting, family, goal):
         return search_classical(setting, family, goal.costs)
     return search_bounded(setting, family, goal)
 
 
-def _without_demand(
-    system: System, family: Family, goal: Goal, evaluate: Callable[[Policy], Performance]
-) -> Found:
+def _without_demand(system: System, family: Family, goal: Goal, evaluate: Evaluate) -> Found:
     """There is none in the long run, though some phases may have had demand before it."""
     span, needs_stock = family.spans(1)[0], "ready_rate" in goal.targets
     policy = family.policy(span, int(needs_stock))
