@@ -1,8 +1,13 @@
 """The best policy of a family, for given costs and targets.
 
-`optimize`, `trade_off` and `optimal_policy` are public. The last, in `optimal/`, ranges over all
-rules. A `Family` says which policies are allowed and a `Goal` what is wanted of them, and
-`best_policy` picks the method that suits the system.
+`optimize`, `optimize_review_period`, `trade_off` and `optimal_policy` are public. The last, in
+`optimal/`, ranges over all rules. A `Family` says which policies are allowed and a `Goal` what is
+wanted of them. `best_policy`, in `_optimize`, picks the method that suits the system:
+
+- `_backorders` prices all levels at once, with `_levels`, `_curves`, `_blocks` and `_bounds`.
+- `_descent` evaluates policies one by one. `_lost_sales` and `_general` use it, and then try to
+  prove its answer with `_lost_bounds` and `_bounds`.
+- `_models` tries a grid of rules for a user's own `Model`.
 """
 
 from markovinv.search._curves import Curves

@@ -3,7 +3,8 @@
 This is branch and bound on the span S − s. The economic order quantity gives a first policy. Its
 cost bounds the levels and the spans of any better one (`_bounds`). Those that remain are searched
 in blocks where the family allows it (`_blocks`), and else priced span by span (`_curves`). If the
-allowance of work (`_work`) does not reach, the spans are sampled and nothing is proven.
+`Allowance` of work does not reach, the spans are sampled and nothing is proven. Where the costs are
+simple enough, a classical algorithm does all this faster, and those come first in the file.
 
 With no backorder cost and no target, a policy can give up: hold no stock, and order ever more
 rarely. Its cost tends to g = shortage cost × demand rate, so the bound on spans needs a policy that
@@ -52,7 +53,7 @@ _SPARE_POSITIONS = 3
 
 
 def is_classical(setting: Setting, family: Family, goal: Goal) -> bool:
-    """Whether an algorithm applies, and the allowance covers its work."""
+    """Whether a classical algorithm applies, and the allowance covers its work."""
     costs = goal.costs
     if costs is None or goal.targets or costs.shortage or costs.stockout:
         return False
@@ -65,11 +66,16 @@ def is_classical(setting: Setting, family: Family, goal: Goal) -> bool:
 
 
 def search_classical(setting: Setting, family: Family, costs: Costs) -> Found:
-    """The best policy uses no position that costs more than it does. Widen until all are in."""
+    """The best policy, by a classical algorithm on a table of G.
+
+    The best policy uses no position that costs more than the policy does. So the table is widened
+    until both of its ends cost more.
+    """
     algorithm, authors = _zheng_federgruen, "Zheng and Federgruen"
     if family.kind is FixedQuantity:
         algorithm, authors = _federgruen_zheng, "Federgruen and Zheng"
-    centre, guess = mean_closing_demand(setting), _guess_cost(setting, costs)
+    centre = mean_closing_demand(setting)
+    guess = _guess_cost(setting, costs)
     while True:
         lowest = int(centre - guess / costs.backorder) - _SPARE_POSITIONS
         highest = int(centre + guess / costs.holding) + _SPARE_POSITIONS
@@ -83,7 +89,8 @@ def search_classical(setting: Setting, family: Family, costs: Costs) -> Found:
 
 def _guess_cost(setting: Setting, costs: Costs) -> float:
     """The cost of the economic order quantity with backorders, raised for random demand."""
-    h, b, demand = costs.holding, costs.backorder, setting.protection_demand
+    h, b = costs.holding, costs.backorder
+    demand = setting.protection_demand
     economic_squared = 2 * costs.order * setting.demand_rate * h * b / (h + b)
     newsvendor_squared = h * b * (spread(demand) ** 2 + 1)
     between_reviews = h * b / (h + b) * (demand.mean - mean_closing_demand(setting))
@@ -91,7 +98,10 @@ def _guess_cost(setting: Setting, costs: Costs) -> float:
 
 
 def _zheng_federgruen(setting: Setting, G: Array, K: float) -> tuple[int, int, float]:
-    """The span, S and the cost, which is inf if G is too short. Positions are indices into G."""
+    """The span, S and cost of the best (s,S) policy. Positions are indices into G.
+
+    The cost is inf if G is too short.
+    """
     size = len(G)
     mass = renewal_mass(setting.review_demand, size)
     cycle_lengths = mass.cumsum()
@@ -108,7 +118,8 @@ def _zheng_federgruen(setting: Setting, G: Array, K: float) -> tuple[int, int, f
     stops = np.flatnonzero(by_span <= G[:best_S][::-1])
     if not len(stops):
         return 1, best_S, math.inf
-    s, least = best_S - 1 - int(stops[0]), float(by_span[stops[0]])
+    s = best_S - 1 - int(stops[0])
+    least = float(by_span[stops[0]])
 
     # Raise S while G(S) ≤ the least cost. After each improvement, raise s while that helps.
     for S in range(best_S + 1, size):
@@ -124,7 +135,10 @@ def _zheng_federgruen(setting: Setting, G: Array, K: float) -> tuple[int, int, f
 
 
 def _federgruen_zheng(setting: Setting, G: Array, K: float) -> tuple[int, int, float]:
-    """The same for (s,nQ). The best s for a given Q covers the Q cheapest positions."""
+    """Q, S and the cost of the best (s,nQ) policy. Positions are indices into G.
+
+    The best s for a given Q covers the Q cheapest positions.
+    """
     sizes = np.arange(1, len(G) + 1)
     orders = setting.review_demand.head(len(G)).capped_mean(sizes)  # in Q reviews
     by_size = (K * orders + np.sort(G, kind="stable").cumsum()) / sizes
@@ -136,7 +150,7 @@ def _federgruen_zheng(setting: Setting, G: Array, K: float) -> tuple[int, int, f
 
 
 # --------------------------------------------------------------------------------------------------
-# With backorders: every level of every span, until a bound rules out all longer spans.
+# Branch and bound on the span, for any costs, targets, packs and caps.
 
 
 _GIVING_UP_TIE = 1e-8  # wider than the bounds' margin, so that a gain is one that they can see
@@ -157,7 +171,8 @@ def search_bounded(setting: Setting, family: Family, goal: Goal) -> Found:
 
 def _best_of_all_levels(curves: Curves, costs: Costs | None, span: int) -> Candidate:
     """Double the safety stock on offer until no higher level can be better."""
-    setting, shortfall = curves.setting, curves.shortfall(span)
+    setting = curves.setting
+    shortfall = curves.shortfall(span)
     mean_shortfall = shortfall.mean
     order_frequency = setting.review_rate * shortfall.ordered.sum()
     safety_stock = 4 * spread(setting.protection_demand) + 3  # nearly always enough
@@ -174,8 +189,12 @@ def _best_of_all_levels(curves: Curves, costs: Costs | None, span: int) -> Candi
 
 
 class _SpanSearch:
+    """Finds the cheapest span and level, starting from the economic order quantity."""
+
     def __init__(self, curves: Curves, bounds: BackorderBounds) -> None:
-        self._curves, self._bounds, self._family = curves, bounds, curves.family
+        self._curves = curves
+        self._bounds = bounds
+        self._family = curves.family
         self._plain = Curves(curves.setting, Family(MinMax, None, 1, None), curves.goal)
         self._lattice = curves.setting.review_demand.support.lattice
         self._spans = spans = self._family.spans(self._lattice)
@@ -209,7 +228,8 @@ class _SpanSearch:
     def _scan_open_family(self) -> int:
         """Scan all the spans that can matter, and return the longest."""
         bounds, family = self._bounds, self._family
-        giving_up, longest = self._giving_up, 0
+        giving_up = self._giving_up
+        longest = 0
         if not _gains(self._best, giving_up):
             longest = self._look_for_a_gain()
         if _gains(self._best, giving_up):
@@ -273,13 +293,14 @@ class _SpanSearch:
         return self._family.pack == 1
 
     def _levels(self, cost: float, longest: int) -> range:
-        """Those at which a policy with no cap, and no longer span, may cost so little."""
+        """The levels at which a policy with no cap and a span up to `longest` may cost `cost`."""
         highest = self._bounds.highest_mean_position(cost) + longest
         return range(self._bounds.lowest_level(cost), highest + 1)
 
     def _in_blocks(self, curves: Curves, spans: range, best: Candidate) -> tuple[Candidate, bool]:
         """The best of these spans and `best`, and whether the allowance lasted for them all."""
-        demand, affordable = curves.setting.review_demand, spans
+        demand = curves.setting.review_demand
+        affordable = spans
         if curves.family.kind is MinMax:
             while affordable and renewal_work(demand, affordable[-1]) > self._allowance.left:
                 affordable = affordable[: len(affordable) // 2]
@@ -294,22 +315,25 @@ class _SpanSearch:
         return best, is_complete and affordable == spans
 
     def _sample(self, spans: Sequence[int], levels: range) -> None:
-        """Evenly, and then more and more closely around the best."""
+        """Try spans that are evenly spread, and then more and more closely around the best."""
         self._is_sampled = True
         if self._family.kind is MinMax:
             # The best span with no pack or cap may lie in a valley too narrow for a sample to find.
             hint, _ = self._in_blocks(self._plain, range(spans[0], spans[-1] + 1), self._best)
             self._allowance.spend(self._work(hint.span, levels))
             self._try(hint.span, levels.start)
-        stride, most = len(spans), _FIRST_SAMPLE
+        stride = len(spans)
+        most = _FIRST_SAMPLE
         while stride > 1:
             here = bisect_left(spans, self._best.span)
             around = spans[max(here - stride, 0) : here + stride + 1]
             for_this_round = _SAMPLE_SHARE * self._allowance.left
             affordable = int(for_this_round / self._work(around[-1], levels))
-            stride = math.ceil(len(around) / min(max(affordable, _LEAST_SAMPLE), most))
+            sample_size = min(max(affordable, _LEAST_SAMPLE), most)
+            stride = math.ceil(len(around) / sample_size)
             for span in around[::stride]:
-                if (work := self._work(span, levels)) <= min(for_this_round, self._allowance.left):
+                work = self._work(span, levels)
+                if work <= min(for_this_round, self._allowance.left):
                     self._allowance.spend(work)
                     self._try(span, levels.start)
             most = _LATER_SAMPLE
@@ -327,4 +351,5 @@ class _SpanSearch:
 
 
 def _gains(candidate: Candidate, giving_up: float) -> bool:
+    """Whether the candidate costs clearly less than giving up does."""
     return candidate.value < giving_up * (1 - _GIVING_UP_TIE)

@@ -28,13 +28,13 @@ from markovinv._numbers import Array, convolve, rough_convolve
 from markovinv.inventory import FixedQuantity, renewal_mass
 from markovinv.search._bounds import ROUNDING
 from markovinv.search._curves import (
-    CYCLE,
     Allowance,
     Candidate,
     Curves,
     convolution_work,
     window_of,
 )
+from markovinv.search._goal import CYCLE
 from markovinv.search._levels import LevelTable
 
 _SMALL_BLOCK = 1 << 14  # policies
@@ -49,16 +49,20 @@ class _Block(NamedTuple):
     sums: dict[str, Array]
     """For the first span, at each level."""
     is_rough: bool
-    """Whether those are only lower bounds."""
+    """Whether the sums are only lower bounds."""
 
 
 class BlockSearch:
-    """The policies with these spans and these levels."""
+    """Finds the best of the policies that have one of `spans` and one of `levels`."""
 
     def __init__(self, curves: Curves, spans: range, levels: range, allowance: Allowance) -> None:
         assert curves.goal.costs
-        self._curves, self._costs, self._allowance = curves, curves.goal.costs, allowance
-        self._spans, self._levels, self._lowest = spans, range(len(levels)), levels.start
+        self._curves = curves
+        self._costs = curves.goal.costs
+        self._allowance = allowance
+        self._spans = spans
+        self._lowest = levels.start
+        self._levels = range(len(levels))  # counted from the lowest
         self._longest = longest = spans[-1]
         demand = curves.setting.review_demand
         self._order_weights = demand.head(longest).sf(np.arange(longest))
@@ -68,7 +72,8 @@ class BlockSearch:
             self._weights = renewal_mass(demand, longest)
             self._order_weights[1:] = 0  # every order goes up to S
         # Entry q − 1 is the total for span q.
-        self._reviews, self._orders = self._weights.cumsum(), self._order_weights.cumsum()
+        self._reviews = self._weights.cumsum()
+        self._orders = self._order_weights.cumsum()
         self._tables = tables = LevelTable(curves.setting, levels.start + 1 - longest, levels[-1])
         self._terms = [(name, self._weights, x) for name, x in curves.needed(tables).items()]
         if curves.needs_late:
@@ -80,7 +85,8 @@ class BlockSearch:
     def improve(self, best: Candidate, ceiling: float) -> tuple[Candidate, bool]:
         """The best of `best` and those that cost `ceiling` or less, and whether all were seen."""
         found: list[Candidate] = []
-        ceiling, order = ceiling * (1 + ROUNDING), count()
+        ceiling *= 1 + ROUNDING
+        order = count()  # breaks ties in the queue, since blocks cannot be compared
         whole = self._summed(self._spans, self._levels, self._may_be_rough)
         queue = [(-math.inf, next(order), whole)]
         while queue and queue[0][0] <= ceiling and self._allowance.left > 0:
@@ -92,7 +98,8 @@ class BlockSearch:
                 continue
             for half in self._halves(block):
                 bounds = self._lower_bounds(half)
-                if (least := bounds.min()) <= ceiling:
+                least = bounds.min()
+                if least <= ceiling:
                     heapq.heappush(queue, (least, next(order), _kept(half, bounds <= ceiling)))
         for candidate in sorted(found, key=lambda candidate: candidate.span):
             if candidate.beats(best):
@@ -109,7 +116,7 @@ class BlockSearch:
         return block._replace(spans=shorter), _Block(longer, block.levels, sums, is_rough)
 
     def _lower_bounds(self, block: _Block) -> Array:
-        """On the cost of each level, over the spans of the block."""
+        """For each level, a lower bound on its cost at any span of the block."""
         first, last = block.spans[0] - 1, block.spans[-1] - 1  # the largest shortfalls
         reviews, orders = self._reviews[first], self._orders[first]
         # A level that misses a target only by rounding must stay.
@@ -135,13 +142,15 @@ class BlockSearch:
             levels = _kept(block, is_possible).levels
             if convolution_work(block.spans.start, len(levels)) > self._allowance.left:
                 likeliest = int(values.min(axis=0).argmin())
-                levels, self._is_cut_short = block.levels[likeliest : likeliest + 1], True
+                levels = block.levels[likeliest : likeliest + 1]
+                self._is_cut_short = True
             block = self._summed(block.spans, levels, may_be_rough=False)
             values = self._values(block)
         least, cheapest = values.min(axis=1), values.argmin(axis=1)
         # A span that adds no weight acts like a shorter one.
         is_new = self._weights[block.spans.start - 1 : block.spans.stop - 1] > 0
-        for row in np.flatnonzero(is_new & (least <= min(ceiling, least.min() * (1 + ROUNDING)))):
+        is_cheapest = least <= min(ceiling, least.min() * (1 + ROUNDING))
+        for row in np.flatnonzero(is_new & is_cheapest):
             level = self._lowest + block.levels[cheapest[row]]
             yield Candidate(float(least[row]), block.spans[row], level)
 
@@ -167,10 +176,14 @@ class BlockSearch:
         self, first: int, stop: int, levels: range, may_be_rough: bool
     ) -> tuple[dict[str, Array], bool]:
         """Σ w(z)·table(S − z) over `first` ≤ z < `stop`, and whether these are lower bounds."""
-        sums, is_rough = {name: np.zeros(len(levels)) for name, _, _ in self._terms}, False
+        sums = {name: np.zeros(len(levels)) for name, _, _ in self._terms}
+        is_rough = False
         for name, weights, table in self._terms:
             arguments = window_of(weights[first:stop], table[self._longest - stop :], levels)
-            terms, error = rough_convolve(*arguments) if may_be_rough else (convolve(*arguments), 0)
+            if may_be_rough:
+                terms, error = rough_convolve(*arguments)
+            else:
+                terms, error = convolve(*arguments), 0
             sums[name] += terms - error
             is_rough |= error > 0
             self._allowance.spend(convolution_work(stop - first, len(levels), error > 0))

@@ -1,7 +1,10 @@
-"""With backorders: what holds for every policy that meets the targets at a cost of c or less.
+"""Bounds that rule policies out without evaluating them. docs/bounds.md derives them all.
+
+`GeneralBounds`, at the end of the file, holds in any periodic system. `BackorderBounds` says what
+holds with backorders for every policy that meets the targets at a cost of c or less.
 
 Let Y be the position after a review, h the holding cost, and m the mean demand from a review to
-the times at which Y decides the net stock. There are three bounds, derived in docs/bounds.md:
+the times at which Y decides the net stock. With backorders there are three bounds:
 
 - Stock on hand is at least net stock, so E Y ≤ m + c/h.
 - Y ≤ S, so the policy serves no better than a position that stays at S.
@@ -38,6 +41,8 @@ _POOR_MISS = 0.5  # any share would do: this one is near the mean demand until a
 
 @dataclass(frozen=True)
 class BackorderBounds:
+    """Limits on the levels and the orders of a policy that costs no more than a given amount."""
+
     setting: Setting
     goal: Goal
     costs: Costs
@@ -77,7 +82,8 @@ class BackorderBounds:
 
     def _tables_up_to(self, cost: float) -> LevelTable:
         """Tables over 0 and the positions that cost about `cost` or less."""
-        lowest, share = 0, self._stocked_share
+        lowest = 0
+        share = self._stocked_share
         if self.costs.backorder:
             centre = mean_closing_demand(self.setting)
             lowest = int(centre - cost / self.costs.backorder) - _SPARE_POSITIONS
@@ -89,9 +95,10 @@ class BackorderBounds:
         return LevelTable(self.setting, min(lowest, 0), highest)
 
     def _cost_bounds(self, tables: LevelTable) -> list["_CostBound"]:
-        """One from G(y) at all times, and with targets others from holding cost alone."""
+        """One bound from G(y) at all times, and with targets others from holding cost alone."""
         window_demand = _window_demand(self.setting.review_demand, len(tables.positions))
-        cost, holding = tables.cost(self.costs), self.costs.holding * tables.on_hand
+        cost = tables.cost(self.costs)
+        holding = self.costs.holding * tables.on_hand
         # Below the table G is at least its first entry. Above, only holding is sure not to fall.
         bounds = [_CostBound(cost, min(cost[0], holding[-1]), 1.0, window_demand)]
         for first, share in self._needed_shares(tables):
@@ -104,7 +111,8 @@ class BackorderBounds:
             yield -tables.lowest, share
         fill_setting = fill_setting_of(self.setting, self.goal)
         for name, allowed in self.goal.allowed_misses.items():
-            miss, allowed = tables.miss(name, fill_setting), allowed + ROUNDING
+            miss = tables.miss(name, fill_setting)
+            allowed += ROUNDING
             if name == "cycle_service_level":  # every order is placed at s or below, and Y > s
                 yield int((miss <= allowed).argmax()), 1.0
             elif allowed < _POOR_MISS < miss[0]:  # Markov's inequality
@@ -167,9 +175,9 @@ class _CostBound:
 
 
 # --------------------------------------------------------------------------------------------------
-# What a policy must cost, and can serve, in any periodic system. docs/bounds.md derives these.
+# What a policy must cost, and can serve, in any periodic system.
 #
-# They count units, and need only the mean demand μ. With a waste of x units a period:
+# These bounds count units, and need only the mean demand μ. With a waste of x units a period:
 #
 #     stock on hand  ≥  s + 1 − n₁·(μ + x)      a position takes at most n₁ periods to arrive,
 #     μ + x          ≥  (s + 1) / n₂            and is sold or thrown away within n₂ periods;
@@ -178,13 +186,15 @@ class _CostBound:
 
 @dataclass(frozen=True)
 class GeneralBounds:
+    """Lower bounds on the goal's value that hold with shelf lives, phases and lost sales."""
+
     setting: PeriodicSetting
     shelf_life: int | None
     family: Family
     goal: Goal
 
     def least_value(self, span: int, level: int) -> float:
-        """Of the goal. It is inf where the policy must miss the fill rate."""
+        """A lower bound on the goal's value. It is inf if the policy must miss the fill rate."""
         most_fill = self._most_fill_rate(level, self.goal.within)
         if most_fill < self.goal.targets.get("fill_rate", 0) - ROUNDING:
             return math.inf
@@ -197,7 +207,7 @@ class GeneralBounds:
         return float(shortage + backorders + self.rising_value(span, level))
 
     def lowest_level(self, cost: float) -> float:
-        """With backorders: below this level, they alone cost more than `cost`."""
+        """A level below which the backorders alone cost more than `cost`."""
         costs = self.goal.costs
         if costs is None or not costs.backorder or math.isinf(cost):
             return -math.inf
@@ -210,13 +220,17 @@ class GeneralBounds:
         return float(periods * self.setting.demand_rate)
 
     def rising_value(self, span: int, level: int) -> float:
-        """A weaker bound, which never falls as s or the span rises."""
-        costs, setting, s = self.goal.costs, self.setting, level - span
+        """A weaker bound than `least_value`, which never falls as s or the span rises."""
+        costs, setting = self.goal.costs, self.setting
         if costs is None:
             return level
-        rate, lead_time, life = setting.demand_rate, max(setting.lead_times), self.shelf_life
+        s = level - span
+        rate = setting.demand_rate
+        lead_time = max(setting.lead_times)
+        life = self.shelf_life
         # A unit of demand is either bought or lost.
-        bought = (min(costs.unit, costs.shortage) if setting.lost_sales else costs.unit) * rate
+        per_unit = min(costs.unit, costs.shortage) if setting.lost_sales else costs.unit
+        bought = per_unit * rate
         position = 0 if self.family.max_order else s + 1  # a cap may keep it below s
         n1 = self._whole_reviews(lead_time + setting.review_period, math.ceil)
         stock = position - n1 * rate

@@ -9,6 +9,8 @@ Late orders need a second term. If every review ordered, the share of reviews wi
 would be E P(D(L + R) > S − Z). Taking off the reviews that do not order leaves
 
     E[P(D(L + R) > S − Z) − P(D(L) > S − Z)] + Σ P(Z = z, ordered)·P(D(L) > S − z).
+
+The end of the file estimates the work of each step of a search with backorders.
 """
 
 import math
@@ -28,10 +30,9 @@ from markovinv.inventory import (
     shortfall_of,
     shortfalls_under_cap,
 )
-from markovinv.search._goal import TIE, Family, Goal
+from markovinv.search._goal import CYCLE, TIE, Family, Goal
 from markovinv.search._levels import LevelTable, fill_setting_of
 
-CYCLE = "cycle_service_level"
 _FEW_PRODUCTS = 1_000_000  # for which it does not pay to narrow the levels first
 _WIDEST_TIE = 1000  # levels to each side
 
@@ -40,6 +41,8 @@ _Terms: TypeAlias = list[tuple[Array, Array]]
 
 
 class Candidate(NamedTuple):
+    """A policy by its span and its level, with the goal's value for it."""
+
     value: float
     span: int
     level: int
@@ -76,8 +79,11 @@ class Curves:
     """The measures that a goal needs, as functions of the level S."""
 
     def __init__(self, setting: Setting, family: Family, goal: Goal) -> None:
-        self.setting, self.family, self.goal = setting, family, goal
-        self._costs, self._allowed = goal.costs, goal.allowed_misses
+        self.setting = setting
+        self.family = family
+        self.goal = goal
+        self._costs = goal.costs
+        self._allowed = goal.allowed_misses
         self._fill_setting = fill_setting_of(setting, goal)
         self.needs_late = CYCLE in self._allowed or bool(self._costs and self._costs.stockout)
         self._needs_orders = self.needs_late or bool(self._costs and self._costs.order)
@@ -105,8 +111,8 @@ class Curves:
     ) -> Candidate:
         """The best of the levels `lowest` … `highest`."""
         tables = LevelTable(self.setting, lowest - shortfall.largest, highest)
-        needed, orders = self.needed(tables), float(shortfall.ordered.sum())
-        terms = self._terms(shortfall, tables, needed)
+        orders = float(shortfall.ordered.sum())
+        terms = self._terms(shortfall, tables, self.needed(tables))
         levels = range(highest + 1 - lowest)
         if len(levels) * len(shortfall.pmf) > _FEW_PRODUCTS:
             levels = self._promising(terms, levels, orders)
@@ -117,14 +123,16 @@ class Curves:
         level = lowest + levels[best]
         if values[best] == math.inf:
             return _INFEASIBLE
-        return Candidate(float(values[best]) if self._costs else level, span, level)
+        value = float(values[best]) if self._costs else level
+        return Candidate(value, span, level)
 
     def at_all_levels(self, span: int, reach: int) -> dict[str, Array]:
         """Stock, cost and 1 less each targeted service level, for S = 0, 1, …
 
         S goes on until even the lowest position is above `reach`.
         """
-        shortfall, costs = self.shortfall(span), self._costs or Costs()
+        shortfall = self.shortfall(span)
+        costs = self._costs or Costs()
         tables = LevelTable(self.setting, -shortfall.largest, reach + shortfall.largest + 1)
         terms = self._terms(shortfall, tables, self.needed(tables) | {"on_hand": tables.on_hand})
         means = {name: _means(terms[name], range(tables.highest + 1)) for name in terms}
@@ -176,11 +184,12 @@ class Curves:
         """The levels that meet the targets, and that rough costs leave in the running."""
 
         def meets_targets(level: int) -> bool:
-            return all(
-                _means(terms[name], range(level, level + 1))[0]
-                <= allowed * (orders if name == CYCLE else 1)
-                for name, allowed in self._allowed.items()
-            )
+            for name, allowed in self._allowed.items():
+                miss = _means(terms[name], range(level, level + 1))[0]
+                occasions = orders if name == CYCLE else 1
+                if not miss <= allowed * occasions:
+                    return False
+            return True
 
         # Service never falls as the level rises. One more level allows for rounding at a tie.
         first = bisect_left(levels, True, key=meets_targets)
@@ -196,7 +205,8 @@ class Curves:
         cheapest = int(upper_bounds.argmin())
         left = np.flatnonzero(self.total_cost(least, orders) <= upper_bounds[cheapest] * (1 + TIE))
         # More are left only where the cost is flat but for rounding, and then any of them will do.
-        first, last = max(left[0], cheapest - _WIDEST_TIE), min(left[-1], cheapest + _WIDEST_TIE)
+        first = max(left[0], cheapest - _WIDEST_TIE)
+        last = min(left[-1], cheapest + _WIDEST_TIE)
         return levels[first : last + 2]
 
 
@@ -250,7 +260,7 @@ def convolution_work(weights: float, levels: float, is_rough: bool = False) -> f
 
 
 def renewal_work(demand: Law, span: int) -> float:
-    """Of the renewal mass function. Each term sums over the jumps that fit below it."""
+    """The work of the renewal mass function. Each term sums over the jumps that fit below it."""
     head = demand.head(span)
     jumps = max(min(span, head.end) - head.start, 0)
     on_average = jumps * (1 - jumps / (2 * span))
@@ -258,7 +268,7 @@ def renewal_work(demand: Law, span: int) -> float:
 
 
 def span_work(demand: Law, policy: Policy, levels: int) -> float:
-    """Of finding the law of this policy's shortfall, and pricing so many levels with it."""
+    """The work of finding the law of this policy's shortfall, and of pricing so many levels."""
     capped = shortfalls_under_cap(demand, policy)
     work = _PER_SPAN + _PER_POSITION * (max(policy.span, capped) + levels)
     if capped:  # elimination serves a few, at a higher price

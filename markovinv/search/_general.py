@@ -406,9 +406,11 @@ class _Trials:
         tolerance: Tolerance,
         on_trial: Callable[[Policy], None],
     ) -> None:
-        self._system, self._goal = system, goal
+        self._system = system
+        self._goal = goal
         self._tolerance = replace(tolerance, costs=goal.costs)
-        self._on_trial, self._length = on_trial, 0
+        self._on_trial = on_trial
+        self._length = 0  # that rivals share
         self._latest: dict[Policy, Performance] = {}
         self._runs: dict[Policy, ItemEstimator] = {}
         self._cost_to_beat = math.inf
@@ -417,6 +419,7 @@ class _Trials:
         return len(self._latest)
 
     def roughly(self, policy: Policy) -> Performance:
+        """The policy's measures from few and short paths."""
         if policy not in self._latest:
             self._on_trial(policy)
             if policy.s < 0 and self._system.lost_sales:  # it never orders
@@ -426,7 +429,10 @@ class _Trials:
         return self._latest[policy]
 
     def closely(self, policy: Policy) -> Performance:
-        """Exactly if that is quick. Else from a run of the common length, unless it is no rival."""
+        """The policy's exact measures if they are quick, or else from a run of the common length.
+
+        A policy that an earlier run has ruled out keeps the result of that run.
+        """
         latest = self._latest.get(policy)
         if latest and (latest.method == "exact" or self._is_ruled_out(latest)):
             return latest
@@ -444,7 +450,7 @@ class _Trials:
         return result
 
     def as_the_winner(self, policy: Policy) -> Performance | None:
-        """Its estimate within the tolerance. None if that puts the choice in doubt again."""
+        """The winner's measures within the tolerance. None if they put the choice in doubt."""
         result, costs = self._latest[policy], self._goal.costs
         if result.method == "estimate" and policy not in self._runs:  # its rough run ruled it out
             self._runs[policy] = estimator_of(self._system, policy, self._goal.within)
@@ -460,18 +466,23 @@ class _Trials:
         return result
 
     def _settled(self, run: ItemEstimator, length: int) -> Performance:
-        """From a longer run, while the interval is too wide to tell a good policy from a bad."""
-        result, costs = run.at(length), self._goal.costs
-        while run.length < _SETTLING_LENGTH and not self._is_ruled_out(result):
-            least, most = self._goal.gaps_of(result)
-            low, high = result.cost_interval(costs) if costs else (1, 1)
-            if (
-                not (least < 0 < most and most - least > 2 * _VAGUE)
-                and high - low < 4 * _VAGUE * high
-            ):
+        """The run's result at `length`, or later if it cannot yet tell good from bad."""
+        result = run.at(length)
+        while run.length < _SETTLING_LENGTH:
+            if self._is_ruled_out(result) or not self._is_vague(result):
                 break
             result = run.at(run.length + 2)
         return result
+
+    def _is_vague(self, result: Performance) -> bool:
+        """Whether the interval of the cost is wide, or a wide one straddles a target."""
+        least, most = self._goal.gaps_of(result)
+        if least < 0 < most and most - least > 2 * _VAGUE:
+            return True
+        if self._goal.costs is None:
+            return False
+        low, high = result.cost_interval(self._goal.costs)
+        return not high - low < 4 * _VAGUE * high
 
     def _is_ruled_out(self, result: Performance) -> bool:
         costs = self._goal.costs

@@ -1,4 +1,10 @@
-"""What a search is for, and the questions that have no answer."""
+"""The question that a search answers: a `Family` of policies, and a `Goal` for them.
+
+    minimize the cost a period, or with no costs the level S,
+    over the policies of the family whose service levels all meet their targets.
+
+This file reads both from a user's arguments, and refuses the questions that have no answer.
+"""
 
 import math
 from bisect import bisect_left
@@ -26,7 +32,7 @@ from markovinv.inventory import (
 )
 
 # --------------------------------------------------------------------------------------------------
-# The policies that a search ranges over. Each is named by its span S − s and its level S.
+# The family: the policies that a search ranges over. Each is named by its span and its level.
 
 
 PINNABLE: dict[type[Policy], tuple[str, ...]] = {
@@ -39,6 +45,8 @@ PINS = ("Q", "span", "pack", "max_order")
 
 @dataclass(frozen=True)
 class Family:
+    """The policies of one kind, with any span S − s and level S that the pins allow."""
+
     kind: type[Policy]
     span: int | None
     """None if the search is to choose it."""
@@ -49,7 +57,9 @@ class Family:
 
     @property
     def least_span(self) -> int:
-        return -(-self.min_order // self.pack) * self.pack
+        """The least order, rounded up to whole packs."""
+        packs = (self.min_order + self.pack - 1) // self.pack
+        return packs * self.pack
 
     def policy(self, span: int, level: int) -> Policy:
         if self.kind is BaseStock:
@@ -59,7 +69,7 @@ class Family:
         return MinMax(level - span, level, self.pack, max_order=self.max_order)
 
     def spans(self, lattice: int) -> Sequence[int]:
-        """All that behave differently, ascending, for demand in multiples of `lattice`."""
+        """The spans that behave differently, ascending, for demand in multiples of `lattice`."""
         cap = self.max_order
         if self.span is not None:
             return [self.span]
@@ -67,13 +77,17 @@ class Family:
             return range(self.least_span, LARGEST_WHOLE)
         if self.kind is MinMax:  # from the cap on, S only says where the system starts
             return range(self.least_span, cap + max(lattice, 1))
+        # The cap must be a multiple of Q.
         small = [size for size in range(1, int(cap**0.5) + 1) if cap % size == 0]
         divisors = {*small, *(cap // size for size in small)}
         return sorted(size for size in divisors if size >= self.min_order)
 
     def smallest_order(self, span: int) -> int:
-        packs = span if self.kind is FixedQuantity else span - span % self.pack
-        return min(packs, self.max_order or packs)
+        """The fewest units that a policy with this span ever orders."""
+        units = span
+        if self.kind is not FixedQuantity:
+            units -= span % self.pack
+        return min(units, self.max_order or units)
 
     @property
     def is_open(self) -> bool:
@@ -116,14 +130,18 @@ def kind_of(policy: Policy) -> type[Policy]:
 
 
 def pins_of(policy: Policy) -> dict[str, Any]:
-    """What leaves only the level of this policy free."""
+    """The pins that leave only the level of this policy free."""
     return {name: getattr(policy, name) for name in PINNABLE[kind_of(policy)]}
 
 
 def implied_family(fixed: Collection[str], costs: Costs | None) -> type[Policy]:
+    """The kind of policy that these pins and costs suggest, where the user names none."""
     if "Q" in fixed:
         return FixedQuantity
-    return MinMax if "span" in fixed or "pack" in fixed or (costs and costs.order) else BaseStock
+    has_order_cost = costs is not None and costs.order != 0
+    if "span" in fixed or "pack" in fixed or has_order_cost:
+        return MinMax
+    return BaseStock
 
 
 def check_pinned(family: Family, purpose: str, otherwise: str = "") -> None:
@@ -133,14 +151,18 @@ def check_pinned(family: Family, purpose: str, otherwise: str = "") -> None:
 
 
 # --------------------------------------------------------------------------------------------------
-# What a search is for, and the questions that have no answer.
+# The goal: the costs and the targets by which policies are judged.
 
 
 TIE = 1e-12
 """The relative difference that is taken for rounding."""
+CYCLE = "cycle_service_level"
+"""The one service level that is a share of the orders."""
 
 
 class Found(NamedTuple):
+    """A search's best policy, whether it is proven the best, and in words what was tried."""
+
     policy: Policy
     proven: bool
     searched: str
@@ -148,6 +170,8 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True)
 class Goal:
+    """The costs to minimize, and the least that each named service level may be."""
+
     costs: Costs | None
     """With floats for rates. None asks for the lowest level."""
     targets: dict[str, float]
@@ -157,10 +181,7 @@ class Goal:
     @property
     def allowed_misses(self) -> dict[str, float]:
         """By how much each level may fall short of 1. An exact tie meets its target."""
-        return {
-            name: (1 - target) * (1 + TIE) + 1e-16 * (target < 1)
-            for name, target in self.targets.items()
-        }
+        return {name: _allowed_miss(target) for name, target in self.targets.items()}
 
     def is_met(self, performance: Performance) -> bool:
         return bool(self.gap(performance) <= 0)
@@ -171,7 +192,8 @@ class Goal:
         for name, allowed in self.allowed_misses.items():
             gap = estimate._miss(name, self.within) - allowed
             width = estimate._width(name, self.within)
-            least, most = max(least, gap - width), max(most, gap + width)
+            least = max(least, gap - width)
+            most = max(most, gap + width)
         return least, most
 
     def gap(self, performance: Performance) -> float:
@@ -182,8 +204,16 @@ class Goal:
         )
 
     def value(self, policy: Policy, performance: Performance) -> float:
-        """What is to be least."""
-        return float(policy.S if self.costs is None else performance.cost(self.costs))
+        """The number that a search minimizes: the cost, or with no costs the level."""
+        if self.costs is None:
+            return float(policy.S)
+        return float(performance.cost(self.costs))
+
+
+def _allowed_miss(target: float) -> float:
+    if target >= 1:
+        return 0.0
+    return (1 - target) * (1 + TIE) + 1e-16  # the target itself was rounded to a float
 
 
 def read_goal(costs: Any, targets: dict[str, Any], within: Any = 0) -> Goal:
@@ -243,12 +273,15 @@ def deciding_costs(costs: Costs, lost_sales: bool, perishes: bool) -> Costs:
     A lost sale loses its price. Stock that keeps is bought just once for each unit sold, so a lost
     sale also saves the unit cost. If that is more than it loses, the unit cost has to stay.
     """
-    shortage = costs.shortage + costs.price * lost_sales
+    shortage = costs.shortage
+    if lost_sales:
+        shortage += costs.price
     if perishes:
         return replace(costs, price=0, shortage=shortage)
-    saved = min(costs.unit, shortage) if lost_sales else costs.unit
-    shortage -= saved * lost_sales
-    return replace(costs, price=0, waste=0, unit=costs.unit - saved, shortage=shortage)
+    if not lost_sales:  # every policy buys all that is demanded
+        return replace(costs, price=0, waste=0, unit=0)
+    saved = min(costs.unit, shortage)
+    return replace(costs, price=0, waste=0, unit=costs.unit - saved, shortage=shortage - saved)
 
 
 def goal_for(system: System, goal: Goal) -> Goal:
@@ -261,18 +294,27 @@ def goal_for(system: System, goal: Goal) -> Goal:
     perishes = bool(getattr(system, "shelf_life", None))
     costs = deciding_costs(goal.costs, system.lost_sales, perishes)
     # With lost sales it is an answer that no stock pays. With backorders it is an oversight.
-    lost = goal.costs.shortage + goal.costs.price if system.lost_sales else costs.shortage
-    _check_trade_off(replace(costs, shortage=lost, unit=costs.unit * perishes), goal.targets)
+    checked = costs
+    if system.lost_sales:
+        checked = replace(checked, shortage=goal.costs.shortage + goal.costs.price)
+    if not perishes:  # the unit cost then does nothing to keep stock down
+        checked = replace(checked, unit=0)
+    _check_trade_off(checked, goal.targets)
     return replace(goal, costs=costs)
 
 
 def check_answerable(setting: Setting, family: Family, goal: Goal, is_steady: bool = True) -> None:
-    """`is_steady` says that demand has no phases, and so can be at its largest in every period."""
+    """Refuse a question that no policy of the family answers.
+
+    `is_steady` says that demand has no phases, and so can be at its largest in every period.
+    """
     if goal.costs is None:
         check_pinned(family, "a target alone", ", or give costs")
     else:
         check_backorder_cost(setting, goal.costs)
-    largest, cap = setting.review_demand.support.last, family.max_order
+    largest = setting.review_demand.support.last
+    cap = family.max_order
+    can_outrun_the_cap = is_steady and cap and largest and cap < largest
     for name, target in goal.targets.items():
         if name == "fill_rate" and _outwaits_protection(setting, goal.within):
             continue
@@ -281,7 +323,7 @@ def check_answerable(setting: Setting, family: Family, goal: Goal, is_steady: bo
                 f"no stock gives a {name} of 100%, since demand until a delivery has no upper "
                 "bound: ask for less, such as 0.999"
             )
-        if target == 1 and is_steady and cap and largest and cap < largest:
+        if target == 1 and can_outrun_the_cap:
             raise InputError(
                 worded(
                     "{max_order} of {cap} rules out a {name} of 100%, since demand between "

@@ -128,7 +128,9 @@ class LevelTable:
         """A method of `Head` at y − `shift`, averaged over the demands."""
         positions = self.positions - shift if shift else self.positions
         first, *others = (getattr(one.head(self.highest), method)(positions) for one in demands)
-        return np.asarray(sum(others, first) / len(demands) if others else first)
+        if not others:
+            return np.asarray(first)
+        return np.asarray(sum(others, first) / len(demands))
 
 
 def fill_setting_of(setting: Setting, goal: Goal) -> Setting:

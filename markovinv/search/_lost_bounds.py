@@ -22,7 +22,8 @@ from markovinv.search._levels import LevelTable
 
 def needed_fill_rate(setting: PeriodicSetting, goal: Goal) -> float:
     """A fill rate that every policy which meets the targets must reach."""
-    needed, allowed = goal.targets.get("fill_rate", 0.0), goal.allowed_misses
+    needed = goal.targets.get("fill_rate", 0.0)
+    allowed = goal.allowed_misses
     demands = {"period_service_level": setting.review_demand, "ready_rate": setting.demand}
     for name, demand in demands.items():
         if name in allowed:
@@ -49,7 +50,8 @@ def least_values(
     setting: PeriodicSetting, family: Family, goal: Goal, spans: Array, levels: Array
 ) -> Array:
     """A lower bound on the goal's value for each policy with s ≥ 0. inf if it misses a target."""
-    needed_fill, most_fill = needed_fill_rate(setting, goal), highest_fill_rates(setting, levels)
+    needed_fill = needed_fill_rate(setting, goal)
+    most_fill = highest_fill_rates(setting, levels)
     values = levels
     if goal.costs is not None:
         values = _least_costs(setting, family, goal.costs, spans, levels, needed_fill, most_fill)
@@ -66,7 +68,8 @@ def _least_costs(
     most_fill: Array,
 ) -> Array:
     """For each policy, the least cost at any fill rate from `needed_fill` to `most_fill`."""
-    rate, highest_level = setting.demand.mean, int(levels.max(initial=0))
+    rate = setting.demand.mean
+    highest_level = int(levels.max(initial=0))
     longest = int(spans.max(initial=1))
     tables = LevelTable(setting, 0, highest_level + 1)
 
@@ -76,7 +79,8 @@ def _least_costs(
         least_position = np.zeros_like(levels)
     least_fill = np.maximum(needed_fill, 1 - tables.unserved[least_position])
     least_fill = np.minimum(least_fill, most_fill)
-    least_stock, least_frequency = tables.on_hand[least_position], np.zeros(len(levels))
+    least_stock = tables.on_hand[least_position]
+    least_frequency = np.zeros(len(levels))
     if family.kind is MinMax and family.pack == 1 and not family.max_order:
         excess, reviews = _min_max_cycles(setting, longest)
         # Stock is convex in the position, so Jensen's inequality lets the mean position stand in.
@@ -97,7 +101,7 @@ def _least_costs(
             costs.holding * stock + costs.shortage * rate * (1 - fill) + costs.order * frequency
         )
 
-    # That is piecewise linear in the fill rate, so it is least at an end or at a corner.
+    # The cost is piecewise linear in the fill rate, so it is least at an end or at a corner.
     stock_corner = least_stock / np.maximum(cycle_stock, ROUNDING)
     order_corner = least_frequency * largest_order / rate
     corners = [np.clip(fill, least_fill, most_fill) for fill in (stock_corner, order_corner)]
@@ -111,7 +115,8 @@ def _min_max_cycles(setting: PeriodicSetting, longest: int) -> tuple[Array, Arra
     """
     demand = setting.review_demand
     reviews_with_backorders = renewal_mass(demand, longest).cumsum() / demand.head(0).sf(0)
-    reviews_until_delivery = -(-setting.fixed_lead_time // setting.review_period)
+    period = setting.review_period
+    reviews_until_delivery = (setting.fixed_lead_time + period - 1) // period
     most_reviews = reviews_with_backorders + reviews_until_delivery
     excess_per_cycle = reviews_with_backorders.cumsum() - reviews_with_backorders
     return excess_per_cycle / most_reviews, most_reviews

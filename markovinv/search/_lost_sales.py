@@ -36,12 +36,12 @@ from markovinv.inventory import (
     count_states,
 )
 from markovinv.search._descent import Descent, Evaluate, Point, Region, backorder_guess, check_cap
-from markovinv.search._goal import Family, Found, Goal
+from markovinv.search._goal import CYCLE, Family, Found, Goal
 from markovinv.search._levels import LevelTable, mean_closing_demand
 from markovinv.search._lost_bounds import least_values, longest_span, needed_fill_rate
 
 # --------------------------------------------------------------------------------------------------
-# The policies that a proof has yet to rule out, in lines that one `Relaxation` can cover.
+# Lines: the policies that a proof has yet to rule out, in sets that one `Relaxation` can cover.
 #
 # In a *line*, s ascends, and at every position each policy orders as the first or the last does.
 # That holds for (s,S) with one S, where the choice is to order or not. It holds for (s,nQ) with one
@@ -49,6 +49,8 @@ from markovinv.search._lost_bounds import least_values, longest_span, needed_fil
 
 
 class Line(NamedTuple):
+    """A line's two ends, its policy nearest to the best, and its indices in the `Lines`."""
+
     low: Point
     high: Point
     nearest: Point
@@ -68,11 +70,17 @@ class Lines:
     def __init__(
         self, family: Family, centre: Point, spans: Array, levels: Array, bounds: Array
     ) -> None:
-        self._spans, self._levels, self._bounds = spans, levels, bounds
+        self._spans = spans
+        self._levels = levels
+        self._bounds = bounds
         s = levels - spans
         # A step in s moves the mean position twice as far as a step in the span.
-        self._distance = np.abs(spans - centre.span) + 2 * np.abs(s - centre.level + centre.span)
-        shared = np.array([spans, s // spans] if family.kind is FixedQuantity else [levels])
+        self._distance = np.abs(spans - centre.span) + 2 * np.abs(s - centre.s)
+        # The policies of a line agree in every row of `shared`.
+        if family.kind is FixedQuantity:
+            shared = np.array([spans, s // spans])
+        else:
+            shared = np.array([levels])
         ranking = np.lexsort((s, *shared))
         cuts = np.flatnonzero(np.diff(shared[:, ranking]).any(axis=0)) + 1
         self._queue: list[tuple[int, int, Array]] = []
@@ -84,7 +92,7 @@ class Lines:
         return [self._point(members[-1]) for *_, members in self._queue]
 
     def pop(self, to_beat: float) -> Line | None:
-        """The next, without the policies whose bounds are above `to_beat`. None at the end."""
+        """The next line, less the policies whose bounds are above `to_beat`. None at the end."""
         while self._queue:
             *_, members = heapq.heappop(self._queue)
             members = members[self._bounds[members] <= to_beat]
@@ -95,7 +103,7 @@ class Lines:
         return None
 
     def split(self, line: Line) -> None:
-        """Put it back in two halves."""
+        """Put the line back in the queue, as two halves."""
         half = len(line.members) // 2
         self._push(line.members[:half])
         self._push(line.members[half:])
@@ -109,10 +117,10 @@ class Lines:
 
 
 # --------------------------------------------------------------------------------------------------
-# With lost sales and periodic review: rule out many policies at once, by a `Relaxation`.
+# The sieve: rule out a whole line at once, by a `Relaxation`.
 #
-# That bounds a cost, and a target becomes a cost through a Lagrange multiplier μ ≥ 0. A policy that
-# meets the target has an *excess* miss of 0 or less, so
+# A relaxation bounds a cost, so a target becomes a cost through a Lagrange multiplier μ ≥ 0. A
+# policy that meets the target has an *excess* miss of 0 or less, so
 #
 #     cost ≥ cost + μ·excess,
 #
@@ -120,7 +128,6 @@ class Lines:
 # right side largest, and the policies that have been evaluated stand in for all.
 
 
-_CYCLE = "cycle_service_level"  # which is a share of the orders, and not of the time
 _MULTIPLIERS = np.append(0, np.geomspace(1e-2, 1e3, 400))  # in units of a typical cost
 
 
@@ -133,10 +140,14 @@ class _Price(NamedTuple):
 
 
 class Sieve:
-    """For policies with s ≥ 0 and S ≤ `top`. Each relaxation starts from the last one's values."""
+    """Rules out lines of policies with s ≥ 0 and S ≤ `top`, without evaluating them.
+
+    Each relaxation starts from the values of the one before.
+    """
 
     def __init__(self, setting: PeriodicSetting, goal: Goal, top: int) -> None:
-        self._kernel, self._costs = Kernel(setting, top), goal.costs
+        self._kernel = Kernel(setting, top)
+        self._costs = goal.costs
         self._allowed = goal.allowed_misses
         # From the net stock after receipt, a review period runs as it would with no lead time.
         self._tables = LevelTable(setting.sooner(setting.fixed_lead_time), 0, top)
@@ -146,7 +157,10 @@ class Sieve:
         self._stalls = self._lines_to_skip = 0
 
     def sift(self, low: Policy, high: Policy, cost: float, most_work: float) -> tuple[bool, float]:
-        """Whether all from `low` to `high` surely cost more or miss a target; the work spent."""
+        """Try to show that each policy from `low` to `high` exceeds `cost` or misses a target.
+
+        Return whether that was shown, and the work that was spent.
+        """
         if self._lines_to_skip:
             self._lines_to_skip -= 1
             return False, 0
@@ -180,18 +194,22 @@ class Sieve:
         self._charges = self._charges_at(self._costs, max(prices, default=None))
 
     def _price(self, costs: Array, frequency: Array, name: str, misses: Array) -> _Price:
-        excess, multipliers = misses - self._allowed[name], _MULTIPLIERS * costs.min()
-        if name == _CYCLE:
-            excess, multipliers = excess * frequency, multipliers / frequency.mean()
+        excess = misses - self._allowed[name]
+        multipliers = _MULTIPLIERS * costs.min()
+        if name == CYCLE:  # it is a share of the orders, and not of the time
+            excess = excess * frequency
+            multipliers = multipliers / frequency.mean()
         least = (costs + multipliers[:, None] * excess).min(axis=1)
         return _Price(least.max(), multipliers[least.argmax()], name)
 
     def _charges_at(self, costs: Costs, price: _Price | None) -> Charges:
-        """Their mean for a review period is cost + μ·excess, for one period."""
+        """Charges whose mean for a review period is one period's cost + μ·excess."""
         tables = self._tables
-        by_stock, order, late = tables.cost(costs), costs.order, costs.stockout
-        if price and price.name == _CYCLE:
-            order -= price.multiplier * self._allowed[_CYCLE]
+        by_stock = tables.cost(costs)
+        order = costs.order
+        late = costs.stockout
+        if price and price.name == CYCLE:
+            order -= price.multiplier * self._allowed[CYCLE]
             late += price.multiplier
         elif price:
             excess = tables.miss(price.name) - self._allowed[price.name]
@@ -201,7 +219,7 @@ class Sieve:
 
 
 # --------------------------------------------------------------------------------------------------
-# With lost sales and periodic review: descend, and then rule out or try every other policy.
+# The search: a descent, and then the proof.
 
 
 _LARGEST_GRID = 1_000_000

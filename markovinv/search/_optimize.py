@@ -1,4 +1,9 @@
-"""`optimize`, and the choice among review periods."""
+"""`optimize` and `optimize_review_period`: the best policy, by the method that suits the system.
+
+`best_policy` first searches exactly. If a tolerance is given and the chains near the answer are too
+slow to solve, it searches again by estimates. The cap on orders and the review period are each
+chosen by running that whole search several times.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -58,55 +63,66 @@ from markovinv.search._optimum import Optimum, rank
 # search for the levels at each.
 
 
-_WORK_FOR_EACH = 50_000  # no proof is in reach
+_WORK_FOR_EACH = 50_000  # for each cap: little, since no proof is in reach
 _HEADROOM = 1.1  # over the mean: with backorders a tighter cap is slow to solve, and dear
 _AS_GOOD_AS_NONE = 1e-4  # of the cost: higher caps only creep up on having none
 
 
 def with_best_cap(family: Family, search: Callable[[Family], Optimum]) -> Optimum:
-    """It has no cap if none helps."""
+    """The best result of `search` over the caps on orders. It has no cap if none helps."""
     free = search(family)
+    pack = family.pack
+    if family.kind is FixedQuantity:
+        pack = family.span or 1
+    demand = average_setting(free.system).review_demand
+    too_tight = 0 if free.system.lost_sales else _HEADROOM * demand.mean
+    found: dict[int, Optimum | None] = {}
+
+    def value(packs: int) -> float:
+        """The rank of this cap against none. It is positive, as `slide` needs."""
+        if packs * pack > too_tight and packs not in found:
+            try:
+                found[packs] = search(replace(family, max_order=packs * pack))
+            except (InputError, TooLargeError):  # too low for the demand or the targets
+                found[packs] = None
+        best = found.get(packs)
+        if best is None:
+            return math.inf
+        extra = (rank(best) - rank(free)) / (abs(rank(free)) or 1)
+        if 0 < extra < _AS_GOOD_AS_NONE:
+            extra = 0
+        return math.exp(min(extra, 100))
+
     with tightened(max_search_work=_WORK_FOR_EACH):
-        pack = (family.span or 1) if family.kind is FixedQuantity else family.pack
-        demand = average_setting(free.system).review_demand
-        least = 0 if free.system.lost_sales else _HEADROOM * demand.mean
-        found: dict[int, Optimum | None] = {}
-
-        def value(packs: int) -> float:
-            if packs * pack > least and packs not in found:
-                try:
-                    found[packs] = search(replace(family, max_order=packs * pack))
-                except (InputError, TooLargeError):  # too low for the demand or the targets
-                    found[packs] = None
-            if (best := found.get(packs)) is None:
-                return math.inf
-            extra = (rank(best) - rank(free)) / (abs(rank(free)) or 1)
-            return 1.0 if 0 < extra < _AS_GOOD_AS_NONE else math.exp(min(extra, 100))
-
-        packs = math.floor(max(free.policy.span - 1 + demand.mean, least) / pack) + 1
+        typical_order = free.policy.span - 1 + demand.mean
+        packs = math.floor(max(typical_order, too_tight) / pack) + 1
         step = max(int(math.sqrt(demand.variance) / 4 / pack), 1)
         while math.isinf(value(packs)) and packs * pack < free.policy.S + 10 * demand.mean:
-            packs, step = packs + step, 2 * step
+            packs += step
+            step *= 2
         packs = slide(value, packs, step)
         # Whole levels make the cost uneven, so look a little further.
-        capped = found[slide(value, min(range(packs, packs + 4), key=value), 1)]
-    is_better = capped is not None and rank(capped) < rank(free) - TIE * abs(rank(free))
+        packs = min(range(packs, packs + 4), key=value)
+        capped = found[slide(value, packs, 1)]
+    winner = free
+    if capped is not None and rank(capped) < rank(free) - TIE * abs(rank(free)):
+        winner = capped
     searched = (
         f"caps from {min(found) * pack:,} to {max(found) * pack:,} and none, each with the levels "
         "near its best: a better one may lie elsewhere"
     )
-    return replace(capped if capped and is_better else free, proven=False, searched=searched)
+    return replace(winner, proven=False, searched=searched)
 
 
 # --------------------------------------------------------------------------------------------------
-# `optimize`, and the choice among review periods.
+# The public functions, and the choice of a method.
 
 
-_PROOF = 5  # the work that a proof may take, as a multiple of what one exact chain may take
+_CHAINS_FOR_A_PROOF = 5  # its work, as a multiple of what one exact chain may take
 
 
 class _NeedsEstimates(Exception):
-    """Ends an exact search."""
+    """Ends an exact search, so that the search by estimates takes over."""
 
 
 def optimize(
@@ -178,7 +194,8 @@ def optimize(
     goal = read_goal(costs, targets, within)
     search = partial(best_policy, system, goal=goal, tolerance=read_tolerance(tolerance))
     with listening(Counted.POLICIES, progress):
-        if isinstance(cap := fixed.get("max_order"), str) and cap == "best":
+        cap = fixed.get("max_order")
+        if isinstance(cap, str) and cap == "best":
             if costs is None:
                 raise InputError("the best cap needs costs: for a target alone, no cap is best")
             best = with_best_cap(read_family(family, fixed | {"max_order": None}), search)
@@ -194,9 +211,13 @@ def best_policy(
     goal: Goal,
     tolerance: Tolerance = EXACT,
 ) -> Optimum:
-    costs, goal = goal.costs, goal_for(system, goal)
+    """The search behind `optimize`, for a family and a goal that have already been read."""
+    costs = goal.costs
+    goal = goal_for(system, goal)
     check_answerable(average_setting(system), family, goal, is_standard(system))
-    tried, results, refused = set[Policy](), dict[Policy, Performance](), list[Policy]()
+    tried: set[Policy] = set()
+    results: dict[Policy, Performance] = {}
+    refused: list[Policy] = []
     may_estimate = tolerance.error and can_estimate(system)
 
     def count(policy: Policy) -> None:
@@ -225,11 +246,13 @@ def best_policy(
     try:
         work_for_a_proof = math.inf
         if may_estimate and (system.lost_sales or not is_standard(system)):
-            work_for_a_proof = _PROOF * tolerance.exact_budget
+            work_for_a_proof = _CHAINS_FOR_A_PROOF * tolerance.exact_budget
         with tightened(max_search_work=work_for_a_proof):
             found = _search_exactly(system, family, goal, evaluate)
         result = evaluate(found.policy)
-        is_cut_short = not found.proven and any(_adjoin(found.policy, one) for one in refused)
+        is_cut_short = not found.proven and any(
+            _are_neighbours(found.policy, one) for one in refused
+        )
     except (TooLargeError, ConvergenceError, _NeedsEstimates):
         if not refused:
             raise
@@ -239,7 +262,7 @@ def best_policy(
         found, result = search_by_estimates(system, family, goal, tolerance, count)
     cost = result.cost(costs) if costs else None
     profit = result.profit(costs) if costs and costs.price else None
-    near = {policy: one for policy, one in results.items() if _adjoin(policy, found.policy)}
+    near = {policy: one for policy, one in results.items() if _are_neighbours(policy, found.policy)}
     policy, proven, searched = found
     return Optimum(
         policy, result, cost, proven, searched, system, family, profit, tolerance, near, costs
@@ -262,9 +285,10 @@ def _search_exactly(system: System, family: Family, goal: Goal, evaluate: Evalua
 
 
 def _without_demand(system: System, family: Family, goal: Goal, evaluate: Evaluate) -> Found:
-    """There is none in the long run, though some phases may have had demand before it."""
-    span, needs_stock = family.spans(1)[0], "ready_rate" in goal.targets
-    policy = family.policy(span, int(needs_stock))
+    """The best policy where demand is 0 in the long run. Early phases may still have had some."""
+    span = family.spans(1)[0]
+    lowest = 1 if "ready_rate" in goal.targets else 0  # only that target needs stock
+    policy = family.policy(span, lowest)
     if is_standard(system):
         return Found(policy, True, "nothing, since there is no demand")
     assert isinstance(system, PeriodicReview)
@@ -272,7 +296,8 @@ def _without_demand(system: System, family: Family, goal: Goal, evaluate: Evalua
     policies = [family.policy(span, level) for level in range(policy.S, policy.S + span + 1)]
     values = {}
     for one in policies:
-        if goal.is_met(result := evaluate(one)):
+        result = evaluate(one)
+        if goal.is_met(result):
             values[one] = goal.value(one, result)
             if goal.costs is None or not values[one]:
                 return Found(one, True, "the lowest levels, since there is no demand")
@@ -283,7 +308,8 @@ def _without_demand(system: System, family: Family, goal: Goal, evaluate: Evalua
     return Found(min(values, key=values.__getitem__), not has_had_demand, searched)
 
 
-def _adjoin(one: Policy, other: Policy) -> bool:
+def _are_neighbours(one: Policy, other: Policy) -> bool:
+    """Whether two policies differ by at most one unit in s and in S."""
     return abs(one.s - other.s) <= 1 and abs(one.S - other.S) <= 1
 
 

@@ -40,14 +40,14 @@ class Optimum(Displayed):
     """Per period. None unless the costs have a price."""
     _tolerance: Tolerance = field(default=EXACT, compare=False)
     _solved: dict[Any, Any] = field(default_factory=dict, compare=False)
-    """The policies next to it that the search has solved."""
+    """The policies next to the best that the search has solved."""
     _costs: Any = field(default=None, compare=False)
     parameters: dict[str, Any] | None = field(default=None, hash=False)
     """For a `Model`, the best of the values in `over`. Otherwise None."""
 
     @property
     def method(self) -> str:
-        """That of the `performance`: "exact" or "estimate". An estimate is never proven."""
+        """How the `performance` was found: "exact" or "estimate". An estimate is never proven."""
         return str(self.performance.method)
 
     def neighbours(self) -> dict[Any, Any]:
@@ -57,7 +57,8 @@ class Optimum(Displayed):
         """
         if self._family is None:
             return dict(self._solved)
-        span, level, family = self.policy.span, self.policy.S, self._family
+        family = self._family
+        span, level = self.policy.span, self.policy.S
         moves = [(span, level - 1), (span, level + 1)]
         if family.span is None:
             moves += [(span - 1, level - 1), (span + 1, level + 1)]
@@ -81,7 +82,8 @@ class Optimum(Displayed):
             "proven": self.proven,
             "searched": self.searched,
         }
-        result, costs, intervals = self.performance, self._costs, {}
+        result, costs = self.performance, self._costs
+        intervals = {}
         if costs and result.method == "estimate":
             ends = {"cost": result.cost_interval(costs)}
             if self.profit is not None:
@@ -100,6 +102,9 @@ def parameters_in_words(parameters: Mapping[str, Any]) -> str:
 
 
 def rank(best: Optimum) -> float:
+    """A number that is lower for a better result: by profit, or else cost, or else stock."""
     if best.profit is not None:
         return -best.profit
-    return float(best.performance.on_hand if best.cost is None else best.cost)
+    if best.cost is not None:
+        return float(best.cost)
+    return float(best.performance.on_hand)

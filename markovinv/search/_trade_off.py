@@ -1,4 +1,4 @@
-"""The curve of stock against service."""
+"""`trade_off`: the curve of stock against service, as the level rises at a fixed lot size."""
 
 from __future__ import annotations
 
@@ -69,16 +69,16 @@ class TradeOff(Displayed, Mapping[Policy, Performance]):
 
         Where some are estimates, all have a `method`, and the ends of the main intervals.
         """
-        return among_estimates(
-            [
-                policy_fields(policy)
-                | {name: getattr(result, name) for name in result._names}
-                | ({} if costs is None else {"cost": result.cost(costs)})
-                | ({"profit": result.profit(costs)} if costs and costs.price else {})
-                | estimate_columns(result, costs)
-                for policy, result in self.items()
-            ]
-        )
+        records = []
+        for policy, result in self.items():
+            record: dict[str, Any] = policy_fields(policy)
+            record |= {name: getattr(result, name) for name in result._names}
+            if costs is not None:
+                record["cost"] = result.cost(costs)
+                if costs.price:
+                    record["profit"] = result.profit(costs)
+            records.append(record | estimate_columns(result, costs))
+        return among_estimates(records)
 
     def to_pandas(self, costs: Costs | None = None) -> pd.DataFrame:
         return data_frame(self.to_records(costs))
@@ -86,7 +86,8 @@ class TradeOff(Displayed, Mapping[Policy, Performance]):
     def _grids(self) -> list[TextTable]:
         names = ["s", "S", "on_hand", "fill_rate", "cycle_service_level"]
         rows = self.to_records()
-        names += ["method"] * bool(rows and "method" in rows[0])
+        if rows and "method" in rows[0]:
+            names.append("method")
         cells = [
             [number_text(row[name]) + plus_or_minus(row, name) for name in names] for row in rows
         ]
@@ -129,7 +130,9 @@ def trade_off(
     check_pinned(shapes, "a trade-off curve")
     if levels is not None and not isinstance(levels, Iterable):
         raise InputError(f"levels must be a list or a range of values of S, not {shown(levels)}")
-    is_default, points, accepted = levels is None, {}, read_tolerance(tolerance)
+    accepted = read_tolerance(tolerance)
+    is_default = levels is None
+    points: dict[Policy, Performance] = {}
     if levels is None:
         waiting = _usual_levels(system, shapes)
     else:
@@ -152,19 +155,22 @@ def trade_off(
             if is_default and result.fill_rate >= _HIGHEST_FILL_RATE:
                 break
             if is_default and result.method == "estimate" and len(waiting) > _MOST_ESTIMATES:
-                waiting = waiting[:: -math.ceil(len(waiting) / _MOST_ESTIMATES)][::-1]
+                gap = math.ceil(len(waiting) / _MOST_ESTIMATES)
+                waiting = sorted(waiting[::-gap])  # counted from the top, so that the top stays
     return TradeOff(points)
 
 
 def _usual_levels(system: System, family: Family) -> list[int]:
-    setting, span = average_setting(system), family.span or 1
+    """The default levels of a curve, found from the same system with backorders."""
+    setting = average_setting(system)
+    span = family.span or 1
     if not setting.demand_rate:
         return [0]
     if setting.lost_sales:  # which serves more than backorders do, and whose cap may be any
-        is_short = (
-            family.max_order is not None and family.max_order <= 1.05 * setting.review_demand.mean
-        )
-        family = Family(family.kind, span, family.pack, None if is_short else family.max_order)
+        cap = family.max_order
+        if cap is not None and cap <= 1.05 * setting.review_demand.mean:
+            cap = None  # backorders would pile up behind it
+        family = Family(family.kind, span, family.pack, cap)
     lowest, highest = (
         search_bounded(setting, family, Goal(None, {"fill_rate": share})).policy.S
         for share in (_LOWEST_FILL_RATE, _HIGHEST_FILL_RATE)
@@ -173,9 +179,9 @@ def _usual_levels(system: System, family: Family) -> list[int]:
     if isinstance(system, PeriodicReview) and not is_standard(system):
         highest = max(highest, span + highest_useful_stock(system, 1 - _HIGHEST_FILL_RATE))
     if setting.lost_sales:
-        lowest = max(
-            span,
-            min(lowest, round(setting.protection_demand.mean / 2)) if highest > _MOST_POINTS else 0,
-        )
+        if highest > _MOST_POINTS:
+            lowest = max(span, min(lowest, round(setting.protection_demand.mean / 2)))
+        else:
+            lowest = span  # the lowest level that ever orders
         highest = max(highest, lowest)
     return [int(level) for level in np.unique(np.linspace(lowest, highest, _MOST_POINTS).round())]
