@@ -1,8 +1,11 @@
-"""What demand does to a stock: the one formula beneath every solver's measures.
+"""`Flows`: what demand does to a stock, and the form in which every solver reports it.
 
 A net stock X meets an independent demand D. Then min(D, X⁺) is served and (D − X⁺)⁺ is short, and
 the period ends with (X − D)⁺ on hand and (D − X)⁺ backordered (Zipkin, "Foundations of Inventory
-Management", 2000).
+Management", 2000). That one formula lies beneath every solver's measures.
+
+A `Solver` sums these flows over the long run, and returns them in a `Solution`. Where demand has
+phases, `PhaseTotals` collects that solution one phase at a time.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -37,7 +40,7 @@ class Flows(NamedTuple):
     units_ordered: Scalar = 0
     deliveries: Scalar = 0
     stock_at_deliveries: Scalar = 0
-    """The net stock that they find."""
+    """The net stock that the deliveries find."""
     # Each pair gives a share. Both parts are kept, since 1 less the one would lose a tiny other.
     stocked: Scalar = 0
     empty: Scalar = 0
@@ -69,22 +72,22 @@ class Stock(NamedTuple):
 
 
 def stock_below(top: int, shortfall: Law) -> Stock:
-    """That of `top` less the shortfall."""
+    """The distribution of the net stock `top` − shortfall."""
     head = shortfall.head(top)
     shortfalls, weights = head.up_to(top)
     return Stock(top - shortfalls, weights, head.sf(top), head.loss(top))
 
 
 def stock_of(net_stock: Array, weights: Array) -> Stock:
+    """The distribution that gives these weights to these net stocks."""
     is_owing = net_stock < 0
     owing = weights[is_owing]
-    return Stock(
-        net_stock[~is_owing], weights[~is_owing], owing.sum(), -owing @ net_stock[is_owing]
-    )
+    backorders = -owing @ net_stock[is_owing]
+    return Stock(net_stock[~is_owing], weights[~is_owing], owing.sum(), backorders)
 
 
 class _Closing(NamedTuple):
-    """What `Flows` has on the end of a period."""
+    """The fields of `Flows` that describe the end of a period."""
 
     on_hand: Scalar
     backorders: Scalar
@@ -95,7 +98,8 @@ class _Closing(NamedTuple):
 def _closing(stock: Stock, demand: Law, lost_sales: bool) -> tuple[_Closing, Scalar, Head]:
     """The stock that is left, the shortage, and the part of demand's law that both need."""
     levels, weights, behind, backorders = stock
-    head = demand.head(levels.item(levels.argmax()) if len(levels) else 0)
+    highest = levels.item(levels.argmax()) if len(levels) else 0
+    head = demand.head(highest)
     below = levels - 1
     shortage = weights.dot(head.loss(levels)) + behind * demand.mean
     left = _Closing(
@@ -108,10 +112,11 @@ def _closing(stock: Stock, demand: Law, lost_sales: bool) -> tuple[_Closing, Sca
 
 
 def meet(stock: Stock, demand: Law, lost_sales: bool) -> Flows:
-    """One period with no delivery in it. The weights need not sum to 1."""
+    """The flows of one period with no delivery in it. The weights need not sum to 1."""
     levels, weights, behind, _ = stock
     left, shortage, head = _closing(stock, demand, lost_sales)
-    periods, exceeded = weights.sum() + behind, weights.dot(head.sf(levels))
+    periods = weights.sum() + behind
+    exceeded = weights.dot(head.sf(levels))
     return Flows(
         periods=periods,
         demand=periods * demand.mean,
@@ -125,17 +130,20 @@ def meet(stock: Stock, demand: Law, lost_sales: bool) -> Flows:
 
 
 def meet_in_turn(stock: Stock, demands: list[Law], lost_sales: bool) -> Flows:
-    """Several periods with no delivery, from the demand of the first 1, 2, … of them."""
+    """The flows of several periods with no delivery. `demands` are of the first 1, 2, … periods."""
     whole = meet(stock, demands[-1], lost_sales)._replace(periods=len(demands))
     if len(demands) == 1:
         return whole
     earlier = [_closing(stock, demand, lost_sales)[0] for demand in demands[:-1]]
-    sums = zip(_Closing._fields, map(sum, zip(*earlier, strict=True)), strict=True)
-    return whole._replace(**{name: getattr(whole, name) + part for name, part in sums})
+    sums = _Closing(*map(sum, zip(*earlier, strict=True)))._asdict()
+    return whole._replace(**{name: getattr(whole, name) + part for name, part in sums.items()})
 
 
 def deliveries_finding(net_stock: Array, weights: Array, has_lost: Array | bool = False) -> Flows:
-    """From the net stock just before them, and whether a sale was lost since the one before."""
+    """The flows of deliveries that find this net stock.
+
+    `has_lost` says whether a sale was lost since the delivery before.
+    """
     is_late = (net_stock < 0) | has_lost
     return Flows(
         deliveries=weights.sum(),
@@ -146,7 +154,7 @@ def deliveries_finding(net_stock: Array, weights: Array, has_lost: Array | bool 
 
 
 # --------------------------------------------------------------------------------------------------
-# `Solver`: the questions that a method answers, and the `Solution` that it gives.
+# What a solver is asked, and what it answers.
 
 
 class Solution(NamedTuple):
@@ -162,7 +170,7 @@ class Solution(NamedTuple):
     backorders_by_age: Callable[[], Iterator[Scalar]] | None = None
     """The mean backorders that are at least 1, 2, … periods old. It is also made on demand."""
     by_phase: tuple["Solution | None", ...] = ()
-    """Where there are several phases. None is for one that does not recur."""
+    """A solution for each phase, if there are several. A phase that does not recur has None."""
 
 
 @dataclass(frozen=True)
@@ -172,13 +180,13 @@ class Solver:
     accepts: Callable[[Any, Rule], bool]
     long_run: Callable[[Any, Rule], Solution]
     chain: Callable[[Any, Rule, bool], tuple[Matrix, Labels]] | None = None
-    """From review to review: before ordering, or with the flag just after."""
+    """The chain from review to review: before ordering, or with the flag just after."""
     outlook: Callable[[Any, Rule, int], list[Flows]] | None = None
-    """So many periods from the start."""
+    """The flows of each of so many periods from the start."""
     first_stockout: Callable[[Any, Rule, int], list[Flows]] | None = None
-    """The same, where a path ends at its first stock-out."""
+    """The flows of each of so many periods, where a path ends at its first stock-out."""
     time_to_stockout: Callable[[Any, Rule], Scalar | None] | None = None
-    """The mean number of that period. None if it may never come."""
+    """The mean number of the period with the first stock-out. None if there may never be one."""
 
 
 SIMULATE = worded(
@@ -188,7 +196,7 @@ NO_MATRIX = worded("{evaluate} needs no matrix.")
 
 
 # --------------------------------------------------------------------------------------------------
-# Collects a `Solution` phase by phase. That of the whole system is the sum.
+# A solution, phase by phase.
 
 
 Weighted: TypeAlias = tuple[Array, Array]
@@ -196,12 +204,15 @@ Weighted: TypeAlias = tuple[Array, Array]
 _LazyClosing: TypeAlias = Callable[[], Iterable[Weighted]]
 
 
-_MANY_VALUES = 1_000_000
+_MANY_VALUES = 1_000_000  # when more are waiting, equal ones are merged to save memory
 
 
 class PhaseTotals:
+    """Collects the `Solution` of each phase. The solution of the whole system is their sum."""
+
     def __init__(self, model: ItemModel, rule: Rule) -> None:
-        self._model, self._policies = model, rule.policies
+        self._model = model
+        self._policies = rule.policies
         self._phases = range(len(model.phases.demands))
         self._flows: list[list[Flows]] = [[] for _ in self._phases]
         self._undershoots: list[list[Weighted]] = [[] for _ in self._phases]
@@ -220,7 +231,7 @@ class PhaseTotals:
         self._closings[phase].append(net_stock)
 
     def _was_met(self, phase: int) -> bool:
-        """A simulation may miss a rare phase."""
+        """Whether any period had this phase. A simulation may miss a rare one."""
         return any(flows.periods != 0 for flows in self._flows[phase])
 
     def solution(
@@ -247,7 +258,7 @@ def _shortfall(top: int, closings: list[_LazyClosing]) -> Law:
 
 
 def _law_of(parts: Iterable[Weighted]) -> Law:
-    """Each part may be long, or spread wide. So they are added up as they come."""
+    """The law of all the parts together. Each may be long, so they are added up as they come."""
     values, weights, waiting = [], [], 0
     for part_values, part_weights in parts:
         values.append(part_values.astype(np.int64))

@@ -23,6 +23,7 @@ _FLOWS = {
     "stockout_probability": "stockouts",
     "waste": "waste",
 }
+"""For each attribute of an `Outlook`, the field of `Flows` that gives it."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,6 +64,7 @@ class Outlook:
 
 
 def by_period(periods: list[Flows], flow: str, name: str, exact: bool) -> StateVector:
+    """One flow of each period, as a vector that is called `name` and is indexed from 1."""
     values = np.array([getattr(period, flow) for period in periods]) + scalar(0, exact)
     return StateVector(publish_array(values), Labels(range(1, len(values) + 1), "period"), name)
 

@@ -1,4 +1,12 @@
-"""`Performance`: the long-run measures of one policy in one system."""
+"""`Performance`: the long-run measures of one policy in one system.
+
+Each measure is a ratio of two long-run flows, such as
+
+    fill rate = served / (served + shortage),    order size = units ordered / orders.
+
+`performance_of` takes those flows from a solver's `Solution`. The distributions of the net stock
+and of the waiting time are worked out only when they are asked for.
+"""
 
 import itertools
 import math
@@ -49,9 +57,9 @@ from markovinv.inventory._setting import Setting
 class NetStock:
     """The long-run distribution of on hand − backorders at the end of a period, in units.
 
-    Under continuous review it is that at a random time. It is the `net_stock` of a `Performance`,
-    and is worked out on first use. The methods `pmf`, `cdf`, `sf` and `quantile` take a number or
-    an array of numbers.
+    Under continuous review, the stock is seen at a random time. This is the `net_stock` of a
+    `Performance`, and is worked out on first use. The methods `pmf`, `cdf`, `sf` and `quantile`
+    take a number or an array of numbers.
 
     Examples
     --------
@@ -65,7 +73,8 @@ class NetStock:
     """
 
     def __init__(self, top: int, make_shortfall: Callable[[], Law]) -> None:
-        self._top, self._make_shortfall = top, make_shortfall
+        self._top = top
+        self._make_shortfall = make_shortfall
 
     @cached_property
     def _shortfall(self) -> Distribution:
@@ -99,7 +108,8 @@ class NetStock:
             return np.vectorize(self.quantile, otypes=[np.int64])(q)
         q = from_text(q)
         non_negative("q", q, most=1)
-        law, q = self._shortfall._numeric_law("a quantile"), float(q)
+        law = self._shortfall._numeric_law("a quantile")
+        q = float(q)
         if q == 0 and law.support.last is None:
             raise InputError("backorders have no bound, so there is no lowest level: use q above 0")
         if q in (0, 1):
@@ -108,7 +118,8 @@ class NetStock:
             return self._top - law.reach(q - tie_slack(q))
         head = law.head_past(0.25)
         shortfalls = np.arange(head.start, head.end + 1)
-        return self._top - int(shortfalls[np.argmax(head.cdf(shortfalls) > 1 - q + tie_slack(q))])
+        is_past = head.cdf(shortfalls) > 1 - q + tie_slack(q)
+        return self._top - int(shortfalls[np.argmax(is_past)])
 
     def to_dict(self) -> dict[int, Number]:
         """Levels, ascending, with their probabilities. Backorders go on until 1e-16 is left."""
@@ -131,12 +142,15 @@ class NetStock:
 
 def chances_of_waiting(flows: Flows, by_age: Callable[[], Iterator[Scalar]]) -> Iterator[Scalar]:
     """P(wait > w) for w = 0, 1, …, up to the last that is not 0, or not negligible."""
-    older, is_float = flows.backorders / flows.periods, isinstance(flows.demand, float)
     if not flows.demand:
         return
-    demand, first = flows.demand / flows.periods, older
-    for age, oldest in enumerate(itertools.chain(by_age(), [0 * older])):
-        if not older or (is_float and older <= NEGLIGIBLE * min(first, demand)):
+    is_float = isinstance(flows.demand, float)
+    demand = flows.demand / flows.periods
+    backorders = flows.backorders / flows.periods
+    this_old = backorders  # B(age), and `older` is B(age + 1)
+    for age, older in enumerate(itertools.chain(by_age(), [0 * backorders])):
+        is_negligible = is_float and this_old <= NEGLIGIBLE * min(backorders, demand)
+        if not this_old or is_negligible:
             return
         if not is_float and age > limit("max_exact_states"):
             raise TooLargeError(
@@ -147,19 +161,21 @@ def chances_of_waiting(flows: Flows, by_age: Callable[[], Iterator[Scalar]]) -> 
                 )
             )
         check_table(age, False)
-        yield (older - oldest) / demand
-        older = oldest
+        yield (this_old - older) / demand
+        this_old = older
 
 
 def waiting_law(fill_rate: Scalar, longer: list[Scalar]) -> Law:
-    """`longer` is the list above."""
-    chances = np.array([fill_rate, *(a - b for a, b in pairwise([*longer, 0 * fill_rate]))])
-    chances = chances if is_exact(chances) else np.maximum(chances, 0)
+    """The law of the wait. `longer` is P(wait > w) for w = 0, 1, …"""
+    tails = [*longer, 0 * fill_rate]
+    chances = np.array([fill_rate, *(tail - next_tail for tail, next_tail in pairwise(tails))])
+    if not is_exact(chances):  # rounding may leave a difference just below 0
+        chances = np.maximum(chances, 0)
     return table_of(np.arange(len(chances)), chances)
 
 
 # --------------------------------------------------------------------------------------------------
-# `Performance`: the long-run measures of one policy in one system.
+# The measures, their costs, and the columns that an estimate adds to a table.
 
 
 TARGETS = ("fill_rate", "cycle_service_level", "period_service_level", "ready_rate")
@@ -210,14 +226,14 @@ class Performance(Displayed):
     _misses: dict[str, Scalar] = field(compare=False)
     """1 less each service level, found without subtraction."""
     _names: tuple[str, ...] = field(compare=False)
-    """Of the measures that are listed."""
+    """The names of the measures that are listed."""
     _phases: tuple["Performance | None", ...] = field(compare=False)
     _waits: Callable[[], Iterator[Scalar]] | None = field(compare=False)
     """P(wait > w) for w = 0, 1, …"""
     _margins: Margins | None = field(default=None, compare=False)
-    """Only an estimate has them."""
+    """The half-widths of an estimate's intervals. None if the measures are exact."""
     _doubt: str | None = field(default=None, compare=False)
-    """Why it misses its tolerance, if it does."""
+    """Why an estimate misses its tolerance, if it does."""
 
     @property
     def method(self) -> str:
@@ -231,7 +247,8 @@ class Performance(Displayed):
             return {}
         found = {}
         for name in self._names:
-            if (value := getattr(self, name)) is not None:
+            value = getattr(self, name)
+            if value is not None:
                 width = self._width(name)
                 least = -math.inf if name == "safety_stock" else 0.0
                 most = 1.0 if name in (*TARGETS, "order_frequency") else math.inf
@@ -239,11 +256,11 @@ class Performance(Displayed):
         return found
 
     def cost_interval(self, costs: Costs) -> tuple[float, float]:
-        """The same for `cost`. Both ends are the cost itself if that is exact."""
+        """A 99.9% confidence interval for `cost`. If the cost is exact, both ends equal it."""
         return self._around(self.cost(costs), vars(costs) | {"price": 0})
 
     def profit_interval(self, costs: Costs) -> tuple[float, float]:
-        """The same for `profit`."""
+        """A 99.9% confidence interval for `profit`. If the profit is exact, both ends equal it."""
         return self._around(self.profit(costs), vars(costs) | {"price": -costs.price})
 
     def _around(self, value: Any, rates: dict[str, Any]) -> tuple[float, float]:
@@ -268,11 +285,13 @@ class Performance(Displayed):
         """
         if self._waits is None:
             return None
-        served = 1 - self._misses["fill_rate"] if is_sympy(self.fill_rate) else self.fill_rate
+        served = self.fill_rate
+        if is_sympy(served):  # the waits are in the solvers' exact numbers, as the misses are
+            served = 1 - self._misses["fill_rate"]
         return from_law(waiting_law(served, list(self._waits())), "the waiting time")
 
     def _told(self) -> "Performance":
-        """On its way to the user of a public function, who is warned of any doubt."""
+        """Warn the caller of a public function if an estimate is in doubt, and return self."""
         if self._doubt:
             warnings.warn(self._doubt, RuntimeWarning, stacklevel=3)
         return self
@@ -281,11 +300,15 @@ class Performance(Displayed):
         """1 less a service level. The fill rate counts the units that wait at most `within`."""
         if name == "fill_rate" and within and self._waits:
             return next(islice(self._waits(), within, None), 0.0)
-        return self._misses[_counted_as(name, within) if self._margins else name]
+        if self._margins:
+            return self._misses[_counted_as(name, within)]
+        return self._misses[name]
 
     def _width(self, name: str, within: int = 0) -> float:
-        """The half-width of the interval of that, or of any measure. 0 if it is exact."""
-        return self._margins.of_measure(_counted_as(name, within)).width if self._margins else 0.0
+        """The half-width of a measure's interval, or 0 if it is exact. See `_miss` for `within`."""
+        if not self._margins:
+            return 0.0
+        return self._margins.of_measure(_counted_as(name, within)).width
 
     @metered
     def cost(self, costs: Costs) -> Number:
@@ -305,11 +328,8 @@ class Performance(Displayed):
 
     def _cost_parts(self, costs: Costs) -> dict[str, Scalar]:
         check_costs(costs)
-        if (
-            costs.stockout != 0
-            and self.safety_stock is not None
-            and self.cycle_service_level is None
-        ):
+        has_deliveries = self.safety_stock is not None
+        if costs.stockout != 0 and has_deliveries and self.cycle_service_level is None:
             raise InputError(
                 "a stockout cost needs the cycle_service_level, which has no exact value here"
             )
@@ -317,7 +337,8 @@ class Performance(Displayed):
         return {name: self._priced(costs, name) for name in (*_ALWAYS_LISTED, *charged)}
 
     def _priced(self, costs: Costs, name: str) -> Scalar:
-        rate, exact = getattr(costs, name), is_sympy(self.on_hand)
+        rate = getattr(costs, name)
+        exact = is_sympy(self.on_hand)
         if not exact and is_symbolic(rate):
             raise InputError(worded("costs has symbols: evaluate the policy with {exact}"))
         return scalar(rate, exact) * self._cost_drivers[name]
@@ -340,6 +361,7 @@ class Performance(Displayed):
 
 
 def _counted_as(name: str, within: int) -> str:
+    """The name under which an estimate holds a measure, if units may wait `within` periods."""
     return "overdue" if name == "fill_rate" and within else name
 
 
@@ -356,7 +378,7 @@ ESTIMATE_COLUMNS = (
 
 
 def estimate_columns(result: Performance, costs: Costs | None = None) -> dict[str, Any]:
-    """What a table's row adds if it is an estimate."""
+    """The columns that a table's row gains if its result is an estimate."""
     if result.method == "exact":
         return {}
     cost = (None, None) if costs is None else result.cost_interval(costs)
@@ -365,7 +387,7 @@ def estimate_columns(result: Performance, costs: Costs | None = None) -> dict[st
 
 
 def among_estimates(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """If one row is an estimate, all get those columns."""
+    """The rows of a table, all with the `ESTIMATE_COLUMNS` if any row is an estimate."""
     if not any("method" in row for row in rows):
         return rows
     blank = dict.fromkeys(ESTIMATE_COLUMNS) | {"method": "exact"}
@@ -373,14 +395,16 @@ def among_estimates(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def plus_or_minus(row: dict[str, Any], name: str) -> str:
-    """What follows a figure of such a row in a printed table."""
+    """The text " ± width" to print after a row's figure. It is empty for an exact figure."""
     if row.get(f"{name}_low") is None:
         return ""
-    return f" ± {max(row[f'{name}_high'] - row[name], row[name] - row[f'{name}_low']):.2g}"
+    above = row[f"{name}_high"] - row[name]
+    below = row[name] - row[f"{name}_low"]
+    return f" ± {max(above, below):.2g}"
 
 
 # --------------------------------------------------------------------------------------------------
-# From a solver's `Solution` to the measures. Each is a ratio of two long-run flows.
+# From a solver's `Solution` to the measures.
 
 
 OUTCOMES = {
@@ -423,34 +447,48 @@ def priced(flows: Flows, late_deliveries: Scalar, lost_sales: bool) -> dict[str,
 
 
 def performance_of(solution: Solution, setting: Setting, lists_waste: bool = False) -> Performance:
+    """The measures of a solution, in the setting's arithmetic."""
     zero = scalar(0, setting.exact)
-    flows = Flows._make(map(zero.__add__ if setting.exact else float, solution.flows))
+    if setting.exact:
+        flows = Flows._make(zero + flow for flow in solution.flows)
+    else:
+        flows = Flows._make(map(float, solution.flows))
     ratios = ratios_of(flows)
     if not flows.demand:
         ratios["fill_rate"] = zero + 1, zero + 1
     misses = {}
     for name, (_, bad) in OUTCOMES.items():
         occasions = ratios[name][1]
-        misses[name] = (
-            getattr(flows, bad) / occasions if occasions else zero + int(bool(flows.demand))
-        )
+        if occasions:
+            misses[name] = getattr(flows, bad) / occasions
+        elif flows.demand:  # there is demand, but no order ever arrives
+            misses[name] = zero + 1
+        else:
+            misses[name] = zero
     misses["overdue"] = flows.overdue / flows.demand if flows.demand else zero
     late = flows.deliveries * misses["cycle_service_level"]
     amounts = priced(flows, late, setting.lost_sales)
     drivers = {name: amount / flows.periods for name, amount in amounts.items()}
-    undershoot, by_age = solution.undershoot, solution.backorders_by_age
+    undershoot = None
+    if solution.undershoot:
+        undershoot = from_law(solution.undershoot, "the undershoot")
+    waits = None
+    if solution.backorders_by_age:
+        waits = partial(chances_of_waiting, flows, solution.backorders_by_age)
+    names = tuple(MEANINGS)
+    if lists_waste:
+        names += ("waste",)
+    phases = [performance_of(one, setting, True) if one else None for one in solution.by_phase]
     return Performance(
         **{name: _ratio(*ratio) for name, ratio in ratios.items()},
-        undershoot=from_law(undershoot, "the undershoot") if undershoot else None,
+        undershoot=undershoot,
         net_stock=NetStock(solution.top, solution.closing_shortfall),
         error=solution.error,
         _cost_drivers=drivers,
         _misses=misses,
-        _names=(*MEANINGS, "waste") if lists_waste else tuple(MEANINGS),
-        _phases=tuple(
-            performance_of(one, setting, True) if one else None for one in solution.by_phase
-        ),
-        _waits=by_age and partial(chances_of_waiting, flows, by_age),
+        _names=names,
+        _phases=tuple(phases),
+        _waits=waits,
     )
 
 

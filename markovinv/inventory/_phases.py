@@ -61,7 +61,7 @@ class Phases:
 
     @cached_property
     def shares(self) -> Array:
-        """Of the periods, in the long run."""
+        """The share of the periods that each phase has, in the long run."""
         return long_run_from(self.switch, Graph(self.switch), 0)
 
     @cached_property
@@ -76,9 +76,11 @@ class Phases:
 
     @property
     def step(self) -> int:
-        """By which one path of demand can differ from another. It is 0 if there is just one."""
+        """The unit by which paths of demand can differ. It is 0 if there is just one path."""
         within = math.gcd(*(demand.support.step for demand in self.demands))
-        return within if within or self.is_fixed else self.average.support.step
+        if within or self.is_fixed:
+            return within
+        return self.average.support.step
 
     @cached_property
     def average(self) -> Law:
@@ -97,7 +99,8 @@ def demands_from_each_phase(phases: Phases, periods: int) -> list[Law]:
         return [phases.demands[0].over(periods)]
     totals = [phases.demands[0].over(0)] * len(phases.demands)
     for _ in range(periods):
-        later, totals = totals, []
+        later = totals
+        totals = []
         for law, successors in zip(phases.demands, phases.successors, strict=True):
             chances = [chance for _, chance in successors]
             rest = mix(chances, [later[following] for following, _ in successors])
@@ -106,13 +109,13 @@ def demands_from_each_phase(phases: Phases, periods: int) -> list[Law]:
 
 
 def _tabulated(law: Law) -> Law:
-    """Else sums of sums would nest as deep as the periods are many."""
+    """The law as a table. Without this, sums of sums would nest as deep as the periods are many."""
     last = law.reach(NEGLIGIBLE)
     return table_of(*law.head(last).up_to(last))
 
 
 class PhasedDemand(ABC):
-    """What the two share. Phases are numbered from 0, and a system starts in phase 0."""
+    """What `Seasonal` and `Modulated` share. Phases count from 0, and a system starts in 0."""
 
     def __init__(self, demands: Iterable[DistributionLike]) -> None:
         is_list = isinstance(demands, Iterable) and not isinstance(demands, str | Mapping)
@@ -143,11 +146,11 @@ class PhasedDemand(ABC):
     @property
     @metered
     def variance(self) -> Number:
-        """That of the demand in a period picked at random, with its phase unknown."""
+        """The variance of the demand in a period picked at random, with its phase unknown."""
         return publish(self._in(self._is_exact).average.variance)
 
     def _in(self, exact: bool) -> Phases:
-        """As the models take it, in one arithmetic."""
+        """The phases as the solvers take them, in exact arithmetic or in floats."""
         if exact not in self._made:
             self._made[exact] = self._phases(exact)
         return self._made[exact]

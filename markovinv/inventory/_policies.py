@@ -1,4 +1,11 @@
-"""Ordering policies. All are one rule, with some of its parameters tied."""
+"""Ordering policies: (s,S), (s,nQ) and base stock.
+
+All are one rule, with some of its parameters tied. At a position y ≤ s, a review orders
+
+    min(⌊(S − y) / pack⌋·pack, max_order),
+
+and at a higher position it orders nothing.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -68,10 +75,14 @@ class Policy:
         return int(order_sizes(self, whole_number("position", position)))
 
     def _arguments(self) -> dict[str, int]:
-        return {"s": self.s, "S": self.S, **({"pack": self.pack} if self.pack > 1 else {})}
+        if self.pack > 1:
+            return {"s": self.s, "S": self.S, "pack": self.pack}
+        return {"s": self.s, "S": self.S}
 
     def __repr__(self) -> str:
-        given = self._arguments() | ({"max_order": self.max_order} if self.max_order else {})
+        given = self._arguments()
+        if self.max_order:
+            given["max_order"] = self.max_order
         arguments = ", ".join(f"{name}={value}" for name, value in given.items())
         return f"{type(self).__name__}({arguments})"
 
@@ -182,12 +193,15 @@ def order_sizes(policy: Policy, positions: Any) -> Any:
 
 def policy_from(given: Mapping[str, Any]) -> Policy | None:
     """The policy that s and S, s and Q, or S alone make. None for any other choice of them."""
-    names, cap = given.keys() & {"s", "S", "Q"}, given.get("max_order")
+    names = given.keys() & {"s", "S", "Q"}
+    cap = given.get("max_order")
     if names == {"s", "S"}:
         return MinMax(given["s"], given["S"], given.get("pack", 1), max_order=cap)
     if names == {"s", "Q"}:
         return FixedQuantity(given["s"], given["Q"], max_order=cap)
-    return BaseStock(given["S"], max_order=cap) if names == {"S"} else None
+    if names == {"S"}:
+        return BaseStock(given["S"], max_order=cap)
+    return None
 
 
 def policy_fields(policy: Policy) -> dict[str, int | None]:
@@ -198,9 +212,10 @@ def policy_fields(policy: Policy) -> dict[str, int | None]:
 def checked_cap(max_order: Any, pack: int) -> int:
     cap = whole_number(term("max_order"), max_order, least=1)
     if cap % pack:
-        below = f"{cap - cap % pack} or " if cap > pack else ""
+        below = cap - cap % pack
+        choices = f"{below} or {below + pack}" if below else f"{pack}"
         raise InputError(
             term("max_order") + f" must be a multiple of the pack or batch, {pack}, but is {cap}: "
-            f"use {below}{cap - cap % pack + pack}"
+            f"use {choices}"
         )
     return cap

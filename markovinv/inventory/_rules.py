@@ -49,7 +49,7 @@ RuleLike: TypeAlias = Policy | OrderFunction | Sequence[Policy | OrderFunction]
 
 
 class Observations(NamedTuple):
-    """The same for many states. The last axis of each array is the state."""
+    """The `Observation` of many states at once. The last axis of each array is the state."""
 
     position: Array
     net_stock: Array
@@ -57,24 +57,27 @@ class Observations(NamedTuple):
     pipeline: Array
     """A row for each order under way, oldest first. The last is for the review's own order."""
     due_in: range
-    """The periods until each of those arrives, the last aside. It stops at the lead time."""
+    """The periods until each of those orders arrives, the last aside. It stops at the lead time."""
     phase: Array
 
     def one_by_one(self) -> Iterator[Observation]:
         due = np.zeros((max(self.due_in.stop, 1), len(self.phase)), dtype=np.int64)
         due[self.due_in] = self.pipeline[:-1]
-        on_order, ages = (map(tuple, rows.T.tolist()) for rows in (due[1:], self.ages))
-        stocks = self.position.tolist(), self.net_stock.tolist()
-        return map(Observation, *stocks, on_order, ages, self.phase.tolist())
+        on_order = map(tuple, due[1:].T.tolist())
+        ages = map(tuple, self.ages.T.tolist())
+        positions, net_stocks = self.position.tolist(), self.net_stock.tolist()
+        return map(Observation, positions, net_stocks, on_order, ages, self.phase.tolist())
 
 
 class Rule(ABC):
+    """Any way of ordering, as the solvers take it. `read_rule` makes one from a user's policy."""
+
     policies: tuple[Policy, ...] = ()
-    """One for each phase, where the rule is that simple. The fast solvers need them."""
+    """A policy for each phase, where the rule is that simple. The fast solvers need them."""
     goes_by_position = False
-    """Whether it looks at nothing but the position and the phase."""
+    """Whether the rule looks at nothing but the position and the phase."""
     ceiling = 0
-    """A position that it is known to order up to, at times."""
+    """A position that the rule is known to order up to, at times."""
 
     @abstractmethod
     def orders(self, seen: Observations) -> Array:
@@ -82,13 +85,16 @@ class Rule(ABC):
 
 
 class PolicyRule(Rule):
+    """Follows a built-in policy in each phase."""
+
     goes_by_position = True
 
     def __init__(self, *policies: Policy) -> None:
-        self.policies, self._is_one = policies, len(set(policies)) == 1
+        self.policies = policies
+        self._are_all_equal = len(set(policies)) == 1
 
     def orders(self, seen: Observations) -> Array:
-        if self._is_one:
+        if self._are_all_equal:
             return np.asarray(order_sizes(self.policies[0], seen.position))
         orders = np.empty_like(seen.position)
         for members in grouped_by(seen.phase, np.arange(len(orders))):
@@ -116,7 +122,10 @@ class FunctionRule(Rule):
 
 
 class TabledRule(Rule):
-    """Ours, and quick on whole arrays. To users it is a function like one of their own."""
+    """A rule that the library has computed, and that is quick on whole arrays.
+
+    Users can call it with an `Observation`, like a function of their own.
+    """
 
     def __init__(self) -> None:
         self._known: dict[Observation, int] = {}
@@ -131,22 +140,24 @@ class TabledRule(Rule):
 
     @abstractmethod
     def due_in(self) -> range:
-        """As in the `Observations` of the system that it was made for."""
+        """`Observations.due_in` in the system that the rule was made for."""
 
     def _order(self, seen: Observation) -> int:
-        due_in, due = self.due_in(), (0, *seen.on_order)
+        due_in = self.due_in()
+        due = (0, *seen.on_order)
         if not self.goes_by_position and len(due) != max(due_in.stop, 1):
             raise InputError(
                 f"this rule is for a lead time of {due_in.stop}, and cannot take {seen}"
             )
         pipeline = [] if self.goes_by_position else [due[wait] for wait in due_in]
         position, net_stock, phase = np.c_[[seen.position, seen.net_stock, seen.phase]]
-        ages, orders = np.c_[list(seen.ages)], np.c_[[*pipeline, 0]]
+        ages = np.c_[list(seen.ages)]
+        orders = np.c_[[*pipeline, 0]]
         return int(self.orders(Observations(position, net_stock, ages, orders, due_in, phase))[0])
 
 
 def read_rule(given: Any, phases: int) -> Rule:
-    """A policy or a function, or a list with one of those for each phase."""
+    """The rule for a policy or a function, or for a list with one of those for each phase."""
     if _is_built_in(given):
         return PolicyRule(*[given] * phases)
     if isinstance(given, TabledRule):
@@ -154,15 +165,17 @@ def read_rule(given: Any, phases: int) -> Rule:
     is_list = isinstance(given, list | tuple)
     by_phase = list(given) if is_list else [given] * phases
     for rule in by_phase:
-        if not isinstance(rule, Policy) and (isinstance(rule, type) or not callable(rule)):
+        is_function = callable(rule) and not isinstance(rule, type)
+        if not (isinstance(rule, Policy) or is_function):
             raise InputError(
                 "policy must be MinMax(s, S), FixedQuantity(s, Q) or BaseStock(S), a function of "
                 f"what a review sees, or a list with one for each phase, not {shown(rule)}"
             )
     if len(by_phase) != phases:
+        noun = "phases" if phases > 1 else "phase"
         raise InputError(
-            f"policy is a list of {len(by_phase)}, but demand has {phases} "
-            f"phase{'s' * (phases > 1)}: give one for each phase, or one for all"
+            f"policy is a list of {len(by_phase)}, but demand has {phases} {noun}: "
+            "give one for each phase, or one for all"
         )
     if all(map(_is_built_in, by_phase)):
         return PolicyRule(*by_phase)
@@ -174,7 +187,7 @@ def _is_built_in(rule: object) -> bool:
 
 
 def check_policy(policy: object, purpose: str) -> None:
-    """For what is worked out from s, S, pack and max_order, and so cannot follow another rule."""
+    """Refuse all but a built-in policy, for a `purpose` that uses only s, S, pack and max_order."""
     if _is_built_in(policy):
         return
     if isinstance(policy, Policy):

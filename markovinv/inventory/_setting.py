@@ -1,4 +1,8 @@
-"""A system as the solvers see it: checked, and in one arithmetic."""
+"""`Setting`: a system as the solvers see it, checked and in one arithmetic.
+
+With a lead time L and a review period R, the position after a review decides the net stock at the
+end of periods L + 1 … L + R. A setting gives the demand D(L + j) up to each of those times.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
@@ -12,6 +16,7 @@ from markovinv._numbers import Scalar, scalar
 from markovinv.distributions import Law, mix, table_of
 
 CUT_LEAD_TIME = 1e-20
+"""The chance that is left out where a lead time has no upper bound."""
 
 
 class Setting(ABC):
@@ -75,7 +80,7 @@ class Setting(ABC):
 
 @dataclass(frozen=True)
 class PeriodicSetting(Setting):
-    """With periodic review."""
+    """The setting of a system with periodic review."""
 
     demand: Law
     lead_time: Law
@@ -104,13 +109,14 @@ class PeriodicSetting(Setting):
 
     @property
     def fixed_lead_time(self) -> int:
-        """For the solvers that take no random one."""
+        """The lead time, for solvers that take no random one. Of a random one, it is the least."""
         return self.lead_time.support.first
 
     @property
     def pipeline_length(self) -> int:
         """The reviews whose orders can be under way just after ordering: ⌈L/R⌉, or 1 if L = 0."""
-        return max(-(-self.fixed_lead_time // self.review_period), 1)
+        reviews = (self.fixed_lead_time + self.review_period - 1) // self.review_period
+        return max(reviews, 1)
 
     @property
     def periods_to_epoch(self) -> int:
@@ -123,8 +129,10 @@ class PeriodicSetting(Setting):
 
     @property
     def error(self) -> float:
-        is_cut = self.lead_time.support.last is None
-        return 2 * CUT_LEAD_TIME * max(self.lead_times) * self.demand.mean if is_cut else 0.0
+        if self.lead_time.support.last is not None:
+            return 0.0
+        error: float = 2 * CUT_LEAD_TIME * max(self.lead_times) * self.demand.mean
+        return error
 
     @cached_property
     def lead_demand(self) -> Law:
@@ -139,14 +147,15 @@ class PeriodicSetting(Setting):
         return [*map(self._past_lead_time, range(1, self.review_period)), self.protection_demand]
 
     def sooner(self, periods: int) -> "PeriodicSetting":
-        """The same with every lead time shorter by so much, which is at most the shortest.
+        """This setting with every lead time shorter by `periods`, which is at most the shortest.
 
-        With backorders, its fill rate is the share of this one's demand that waits no longer.
+        With backorders, the new fill rate is the share of demand that waits at most `periods` here.
         """
         times, chances = map(np.array, zip(*self.lead_times.items(), strict=True))
         return replace(self, lead_time=table_of(times - periods, chances))
 
     def _past_lead_time(self, periods: int) -> Law:
+        """D(L + `periods`), mixed over the lead times."""
         shortest, _, longest = self.lead_time.support
         if shortest == longest:
             return self.demand.over(shortest + periods)

@@ -1,4 +1,8 @@
-"""Which solver takes which case."""
+"""Which solver takes which case.
+
+`SOLVERS` lists them from the most special to the most general, and `answer` asks the first that
+accepts a case. One of them is defined here: it solves a long shelf life as stock that keeps.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -30,11 +34,14 @@ from markovinv.inventory.fast import (
 # far too many states to list.
 
 
-_UNSEEN = 1e-13
+_UNSEEN = 1e-13  # units of waste a period that are lost in rounding
 
 
 def periods_to_sell(setting: PeriodicSetting, shelf_life: int) -> int:
-    return shelf_life + (0 if setting.lost_sales else setting.fixed_lead_time)
+    """The periods whose demand can take from one order before it expires."""
+    if setting.lost_sales:
+        return shelf_life
+    return shelf_life + setting.fixed_lead_time
 
 
 def most_waste(model: ItemModel, rule: Rule) -> float:
@@ -42,31 +49,33 @@ def most_waste(model: ItemModel, rule: Rule) -> float:
     life = model.shelf_life
     if not (life and model.is_fifo and rule.policies):
         return math.inf
-    top, demand = max(0, *(policy.S for policy in rule.policies)), model.setting.demand
-    life = periods_to_sell(model.setting, life)
-    if top > life * demand.mean:
+    top = max(0, *(policy.S for policy in rule.policies))
+    demand = model.setting.demand
+    periods = periods_to_sell(model.setting, life)
+    if top > periods * demand.mean:
         return math.inf
     if not model.given_phases:
-        return float(demand.over(life).head(top).leftover(top))
+        return float(demand.over(periods).head(top).leftover(top))
     full = {phase: (np.array([top]), np.ones(1)) for phase in range(len(model.phases.demands))}
-    left = Dynamics(model, rule).later(full, life).values()
+    left = Dynamics(model, rule).later(full, periods).values()
     return float(sum(weights @ np.maximum(levels, 0) for levels, weights in left))
 
 
 def outlasts_its_stock(model: ItemModel, rule: Rule) -> bool:
+    """Whether the shelf life is so long that the stock can be solved as if it kept."""
     if not model.shelf_life or model.setting.exact:
         return False
     return forgets_its_start(model.setting) and most_waste(model, rule) <= _UNSEEN
 
 
 def forgets_its_start(setting: PeriodicSetting) -> bool:
-    """Stock that keeps starts at S, and a perishable at 0. With such demand that cannot show."""
+    """Whether the long run is the same from S, where stock that keeps starts, as from 0."""
     first, step, _ = setting.demand.support
     return step == 1 and not (first and setting.lost_sales)
 
 
 # --------------------------------------------------------------------------------------------------
-# Which solver takes which case.
+# The solvers, in the order in which they are asked.
 
 
 def _as_if_it_kept(model: ItemModel, rule: Rule) -> Solution:
@@ -93,13 +102,14 @@ def _methods(question: str, model: ItemModel, rule: Rule) -> Iterator[Callable[.
 
 
 def answer(question: str, model: ItemModel, rule: Rule, *arguments: Any) -> Any:
-    """By the first solver that accepts the case and has a function named `question`."""
+    """The answer of the first solver that accepts the case, and has the function `question`."""
     methods = _methods(question, model, rule)
     try:
         return next(methods)(model, rule, *arguments)
     except ConvergenceError as doubt:
         # An iteration could not vouch for its answer. The next solver eliminates, if that fits.
-        if (method := next(methods, None)) is None:
+        method = next(methods, None)
+        if method is None:
             raise
         try:
             return method(model, rule, *arguments)

@@ -28,6 +28,7 @@ from markovinv.chain import (
 def time_by_elimination(
     matrix: Matrix, start: int, exits: Array, lived: Callable[[Array], Scalar]
 ) -> Scalar | None:
+    """The mean periods to a stock-out from the state `start`, for a chain with a stored matrix."""
     restarting = with_restarts(matrix, exits, start)
     if not np.count_nonzero(exits) or not Graph(restarting).is_irreducible:
         return None
@@ -42,6 +43,7 @@ def time_by_iteration(
     lived: Callable[[Array], Scalar],
     first_steps: int,
 ) -> Scalar | None:
+    """The mean periods to a stock-out from the start `weights`, for a chain with only a step."""
     # A start that nearly always fails at once would trap the restarts, so first get clear of it.
     early = 0.0
     for _ in range(first_steps):
@@ -60,7 +62,9 @@ def time_by_iteration(
     if not is_resolved:
         raise ConvergenceError("the stock-out is too rare for the iterative solver to resolve")
     rate = steady @ exits
-    return early + survivors * _ratio(lived(steady), rate) if rate else None
+    if not rate:
+        return None
+    return early + survivors * _ratio(lived(steady), rate)
 
 
 def _ratio(periods: Scalar, rate: Scalar) -> Scalar:

@@ -1,4 +1,4 @@
-"""What periodic and continuous review share."""
+"""`System`: what periodic and continuous review share, and the checks on a system's kind."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -23,10 +23,11 @@ class System(ABC):
     """One item's demand, lead time and review. It holds no policy, and is immutable."""
 
     _extras: tuple[str, ...] = ()
-    """In words, what it has that the formulas for stock that keeps and steady demand lack."""
+    """In words, the system's features beyond stock that keeps and steady demand."""
 
     def __init__(self, lost_sales: bool, implies_exact: bool) -> None:
-        self._lost_sales, self._implies_exact = flag("lost_sales", lost_sales), implies_exact
+        self._lost_sales = flag("lost_sales", lost_sales)
+        self._implies_exact = implies_exact
 
     @property
     def _has_own_step(self) -> bool:
@@ -89,7 +90,9 @@ class System(ABC):
         return self._make_setting(True)
 
     def _setting(self, exact: bool) -> Any:
-        return self._exactly if flag("exact", exact) or self._implies_exact else self._in_floats
+        if flag("exact", exact) or self._implies_exact:
+            return self._exactly
+        return self._in_floats
 
     def _check_levels(self, *policies: Policy) -> None:
         for policy in policies:
@@ -112,7 +115,7 @@ def check_system(system: object) -> None:
 
 
 def is_standard(system: System) -> bool:
-    """Whether its stock keeps, and its demand is alike in all periods."""
+    """Whether the system's stock keeps, and its demand is alike in all periods."""
     return not system._extras
 
 
@@ -126,13 +129,16 @@ def check_standard(system: System, purpose: str) -> None:
 
 
 def setting_of(system: System) -> Setting:
-    """In floating point. It describes a standard system in full."""
+    """The setting of a standard system, in floating point. It describes that system in full."""
     check_standard(system, "this calculation")
     return average_setting(system)
 
 
 def average_setting(system: System) -> Setting:
-    """The same for any system, with no shelf life and the demand of a period picked at random."""
+    """The setting of any system, in floating point.
+
+    It leaves out any shelf life, and has the demand of a period picked at random.
+    """
     setting: Setting = system._in_floats
     return setting
 
@@ -140,6 +146,7 @@ def average_setting(system: System) -> Setting:
 def evaluate_in_floats(
     system: System, policy: RuleLike, tolerance: Tolerance = EXACT, costs: Costs | None = None
 ) -> Performance:
-    """An estimate also holds the cost at these rates to the tolerance."""
-    tolerance = replace(tolerance, costs=costs) if tolerance.error else tolerance
+    """A policy's measures in floats. An estimate also holds its `costs` to the tolerance."""
+    if tolerance.error:
+        tolerance = replace(tolerance, costs=costs)
     return system._evaluate(policy, system._in_floats, tolerance)
