@@ -35,10 +35,12 @@ def test_a_proof_holds_for_demand_with_gaps(demand, family, pin):
         assert best.cost == pytest.approx(min(system.evaluate(x).cost(costs) for x in policies))
 
 
-def test_a_flat_cost_behind_a_cap_proves_nothing_false():
+@pytest.mark.parametrize("cap", [2, 3])
+def test_a_flat_cost_behind_a_cap_proves_nothing_false(cap, monkeypatch):
+    monkeypatch.setattr(mi.limits, "max_search_work", 200_000)
     system, costs = mi.PeriodicReview(GAPS[0], lead_time=1), mi.Costs(holding=3, backorder=1)
-    best = mi.optimize(system, mi.BaseStock, costs=costs, max_order=2)
-    least = min(system.evaluate(mi.BaseStock(S, max_order=2)).cost(costs) for S in range(12))
+    best = mi.optimize(system, mi.BaseStock, costs=costs, max_order=cap)
+    least = min(system.evaluate(mi.BaseStock(S, max_order=cap)).cost(costs) for S in range(12))
     assert best.cost == pytest.approx(least)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from markovinv._errors import InputError, TooLargeError
 from markovinv._limits import check_size, limit
 from markovinv._numbers import LARGEST_WHOLE, Array, Scalar, flag, scalar
+from markovinv.core._arrays import StepArray, TruthArray
 from markovinv.core._draws import (
     Draw,
     Laws,
@@ -60,25 +61,6 @@ def most_outcomes() -> float:
     return limit("max_table") / _TABLES_PER_OUTCOME
 
 
-class _Numbers(np.ndarray[Any, Any]):
-    """An array on which `x += y` makes a new one, as it does on a number, and spares the state."""
-
-    def __iadd__(self, other: Any) -> Any:  # type: ignore[misc]
-        return self + other
-
-    def __isub__(self, other: Any) -> Any:  # type: ignore[misc]
-        return self - other
-
-    def __imul__(self, other: Any) -> Any:  # type: ignore[misc]
-        return self * other
-
-    def __ifloordiv__(self, other: Any) -> Any:  # type: ignore[misc]
-        return self // other
-
-    def __imod__(self, other: Any) -> Any:  # type: ignore[misc]
-        return self % other
-
-
 class VectorStepper(Stepper):
     work_per_outcome = 0.1
 
@@ -100,7 +82,7 @@ class VectorStepper(Stepper):
             return self._read_result(self.model.step(state, action, draw))
 
         def own_copy(request: Request) -> Array:
-            return np.array(np.broadcast_to(answer(request), states.shape[1])).view(_Numbers)
+            return np.array(np.broadcast_to(answer(request), states.shape[1])).view(StepArray)
 
         answer, draw = answerer(-1), Draw(own_copy, self.laws.exact)
         entries, amounts = self._call("step", step, states, actions)
@@ -135,9 +117,12 @@ class VectorStepper(Stepper):
         self, who: str, function: Callable[..., Any], states: States, actions: Actions | None
     ) -> Any:
         """The function gets copies, which it may change."""
-        arguments = [self.fields.named(list(states.copy().view(_Numbers)))]
+        rows = list(states.copy().view(StepArray))
+        for row in self.fields.truth_rows:
+            rows[row] = rows[row].view(TruthArray)
+        arguments = [self.fields.named(rows)]
         if actions is not None:
-            arguments.append(actions.named(list(actions.rows.copy().view(_Numbers))))
+            arguments.append(actions.named(list(actions.rows.copy().view(StepArray))))
         try:
             return function(*arguments)
         except Exception as error:

@@ -99,6 +99,8 @@ class Draw:
         the excess must not reach the next state or another draw, and a flow may only be linear in
         it, or ask whether it is 0. A `k` below 0 covers nothing.
         """
+        if isinstance(k, np.generic):  # its type may be too narrow for the draw
+            k = k.item()
         units = self._answer(Request(law, case, k))
         covered = lesser(units, positive_part(k))
         return covered, units - covered

@@ -6,7 +6,8 @@ Heyman, 1985). Any other is iterated.
 Nobody can tell from a step whether its states have an end. So the search first follows the states
 that are likely enough to matter, and then tries, for as long again, to finish the rest. If it
 cannot, every step to a state that was not followed is an *exit*, and starts the chain again. The
-long-run rate of exits is the *leak*. The search goes on from the exits until that is negligible.
+long-run rate of exits is the *leak*. The search goes on from the exits until the leak is negligible
+and still falling. One that has stopped falling, however small, is of paths that do not come back.
 """
 
 import contextlib
@@ -50,7 +51,9 @@ _FIRST_ROUNDS, _SPARE_ROUNDS, _SPARE_STATES = 64, 10, 100
 _LEAK_OF_A_FLOW = 1e-13  # the share of a flow's mean that the exits may carry
 _WIDE = 10_000  # no model is called unstable until a field has taken so many values,
 _LONG = 1_000  # and its search has had so many rounds
-_WORK_FOR_A_WHOLE_CHAIN = 2_000_000  # microseconds
+_FALL = 10  # how many times smaller a leak must become, to count as falling
+# Microseconds for a last try to finish, since a far state may be one that is never left.
+_WORK_FOR_WHOLE_MEANS, _WORK_FOR_A_WHOLE_CHAIN = 200_000, 2_000_000
 WORK_PER_ROUND = 400
 
 
@@ -126,19 +129,24 @@ class _LikelyStates(Exploration):
                 return
             self._follow_round(is_likely)
 
-    def follow_any(self, states: float, rounds: float) -> None:
-        """At most so many more states, in at most so many more rounds."""
+    def follow_any(self, states: float, rounds: float, outcomes: float = math.inf) -> None:
+        """At most so many more states and rounds, and about so many more outcomes."""
         last_state, last_round = self.followed + states, self.rounds + rounds
-        while not self.is_complete and self.followed < last_state and self.rounds < last_round:
-            self._follow_round(np.arange(len(self._waiting)) < last_state - self.followed)
+        last_outcome = self.transitions + outcomes
+        while not self.is_complete and self.rounds < last_round:
+            fan_out = (self.transitions + 1) / (self.followed + 1)
+            room = min(last_state - self.followed, (last_outcome - self.transitions) / fan_out)
+            if room <= 0:
+                return
+            self._follow_round(np.arange(len(self._waiting)) < room)
+
+    def follow_as_many_again(self) -> None:
+        with contextlib.suppress(_PastALimit):
+            self.follow_any(max(self.followed, _SPARE_STATES), self.rounds + _SPARE_ROUNDS)
 
     def try_to_finish(self, work: float) -> None:
-        """For as long again as the search has taken, or for this work if that is more."""
-        work_per_state = self._stepper.work_per_outcome * self.transitions / self.followed
-        states = max(self.followed, _SPARE_STATES, work / work_per_state)
-        rounds = max(self.rounds + _SPARE_ROUNDS, work / WORK_PER_ROUND)
         with contextlib.suppress(_PastALimit):
-            self.follow_any(states, rounds)
+            self.follow_any(math.inf, work / WORK_PER_ROUND, work / self._stepper.work_per_outcome)
 
     def weigh(self, arrivals: Array) -> None:
         """Go on from the exits, which lead to each state at these rates."""
@@ -280,6 +288,17 @@ def _is_negligible(listing: _Listing, settled: _Settled) -> bool:
     return all(leaks @ size <= share * (settled.visits @ size) for size in sizes)
 
 
+def _is_falling(listing: _Listing, settled: _Settled, earlier: Leak | None) -> bool:
+    """Whether the leak is far less than it was, or than it would be with fewer states."""
+    leak = settled.visits @ listing.exits
+    if earlier and _FALL * leak <= earlier.rate:
+        return True
+    size = len(listing.exits)
+    is_inner = np.arange(size) < 3 * size // 4  # the states that were followed first
+    exits_of_inner = (listing.exits + listing.matrix @ (1.0 - is_inner)) * is_inner
+    return bool(_FALL * leak <= settled.visits @ exits_of_inner)
+
+
 def _list_states(
     stepper: Stepper, rule: StateRule | None, advice: str, work_to_finish: float
 ) -> tuple[_Listing, _Settled | None]:
@@ -291,14 +310,13 @@ def _list_states(
             search.follow_any(math.inf, math.inf)
         while not search.is_complete:
             search.follow_likely()
-            search.try_to_finish(0)
+            search.follow_as_many_again()
             if search.is_complete:
                 break
             listing = search.listing()
             settled = _settle(listing)
-            if _is_negligible(listing, settled):
-                if work_to_finish:
-                    search.try_to_finish(work_to_finish)
+            if _is_negligible(listing, settled) and _is_falling(listing, settled, earlier):
+                search.try_to_finish(work_to_finish)
                 if search.is_complete:
                     break
                 return listing, settled
@@ -342,7 +360,7 @@ def mean_flows(
     stepper: Stepper, rule: StateRule | None, advice: str
 ) -> tuple[dict[str, Scalar], float]:
     """The long-run mean of each flow, and an estimate of the largest error among them."""
-    listing, settled = _list_states(stepper, rule, advice, 0)
+    listing, settled = _list_states(stepper, rule, advice, _WORK_FOR_WHOLE_MEANS)
     if settled:
         shares, error, leak = settled.shares, settled.error, float(settled.visits @ listing.exits)
     else:

@@ -78,9 +78,13 @@ class Fields:
         self.names = tuple(start)
         self._type = state_type(self.names)
         self._has_tuples = any(length is not None for length in self._lengths.values())
-        values = zip(self.row_names, self.flat(start), strict=True)
-        first = [_first_value(name, value) for name, value in values]
+        self._given, entries = dict(start), self.flat(start)
+        first = [_first_value(*pair) for pair in zip(self.row_names, entries, strict=True)]
         self.start: States = np.array(first, dtype=np.int64).reshape(-1, 1)
+        self.truth_rows = [row for row, entry in enumerate(entries) if isinstance(entry, bool)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Fields, (self._given,)  # pickle cannot find the type of the states by its name
 
     def named(self, rows: Sequence[Any]) -> Any:
         """The named tuple with these entries, which are numbers or arrays."""

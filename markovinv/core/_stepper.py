@@ -299,7 +299,8 @@ class Stepper(ABC):
             again = self.actions(rule, states.take(columns, axis=1))
             yield "its action", (again.rows != actions.rows[:, columns]).any(axis=0)
 
-        self._repeat("the rule", states.shape[1], differing, partial(self.place, states, None))
+        place = partial(self.place, states, None)
+        self._repeat("the rule", rule, states.shape[1], differing, place)
 
     def _check_step(
         self, first: Stepped, again: Callable[[Array], Stepped], place: Callable[[int], str]
@@ -316,7 +317,7 @@ class Stepper(ABC):
             for name, amounts in second.flows.items():
                 yield f"the flow {name!r}", ~_are_close(first.flows[name][rows], amounts)
 
-        self._repeat("step", first.states.shape[1], differing, place)
+        self._repeat("step", self.model.step, first.states.shape[1], differing, place)
 
     def differing_fields(self, first: States, second: States) -> Iterator[tuple[str, Array]]:
         for name, differs in zip(self.fields.row_names, first != second, strict=True):
@@ -325,6 +326,7 @@ class Stepper(ABC):
     def _repeat(
         self,
         who: str,
+        function: Any,
         count: int,
         differing: Callable[[Array], Iterable[tuple[str, Array]]],
         place: Callable[[int], str],
@@ -335,17 +337,17 @@ class Stepper(ABC):
             repeats = min(count, repeats)
         spread = np.linspace(0, count - 1, repeats).round().astype(int)
         mixing = _NO_MIXING if self.model.vectorized else ""
-        generators = self._generator_states()
+        generators = self._generator_states(function)
         for rows in (spread, spread[:1], spread[-1:]):
             for what, differs in differing(rows):
                 if differs.any():
                     raise InputError(_own_chance(who, place(rows[differs.argmax()]), what) + mixing)
-        if self._generator_states() != generators:
+        if self._generator_states(function) != generators:
             raise InputError(f"{who} uses its own random numbers, {place(spread[0])}. {_USE_DRAW}")
 
-    def _generator_states(self) -> list[Any]:
+    def _generator_states(self, function: Any) -> list[Any]:
         """A change in these shows a use of chance that too seldom changes a result to be seen."""
-        generators = list(getattr(self.model, "__dict__", {}).values())
+        generators = [*getattr(self.model, "__dict__", {}).values(), *_named_by(function)]
         if threading.active_count() == 1:  # or another thread may be using the global ones
             generators += [random, np.random.mtrand._rand]
         states: list[Any] = []
@@ -434,6 +436,17 @@ class Stepper(ABC):
             raise InputError(f"step uses its action {place}, and so needs a rule") from error
         error.add_note(f"This arose in {who}, {place}.")
         raise error
+
+
+def _named_by(function: Any) -> list[Any]:
+    """The objects outside a function that its code names."""
+    if not hasattr(function, "__code__"):
+        return []
+    named = [function.__globals__.get(name) for name in function.__code__.co_names]
+    for cell in function.__closure__ or ():
+        with contextlib.suppress(ValueError):  # a name that has no value yet
+            named.append(cell.cell_contents)
+    return named
 
 
 def _twice(state: tuple[int, ...]) -> States:

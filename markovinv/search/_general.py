@@ -49,7 +49,7 @@ from markovinv.search._descent import (
     backorder_guess,
     check_cap,
 )
-from markovinv.search._goal import Family, Found, Goal, index_of_span
+from markovinv.search._goal import TIE, Family, Found, Goal, index_of_span
 
 _WORK_PER_POLICY, _WORK_PER_STATE = 4_000, 10  # in the units of the limit `max_search_work`
 _OUT_OF_REACH = 1e-9  # the chance that demand gets through a stock that is called ample
@@ -191,8 +191,16 @@ class GeneralSearch:
             return False
         is_linear = not (self._setting.lost_sales or costs.shortage or costs.stockout)
         # Behind a cap, a fixed season may never reach a high level, and the cost is then flat.
-        may_be_flat = bool(self._family.max_order) and not mixes_all_positions(self._demands)
+        may_be_flat = self._cap_ties_demand() and not mixes_all_positions(self._demands)
         return is_linear and self._family.span is not None and not may_be_flat
+
+    def _cap_ties_demand(self) -> bool:
+        """Whether full orders may only just keep up with demand, and so never make up a lack."""
+        cap = self._family.max_order
+        if not cap:
+            return False
+        is_tied = cap <= self._setting.review_demand.mean * (1 + TIE)
+        return is_tied or not has_one_long_run(self._system)
 
     def _lowest_level_for_targets(self) -> Found:
         """The search for targets alone, where service may fall as the level rises."""

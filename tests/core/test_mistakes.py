@@ -188,3 +188,11 @@ def test_a_model_that_is_too_large_is_refused_before_memory_is_taken(vectorized)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
     assert peak < 100e6
+
+
+@both_forms
+def test_a_rule_whose_own_chance_seldom_shows(vectorized):
+    generator = np.random.default_rng(1)
+    coin = model({"x": 0}, lambda s, a, draw: ({"x": draw(COIN)}, {"f": a}), vectorized)
+    with pytest.raises(mi.InputError, match="its own random numbers"):
+        coin.evaluate(lambda state: int(generator.random() < 1e-9))

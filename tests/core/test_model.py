@@ -297,3 +297,70 @@ def test_long_work_reports_its_progress():
     Shop().evaluate(base_stock(6), progress=lambda *figures: told.append(figures))
     mi.optimize(Shop(), base_stock, over={"S": range(3)}, costs=COSTS, progress=tried.append)
     assert (told[-1][0], tried) == (math.comb(8, 2), [1, 2, 3])
+
+
+def slowing_queue(top, vectorized):
+    """It all but never reaches a length of 20. Once it does, its server cannot keep up."""
+
+    def step(state, _, draw):
+        served = draw.binomial(state.length > 0, np.where(state.length < 20, 0.8, 0.1))
+        length = state.length - served + draw.binomial(1, 0.2)
+        return {"length": np.clip(length, 0, top)}, {"length": state.length}
+
+    return model({"length": 0}, step, vectorized)
+
+
+@pytest.mark.parametrize("top", [200, 1500])
+def test_a_rare_way_out_that_has_no_way_back(top):
+    # It stays near the top. It is 1 short of it with the odds 0.08 : 0.18, and so on.
+    assert slowing_queue(top, True).evaluate()["length"] == pytest.approx(top - 0.8, rel=1e-12)
+
+
+@both_forms
+def test_a_far_state_that_is_never_left(vectorized):
+    def step(state, _, draw):
+        moved = np.maximum(state.x + 2 * draw.binomial(1, 0.3) - 1, 0)
+        return {"x": np.where(state.x == 400, 400, moved)}, {"ruined": state.x == 400}
+
+    assert model({"x": 0}, step, vectorized).evaluate()["ruined"] == pytest.approx(1)
+
+
+PLAIN_ARITHMETIC = [
+    (lambda x, y: x**4, 5e19),
+    (lambda x, y: x * x * x * x % 7, 10**20 % 7 / 2),
+    (lambda x, y: (x * x) ** 2 * -1, -5e19),
+    (lambda x, y: 10 ** (20 * y), 5e19),
+    (lambda x, y: y << 70, 2.0**69),
+    (lambda x, y: (x > 0) + (y > 0), 1),
+    (lambda x, y: (x > 0) - (y > 0), 0),
+]
+
+
+@both_forms
+@pytest.mark.parametrize(("flow", "mean"), PLAIN_ARITHMETIC)
+def test_arrays_reckon_as_plain_numbers_do(flow, mean, vectorized):
+    def step(state, _, draw):
+        return {"x": draw({0: 0.5, 100_000: 0.5})}, {"f": flow(state.x, draw([0.5, 0.5]))}
+
+    assert model({"x": 0}, step, vectorized).evaluate()["f"] == pytest.approx(mean)
+
+
+def test_arrays_from_numpy_and_fields_of_truth():
+    def step(state, _, draw):
+        flows = {"down": np.where(~state.up, 1, 0), "large": np.where(state.up, 10**6, 0) ** 4}
+        return {"up": draw.binomial(1, 0.9) > 0}, flows
+
+    result = model({"up": True}, step, True).evaluate()
+    assert (result["down"], result["large"]) == pytest.approx((0.1, 0.9e24))
+
+
+def test_a_narrow_integer_covers_a_split():
+    def step(state, _, draw):
+        return {}, {"lost": draw.split(mi.poisson(3), np.int8(1))[1]}
+
+    assert model({}, step).evaluate()["lost"] == pytest.approx(2 + math.exp(-3))
+
+
+def test_the_best_rule_can_be_pickled():
+    best = mi.optimal_policy(Shop(vectorized=True), COSTS)
+    assert pickle.loads(pickle.dumps(best)).rule((3, 4)) == best.rule((3, 4))
