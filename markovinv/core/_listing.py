@@ -32,6 +32,7 @@ Move: TypeAlias = Callable[[int, States], Transitions]
 _BATCH = 1 << 16  # transitions made at once, which stay in the cache
 _ENTRIES_PER_STATE = 12  # the memory of a state, its own numbers aside, in entries of a matrix
 _ENTRIES_OF_A_BAND = 500_000
+_MOST_TO_COPY = 12_000_000  # entries of a matrix, past which memory matters more than time
 _ALWAYS_FITS = 100_000  # entries
 
 
@@ -103,7 +104,7 @@ def _left_product(matrix: Matrix) -> Callable[[Array], Array]:
 
     Gathering each state's weight is twice as quick as scattering it, even on one thread.
     """
-    if not is_sparse(matrix) or matrix.nnz < _ENTRIES_OF_A_BAND:
+    if not is_sparse(matrix) or not _ENTRIES_OF_A_BAND <= matrix.nnz <= _MOST_TO_COPY:
         return lambda weights: np.asarray(weights @ matrix)
     whole = matrix.T.tocsr()
     cuts = whole.indptr.searchsorted(range(0, whole.nnz, _ENTRIES_OF_A_BAND)).tolist()

@@ -229,8 +229,12 @@ class LevelCounts(NamedTuple):
 
 def by_group(amounts: Array) -> Array:
     """The totals over the periods and the paths of each group. Further axes are kept."""
-    kind = np.int32 if amounts.itemsize <= 2 else None  # quicker than 64 bits, and wide enough
-    by_path = amounts.sum(axis=0, dtype=kind)
+    # The narrowest type that holds a path's total is several times as quick as 64 bits.
+    if amounts.dtype == bool:
+        narrowest = np.min_scalar_type(-len(amounts) - 1)
+        by_path = amounts.view(np.int8).sum(axis=0, dtype=narrowest)
+    else:
+        by_path = amounts.sum(axis=0, dtype=np.int32 if amounts.itemsize <= 2 else None)
     return np.asarray(by_path.reshape(-1, GROUPS, *amounts.shape[2:]).sum(axis=0))
 
 
