@@ -176,8 +176,8 @@ class ParallelPaths:
         under_way = (setting.pipeline_length - 1) * every
         due_in = range(setting.periods_to_epoch, lead_time, every)
         demands = demands.astype(kind, copy=False)
-        opening, *amounts = np.zeros((1 + len(_STEP_FLOWS), *demands.shape), kind)
-        recorded = dict(zip(_STEP_FLOWS, amounts, strict=True))
+        opening = np.empty_like(demands)
+        recorded = {name: np.empty_like(demands) for name in _STEP_FLOWS}
         looks_at_ages = not self._rule.goes_by_position
         history = np.zeros((4, past + len(demands), demands.shape[1]), kind)
         history[:, :past], history[0, past:] = self._history, phases
@@ -207,8 +207,7 @@ class ParallelPaths:
             stock = following.stock
             np.add(so_far[now - 1], demands[row], out=so_far[now])
             for name, by_period in recorded.items():
-                if type(flows[name]) is not int:  # or else it is always 0
-                    by_period[row] = flows[name]
+                by_period[row] = flows[name]
         start, self.time = self.time, self.time + len(demands)
         self._stock, self._history = np.array(stock), history[:, -past:]
         return Stretch(start, demands, opening, recorded, phase, orders, positions, so_far)
