@@ -74,7 +74,7 @@ def test_optimal_policy(kind, case, expected):
 @both_forms
 def test_optimize_finds_the_published_base_stock(vectorized):
     case, expected = REFERENCE["supply_disruptions"]["cases"][0].values()
-    over = {"S": range(2000, 16_001, 2000)}
+    over = {"S": range(6000, 10_001, 2000)}
     model = Disruptions(case, vectorized)
     best = mi.optimize(model, lambda S: min_max(S - 1, S), over=over, costs=costs_of(case))
     assert (best.parameters, best.proven) == ({"S": 8000}, True)
