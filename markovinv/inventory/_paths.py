@@ -177,7 +177,7 @@ class ParallelPaths:
         due_in = range(setting.periods_to_epoch, lead_time, every)
         demands = demands.astype(kind, copy=False)
         opening = np.empty_like(demands)
-        recorded = {name: np.empty_like(demands) for name in _STEP_FLOWS}
+        recorded = {name: np.zeros(demands.shape, kind) for name in _STEP_FLOWS}
         looks_at_ages = not self._rule.goes_by_position
         history = np.zeros((4, past + len(demands), demands.shape[1]), kind)
         history[:, :past], history[0, past:] = self._history, phases
@@ -207,7 +207,8 @@ class ParallelPaths:
             stock = following.stock
             np.add(so_far[now - 1], demands[row], out=so_far[now])
             for name, by_period in recorded.items():
-                by_period[row] = flows[name]
+                if type(flows[name]) is not int:  # or else it is always 0
+                    by_period[row] = flows[name]
         start, self.time = self.time, self.time + len(demands)
         self._stock, self._history = np.array(stock), history[:, -past:]
         return Stretch(start, demands, opening, recorded, phase, orders, positions, so_far)

@@ -16,6 +16,7 @@ import numpy as np
 from markovinv._errors import InputError
 from markovinv._messages import term
 from markovinv._numbers import whole_number
+from markovinv.core import positive_part
 
 
 @dataclass(frozen=True, repr=False)
@@ -188,6 +189,8 @@ def order_sizes(policy: Policy, positions: Any) -> Any:
         wanted = wanted // policy.pack * policy.pack
     if policy.max_order is not None:
         wanted = np.minimum(wanted, policy.max_order)
+    if isinstance(policy, BaseStock):  # the same, and quicker in a simulation
+        return positive_part(wanted)
     return wanted * (positions <= policy.s)
 
 
