@@ -233,10 +233,14 @@ class Exploration:
         return True
 
     @property
+    def fan_out(self) -> float:
+        """About how many transitions a state has had so far."""
+        return (self.transitions + 1) / (self.followed + 1)
+
+    @property
     def batch(self) -> int:
         """How many states to follow at once."""
-        fan_out = (self.transitions + 1) / (self.followed + 1)
-        return min(max(int(_BATCH / fan_out), 1), self._largest_batch)
+        return min(max(int(_BATCH / self.fan_out), 1), self._largest_batch)
 
     def follow(self, time: int, states: States) -> tuple[Transitions, Array]:
         """Write the rows of these states, or of the first few if they have too many outcomes.

@@ -134,8 +134,8 @@ class _LikelyStates(Exploration):
         last_state, last_round = self.followed + states, self.rounds + rounds
         last_outcome = self.transitions + outcomes
         while not self.is_complete and self.rounds < last_round:
-            fan_out = (self.transitions + 1) / (self.followed + 1)
-            room = min(last_state - self.followed, (last_outcome - self.transitions) / fan_out)
+            outcomes_left = last_outcome - self.transitions
+            room = min(last_state - self.followed, outcomes_left / self.fan_out)
             if room <= 0:
                 return
             self._follow_round(np.arange(len(self._waiting)) < room)
