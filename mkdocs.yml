@@ -41,6 +41,7 @@ nav:
   - Reference:
       - commands.md
       - files.md
+      - doubts.md
       - api.md
       - accuracy.md
       - bounds.md

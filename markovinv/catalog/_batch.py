@@ -10,18 +10,26 @@ from markovinv.catalog._fitting import add_forecasts
 from markovinv.catalog._question import (
     DEFAULTS,
     Options,
-    enum_member,
     generic_target,
     in_periods_of,
     options_of,
     question_of,
-    reading_of,
+    reading_for,
 )
 from markovinv.catalog._results import Plan, paths_of
 from markovinv.catalog._rows import BATCH_OPTIONAL, Row, batch_run, failed_row, without_unused
 from markovinv.catalog._running import Workers, WorkQueue
 from markovinv.distributions import Fit, poisson
-from markovinv.files import MOMENT_ROLES, Catalog, Item, Reading, read_catalog
+from markovinv.files import (
+    MOMENT_ROLES,
+    Catalog,
+    Files,
+    Headline,
+    Item,
+    Reading,
+    enum_member,
+    reading_of,
+)
 from markovinv.inventory import Costs, Policy
 
 
@@ -40,11 +48,12 @@ def batch(
     fit: str = "moments",
     parameters: Any = None,
     parameters_sheet: str | None = None,
+    in_stock: Any = None,
     layout: str | None = None,
     period: str | None = None,
     sheet: str | None = None,
     header_row: int | None = None,
-    columns: Mapping[str, str] | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     ignore: Sequence[str] = (),
     decimal: str | None = None,
     date_order: str | None = None,
@@ -56,6 +65,8 @@ def batch(
     blanks: str | None = None,
     since_first_sale: bool = False,
     lead_time_unit: str | None = None,
+    hidden_rows: str | None = None,
+    accept: str | Sequence[str] = (),
     workers: int = 1,
     executor: Executor | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -65,7 +76,7 @@ def batch(
 
     The figures are exact if the fitted demand is the true one. `plan` allows for its error. A
     period is that of the demand in `source`. An item's own columns override the costs, the times
-    and the `defaults`. The arguments from `layout` to `lead_time_unit` say how to read the tables,
+    and the `defaults`. The arguments from `layout` to `accept` say how to read the tables,
     where recognising them is not enough.
 
     Parameters
@@ -96,6 +107,9 @@ def batch(
     parameters, parameters_sheet
         A second table, with columns for each item, and its sheet. A sheet alone is one of the
         workbook `source`.
+    in_stock
+        A table shaped like `source`, with False for the periods in which an item was sold out.
+        Those periods are left out.
     layout
         "columns" has a column for each item, "rows" a row for each item, "log" a line for each
         sale, and "parameters" a mean for each item.
@@ -104,12 +118,13 @@ def batch(
     sheet, header_row
         The sheet of a workbook, and the line that names the columns: from 1, or 0 if none does.
     columns, ignore
-        A dict from roles to headers, such as `{"item": "SKU"}`, and the headers to leave out.
+        A dict from roles to headers, such as `{"item": "SKU"}`, and the headers to leave out. A
+        role of stock may have a list of headers, whose columns are summed.
     decimal, date_order, encoding
         The decimal sign, "point" or "comma"; the order "dmy", "mdy" or "ymd"; and a code page.
     where
-        The rows to keep: a text such as "Status=Shipped,Paid" or "Status!=Void", a list of such
-        texts, or a dict from headers to the values wanted.
+        The rows to keep: a text such as "Status=Shipped,Paid", "Status!=Void" or "Qty<500", a
+        list of such texts, or a dict from headers to the values wanted.
     by
         The headers of columns, such as a site, by which each item is split.
     count_lines
@@ -123,6 +138,10 @@ def batch(
     lead_time_unit
         The unit of `lead_time`, and of a column of lead times that names none: "days", "weeks",
         "months", "quarters", "years" or "periods".
+    hidden_rows
+        Whether to "read" or to "skip" the rows that a workbook hides.
+    accept
+        The subjects of the doubts that you have looked into, and found to be no fault.
     workers
         The number of local processes. With more than one, a script must guard its start with
         `if __name__ == "__main__":`.
@@ -155,12 +174,14 @@ def batch(
         given, costs, family, kind, lost_sales, continuous, issue, within, tolerance
     )
     check_system_of(options)
-    reading = reading_of(arguments)
+    reading = reading_for(options, reading_of(arguments), for_plan=False)
     pool = Workers(workers, executor)
-    catalog = read_catalog(source, reading, parameters, parameters_sheet)
+    catalog = Files(source, parameters, in_stock=in_stock).read(reading)
     rows = run_for(catalog, options, reading).results(pool, progress, failed_row)
     rows = without_unused(rows, *BATCH_OPTIONAL)
-    return Plan(rows, catalog.all_notes(), paths_of(source, parameters))
+    return Plan(
+        rows, catalog.all_notes(), paths_of(source, parameters, in_stock), catalog.warnings()
+    )
 
 
 def check_system_of(options: Options) -> None:
@@ -180,7 +201,9 @@ def run_for(catalog: Catalog, options: Options, reading: Reading) -> WorkQueue[I
         question_of(options, {})  # no column adds to the question, so the options must be enough
     if options.fit is Fit.FORECAST:
         add_forecasts(catalog, options.defaults)
-        catalog.notes.append("the figures are estimates from a forecast: plan also tests them")
+        catalog.notes.append(
+            Headline("the figures are estimates from a forecast: plan also tests them")
+        )
     elif any(item.series is not None for item in catalog.items):
         catalog.notes.append(
             "the figures assume that the fitted demand is the true one: plan allows for its error"

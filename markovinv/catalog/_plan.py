@@ -3,27 +3,24 @@
 import inspect
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import Any
 
 from markovinv._numbers import check_keywords
 from markovinv.catalog._question import (
     DEFAULTS,
-    READING_ARGUMENTS,
-    enum_member,
     options_of,
-    reading_of,
+    reading_for,
 )
 from markovinv.catalog._results import Backtest, Plan, paths_of
 from markovinv.catalog._running import Workers
 from markovinv.catalog.planning import Job, read_aim
 from markovinv.core import USUAL_ERROR
 from markovinv.distributions import Fit
-from markovinv.files import read_catalog
+from markovinv.files import READING_ARGUMENTS, Files, enum_member, reading_of
 from markovinv.inventory import Costs, Policy
 
 _AIM_ARGUMENTS = ("fill_rate", "budget", "each", "weight", "floor", "horizon")
-_OTHER_ARGUMENTS = (*READING_ARGUMENTS, *DEFAULTS, "parameters_sheet")
+_OTHER_ARGUMENTS = (*READING_ARGUMENTS, *DEFAULTS)
 
 
 def plan(
@@ -46,6 +43,8 @@ def plan(
     tolerance: float = USUAL_ERROR,
     fit: str = "forecast",
     parameters: Any = None,
+    open_orders: Any = None,
+    in_stock: Any = None,
     workers: int = 1,
     executor: Executor | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -58,8 +57,11 @@ def plan(
 
     Parameters
     ----------
-    source, parameters
-        The table of demand, and a second one with columns for each item, as for `batch`.
+    source, parameters, in_stock
+        The table of demand, a second one with columns for each item, and the periods in which
+        items were in stock, as for `batch`.
+    open_orders
+        A table with the `item`, the `quantity` and the `due` date of each order that is under way.
     family
         The class of the policies, as for `batch`.
     fill_rate
@@ -95,7 +97,8 @@ def plan(
         A function that is told the work done, and the work in all.
     **others
         `batch`'s other targets, which hold for each item, its levels and lot sizes,
-        `shelf_life`, and its options for reading.
+        `shelf_life`, and its options for reading. Two more are for stock: `missing_stock` is
+        "zero" or "skip", and `repeats` is "once" or "sum".
 
     Returns
     -------
@@ -169,8 +172,6 @@ def _job(given: dict[str, Any]) -> Job:
         issue=given["issue"],
         tolerance=tolerance,
     )
-    reading = replace(reading_of(given), for_plan=True)
-    source = given["source"]
-    parameters = given["parameters"]
-    catalog = read_catalog(source, reading, parameters, given.get("parameters_sheet"))
-    return Job(catalog, options, reading, aim, paths_of(source, parameters))
+    reading = reading_for(options, reading_of(given), for_plan=True)
+    sources = [given[name] for name in ("source", "parameters", "open_orders", "in_stock")]
+    return Job(Files(*sources).read(reading), options, reading, aim, paths_of(*sources))

@@ -5,33 +5,21 @@ override them, and give its `Question`: a current policy to evaluate, a search, 
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from enum import StrEnum
-from typing import Any, TypeVar
+from typing import Any
 
 from markovinv._errors import InputError
 from markovinv._messages import term, worded
-from markovinv._numbers import flag, from_text, positive, shown, whole_number
+from markovinv._numbers import flag, from_text, positive, whole_number
 from markovinv.core import EXACT, Tolerance, read_tolerance
 from markovinv.distributions import Distribution, Fit
 from markovinv.files import (
     COST_ROLES,
     LOT_ROLES,
-    Blanks,
     Catalog,
-    Caution,
-    DateOrder,
-    DecimalSign,
-    Layout,
-    Period,
+    Headline,
     Reading,
-    Sign,
-    as_list,
     given_lead_time,
-    read_conditions,
-    read_time_unit,
-    some_of,
 )
 from markovinv.inventory import (
     LONGEST_TIME,
@@ -259,46 +247,8 @@ def _current_policy(given: dict[str, Any], own: dict[str, Any], notes: list[str]
 # The arguments that `batch`, `plan` and `backtest` share, checked before any item is touched.
 
 
-E = TypeVar("E", bound=StrEnum)
-
 DEFAULTS = (*TARGETS, "s", "S", *LOT_ROLES, "shelf_life")
 """The arguments that an item's own columns override."""
-READING_ARGUMENTS = (
-    *("layout", "period", "sheet", "header_row", "columns", "ignore", "decimal", "date_order"),
-    *("encoding", "where", "by", "count_lines", "demand_sign", "blanks", "since_first_sale"),
-    "lead_time_unit",
-)
-
-
-def reading_of(given: Mapping[str, Any]) -> Reading:
-    line = given.get("header_row")
-    return Reading(
-        layout=enum_member(Layout, "layout", given.get("layout")),
-        period=enum_member(Period, "period", given.get("period")),
-        sheet=given.get("sheet"),
-        header_row=None if line is None else whole_number("header_row", line, 0),
-        columns=dict(given.get("columns") or {}),
-        ignore=as_list(given.get("ignore") or ()),
-        decimal=enum_member(DecimalSign, "decimal", given.get("decimal")),
-        date_order=enum_member(DateOrder, "date_order", given.get("date_order")),
-        encoding=given.get("encoding"),
-        where=read_conditions(given.get("where")),
-        by=as_list(given.get("by") or ()),
-        count_lines=flag("count_lines", given.get("count_lines", False)),
-        demand_sign=enum_member(Sign, "demand_sign", given.get("demand_sign")),
-        blanks=enum_member(Blanks, "blanks", given.get("blanks")),
-        since_first_sale=flag("since_first_sale", given.get("since_first_sale", False)),
-        lead_time_unit=read_time_unit(given.get("lead_time_unit")),
-    )
-
-
-def enum_member(kind: type[E], name: str, value: str | None) -> E | None:
-    """The member of `kind` that the argument `name` gives as text, or None for None."""
-    if value is None:
-        return None
-    if value not in tuple(kind):
-        raise InputError(f"{name} must be one of {', '.join(kind)}, not {shown(value)}")
-    return kind(value)
 
 
 def options_of(
@@ -338,26 +288,27 @@ def options_of(
     )
 
 
+def reading_for(options: Options, reading: Reading, for_plan: bool) -> Reading:
+    """With what the reader must know of the question."""
+    lead_time = options.defaults["lead_time"]
+    is_unset = isinstance(lead_time, int) and lead_time == 0
+    needs_spread = options.fit is not Fit.POISSON
+    return replace(
+        reading, for_plan=for_plan, has_lead_time=not is_unset, needs_spread=needs_spread
+    )
+
+
 def in_periods_of(catalog: Catalog, options: Options, reading: Reading) -> Options:
     """The options with their lead time in the catalogue's periods."""
     defaults = dict(options.defaults)
     notes = catalog.notes
-    is_unset = isinstance(defaults["lead_time"], int) and defaults["lead_time"] == 0
-    if is_unset and catalog.unread_lead_times:
-        header = catalog.unread_lead_times[0]
-        raise InputError(
-            f"{header!r} looks like a lead time. To read it, name its unit with --lead-time-unit "
-            f'days, weeks or months, and give --column "lead_time={header}" if it has rivals. '
-            f'Otherwise give a lead time above 0, or --ignore "{header}".'
-        )
+    is_unset = not reading.has_lead_time
     lacking = [
         item for item in catalog.items if "lead_time" not in item.parameters and not item.error
     ]
     if is_unset and not any("lead_time" in item.parameters for item in catalog.items):
-        notes.append("the lead time is 0: an order arrives before the period's demand")
+        notes.append(Headline("the lead time is 0: an order arrives before the period's demand"))
     elif is_unset and lacking:
-        names = some_of(item.name for item in lacking)
-        notes.append(Caution(f"the lead time is blank, and so 0, for {names}: -L gives another"))
         for item in lacking:
             item.notes.append("its lead time is blank, and so 0")
     for name in defaults.keys() & {"lead_time", "lead_time_sd"}:

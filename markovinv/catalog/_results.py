@@ -16,11 +16,15 @@ if TYPE_CHECKING:
 
 
 class _Rows(Sequence[Row]):
-    def __init__(self, rows: list[Row], notes: list[str], inputs: list[Path]) -> None:
+    def __init__(
+        self, rows: list[Row], notes: list[str], inputs: list[Path], doubts: Sequence[str] = ()
+    ) -> None:
         self._rows = rows
         self._inputs = inputs
-        self.notes = notes
+        self.notes = [*notes, *doubts]
         """What was recognised in the input, what was left out, and what was assumed."""
+        self.doubts = list(doubts)
+        """The last of those notes: what could change an order, and the option that settles it."""
 
     def __getitem__(self, index: Any) -> Any:
         return self._rows[index]
@@ -51,6 +55,9 @@ class Backtest(Displayed, _Rows):
         A row for each method and date. `after` is the periods of history behind that plan.
     notes
         What was recognised in the input, what was left out, and what was assumed.
+    doubts
+        The notes on what may have been misread, with the largest first. Each says what it could
+        change, and which option settles it. Clean files have none.
 
     Examples
     --------
@@ -64,9 +71,14 @@ class Backtest(Displayed, _Rows):
     """
 
     def __init__(
-        self, rows: list[Row], by_plan: list[Row], notes: list[str], inputs: list[Path]
+        self,
+        rows: list[Row],
+        by_plan: list[Row],
+        notes: list[str],
+        inputs: list[Path],
+        doubts: Sequence[str] = (),
     ) -> None:
-        super().__init__(rows, notes, inputs)
+        super().__init__(rows, notes, inputs, doubts)
         self.by_plan = by_plan
 
     def __getitem__(self, index: Any) -> Any:
@@ -88,6 +100,9 @@ class Plan(_Rows):
     ----------
     notes
         What was recognised in the input, what was left out, and what was assumed.
+    doubts
+        The notes on what may have been misread, with the largest first. Each says what it could
+        change, and which option settles it. Clean files have none.
     summary
         A dict of figures for the whole catalogue, such as its `fill_rate` and `stock_value`.
     curve

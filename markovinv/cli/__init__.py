@@ -72,5 +72,7 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command, and exit with its status."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # an old console lacks some signs
+            # A file or a pipe gets UTF-8. A console keeps its code page, which may lack some signs.
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     _app(arguments, prog_name="markovinv")

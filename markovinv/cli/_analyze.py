@@ -16,7 +16,7 @@ from markovinv.cli._model import (
     SystemOptions,
 )
 from markovinv.cli._options import FOR_ONE_CHAIN, ToleranceOptions, option, whole
-from markovinv.cli._output import Answer, OutputOptions, titled, with_interval
+from markovinv.cli._output import OutputOptions, Printout, titled, with_interval
 from markovinv.cli._progress import solver_progress
 from markovinv.inventory import (
     Costs,
@@ -75,7 +75,7 @@ def analyze(
     model = DescribedCase(
         described, system.read(described, exact), policy.by_phase(lots, described)
     )
-    answer = Answer()
+    answer = Printout()
     answer.words("Assumed", model.in_words())
     if rates is not None and rates.backorder != 0 and system.lost_sales:
         tell("note", "with lost sales nothing is backordered: --shortage-cost prices a lost unit")
@@ -115,7 +115,7 @@ def _default_start(model: DescribedCase) -> int:
     return 0
 
 
-def add_measures(answer: Answer, result: Performance, system: System) -> None:
+def add_measures(answer: Printout, result: Performance, system: System) -> None:
     answer.data.update(result.to_dict(), method=result.method)
     rows = [
         (name, getattr(result, name), with_interval(result.intervals.get(name), meaning))
@@ -139,7 +139,7 @@ def add_measures(answer: Answer, result: Performance, system: System) -> None:
         answer.records("by_phase", titled("By phase", result), phases, columns)
 
 
-def add_costs(answer: Answer, result: Performance, costs: Costs) -> None:
+def add_costs(answer: Printout, result: Performance, costs: Costs) -> None:
     parts = result.cost_breakdown(costs)
     total = result.cost(costs)
     answer.data.update(cost=total, cost_breakdown=parts)
@@ -165,7 +165,7 @@ def add_costs(answer: Answer, result: Performance, costs: Costs) -> None:
     answer.figures(titled("Cost a period", result), rows)
 
 
-def _add_distributions(answer: Answer, result: Performance) -> None:
+def _add_distributions(answer: Printout, result: Performance) -> None:
     if result.method == "estimate":
         tell(
             "note", "the distributions are left out, because an estimate has no intervals for them"
@@ -184,7 +184,7 @@ def _add_distributions(answer: Answer, result: Performance) -> None:
 
 
 def _add_next_periods(
-    answer: Answer, model: DescribedCase, horizon: int | None, start: int, exact: bool
+    answer: Printout, model: DescribedCase, horizon: int | None, start: int, exact: bool
 ) -> None:
     system = model.system
     policy = model.policy
@@ -211,7 +211,7 @@ def _add_next_periods(
     answer.figures(f"Over all periods, {origin}", [row])
 
 
-def _add_simulation(answer: Answer, simulation: Simulation) -> None:
+def _add_simulation(answer: Printout, simulation: Simulation) -> None:
     found = {
         name: (value, *simulation.interval(name)) for name, value in simulation.to_dict().items()
     }

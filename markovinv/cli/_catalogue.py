@@ -19,6 +19,7 @@ import typer
 from markovinv._errors import InputError
 from markovinv.catalog import (
     BATCH_OPTIONAL,
+    Options,
     Row,
     Workers,
     check_system_of,
@@ -26,10 +27,11 @@ from markovinv.catalog import (
     failed_row,
     on_estimates,
     options_of,
+    reading_for,
     run_for,
     without_unused,
 )
-from markovinv.cli._command import tell, tell_notes, write_result
+from markovinv.cli._command import tell, write_result
 from markovinv.cli._model import (
     CostOptions,
     FamilyOptions,
@@ -41,18 +43,25 @@ from markovinv.cli._model import (
     read_lead_time,
 )
 from markovinv.cli._options import FOR_MANY_CHAINS, FileOptions, ToleranceOptions, option, whole
-from markovinv.cli._progress import items_done, working
+from markovinv.cli._progress import items_done
+from markovinv.cli._questions import Reader, prompt
+from markovinv.cli._saved_options import options_to_save, saved_reading
 from markovinv.distributions import Fit
 from markovinv.files import (
     Catalog,
-    Reading,
+    Files,
+    MissingStock,
+    Repeats,
     Rows,
+    SavedRecipe,
     check_destination,
     check_table_path,
+    check_text_path,
     counted,
     csv_text,
     json_lines,
-    read_catalog,
+    read_recipe,
+    recipe_text,
     write_atomically,
     write_table,
 )
@@ -121,6 +130,21 @@ _WORKERS = "Workers"
 
 
 @dataclass(frozen=True)
+class StockOptions:
+    open_orders: Annotated[
+        Path | None, option(FILES, "--open-orders", "Each order's item, quantity and due.", "FILE")
+    ] = None
+    missing_stock: Annotated[
+        MissingStock | None,
+        option(FILES, "--missing-stock", "Stock that is not listed: zero or skip.", "KIND"),
+    ] = None
+    repeats: Annotated[
+        Repeats | None,
+        option(FILES, "--repeats", "A figure on all an item's rows: once or sum.", "KIND"),
+    ] = None
+
+
+@dataclass(frozen=True)
 class CatalogueOptions:
     file: Annotated[
         Path, typer.Argument(help="A CSV file or a workbook.", metavar="FILE", show_default=False)
@@ -140,6 +164,16 @@ class CatalogueOptions:
     parameters_sheet: Annotated[
         str | None, option(FILES, "--parameters-sheet", "Its sheet.", "NAME")
     ] = None
+    in_stock: Annotated[
+        Path | None,
+        option(FILES, "--in-stock", "Like the sales, with False where sold out.", "FILE"),
+    ] = None
+    recipe: Annotated[
+        Path | None, option(FILES, "--recipe", "Read and plan as this recipe says.", "FILE")
+    ] = None
+    save_recipe: Annotated[
+        Path | None, option(FILES, "--save-recipe", "Save the reading and the options.", "FILE")
+    ] = None
     min_order: Annotated[
         str | None, option("Order sizes", "--min-order", "The fewest units in one order.", "N")
     ] = None
@@ -150,9 +184,14 @@ class CatalogueOptions:
         str | None, option(_WORKERS, "--scheduler", "Run on this Dask scheduler.", "ADDRESS")
     ] = None
 
-    def check(self) -> None:
+    def inputs(self, stock: StockOptions | None) -> list[Path | None]:
+        return [self.file, self.parameters, self.in_stock, stock.open_orders if stock else None]
+
+    def check(self, stock: StockOptions | None = None) -> None:
+        if self.save_recipe:
+            self._check_recipe_path(self.save_recipe, stock)
         if self.output:
-            check_destination(self.output, self.file, self.parameters)
+            check_destination(self.output, *self.inputs(stock), self.recipe)
             check_table_path(self.output)
             if self.as_json and self.output.suffix.lower() in (".csv", ".tsv", ".xlsx"):
                 raise InputError(
@@ -166,9 +205,49 @@ class CatalogueOptions:
             return {}
         return {"min_order": whole("--min-order", self.min_order, 1)}
 
-    def read(self, reading: Reading) -> Catalog:
-        with working(f"reading {self.file.name}"):
-            return read_catalog(self.file, reading, self.parameters, self.parameters_sheet)
+    def read(
+        self, groups: list[Any], options: Options, stock: StockOptions | None = None
+    ) -> tuple[Catalog, Reader]:
+        """`groups` has all the command's options, and `stock` those that only a plan has."""
+        files = next(group for group in groups if isinstance(group, FileOptions))
+        saved = saved_reading(read_recipe(self.recipe)) if self.recipe else None
+        reading = files.reading(
+            saved, parameters_sheet=self.parameters_sheet, **vars(stock) if stock else {}
+        )
+        reader = Reader(files, reading_for(options, reading, for_plan=stock is not None))
+        sources = Files(self.file, self.parameters, stock and stock.open_orders, self.in_stock)
+        catalog = reader.read(sources, self.file.name)
+        if path := self.save_recipe or (reader.has_answers and self._ask_where_to_save(stock)):
+            recipe = SavedRecipe(
+                options_to_save(groups, reader.reading, path.parent), catalog.recipes
+            )
+            write_atomically(path, recipe_text(recipe))
+            tell("done", f"the recipe is in {path}")
+        return catalog, reader
+
+    def _check_recipe_path(self, path: Path, stock: StockOptions | None) -> None:
+        check_destination(path, *self.inputs(stock), self.output)
+        check_text_path(path, "a recipe", ".toml")
+
+    def _ask_where_to_save(self, stock: StockOptions | None) -> Path | None:
+        usual = self.recipe or self.file.with_suffix(".toml")
+        while True:
+            reply = prompt(
+                "",
+                "Save the answers as a recipe?",
+                f"Type y for {usual}, or another name, or Enter for no: ",
+            )
+            if reply.lower() in ("", "n", "no"):
+                return None
+            path = usual if reply.lower() in ("y", "yes") else Path(reply)
+            try:
+                self._check_recipe_path(path, stock)
+                if path.exists() and path != self.recipe:
+                    raise InputError(f"{path} exists already: name another file")
+            except InputError as error:
+                tell("error", error)
+            else:
+                return path
 
     @contextmanager
     def at_work(self, finished_rows: Callable[[], Rows] = list) -> Iterator[Workers]:
@@ -228,9 +307,9 @@ def batch(
 
     Example: markovinv batch parts.csv --policy base-stock --fill-rate 95% -L 2 -o plan.csv
     """
+    groups = list(locals().values())
     given.check()
     rates = costs.read(False)
-    reading = files.reading()
     defaults = given.defaults() | policy.levels() | family.read(lots, rates)[1] | targets.read()
     defaults["lead_time"] = read_lead_time(system.lead_time, False, not system.continuous)
     defaults["review_period"] = whole("--review-period", system.review_period, 1)
@@ -246,18 +325,19 @@ def batch(
         issue=system.issue,
     )
     check_system_of(options)
-    catalog = given.read(reading)
-    run = run_for(catalog, options, reading)
-    tell_notes(catalog.all_notes())
-    with (
-        given.at_work(lambda: without_unused(run.finished(), *BATCH_OPTIONAL)) as workers,
-        items_done(len(catalog.items)) as progress,
-    ):
-        rows = without_unused(run.results(workers, progress, failed_row), *BATCH_OPTIONAL)
-    given.write(rows)
-    given.tell_counts(rows, system.lost_sales)
-    _tell_totals(rows)
-    exit_if_any_failed(rows)
+    catalog, reader = given.read(groups, options)
+    with reader.doubts_last(catalog):
+        run = run_for(catalog, options, reader.reading)
+        reader.tell(catalog.all_notes())
+        with (
+            given.at_work(lambda: without_unused(run.finished(), *BATCH_OPTIONAL)) as workers,
+            items_done(len(catalog.items)) as progress,
+        ):
+            rows = without_unused(run.results(workers, progress, failed_row), *BATCH_OPTIONAL)
+        given.write(rows)
+        given.tell_counts(rows, system.lost_sales)
+        _tell_totals(rows)
+        exit_if_any_failed(rows)
 
 
 def _tell_totals(rows: list[Row]) -> None:

@@ -15,7 +15,7 @@ from markovinv.cli._command import tell
 from markovinv.cli._demand import DemandOptions
 from markovinv.cli._model import DescribedCase, LotOptions, PolicyOptions, SystemOptions
 from markovinv.cli._options import FileOptions, is_used, option, whole
-from markovinv.cli._output import Answer, OutputOptions
+from markovinv.cli._output import OutputOptions, Printout
 from markovinv.files import Reading, read_matrix_file
 from markovinv.inventory import Policy
 from markovinv.report import default_passage, has_endings, state_in_words, worked_steps
@@ -34,7 +34,7 @@ def read_chain(path: Path, demand: DemandOptions, is_more_given: bool, exact: bo
     if is_more_given or is_used(demand, *for_reading):
         raise InputError("--matrix is the whole chain: leave out the demand, system and policy")
     others = replace(demand.reading(), sheet=None, header_row=None, decimal=None, encoding=None)
-    if others != Reading():
+    if others != Reading() or demand.ask or demand.strict or demand.verbose:
         raise InputError(
             "--matrix is read with --sheet, --header-row, --decimal and --encoding only"
         )
@@ -98,7 +98,7 @@ def chain(
     Example: markovinv chain --mean 3 -s 2 -S 6 --lost-sales --from 6 --to 0
     """
     output.check(demand.history, options.matrix)
-    answer = Answer()
+    answer = Printout()
     origin = None
     if options.matrix is None:
         described = demand.read(output.exact, lambda: system.timing(follows_periods=True))
@@ -133,12 +133,12 @@ def chain(
     output.write(answer)
 
 
-def _add(answer: Answer, key: str, title: str, result: Any) -> None:
+def _add(answer: Printout, key: str, title: str, result: Any) -> None:
     answer.data[key] = result
     answer.table(title, result)
 
 
-def _add_long_run(answer: Answer, markov: MarkovChain) -> None:
+def _add_long_run(answer: Printout, markov: MarkovChain) -> None:
     classes = markov.recurrent_classes()
     transient = markov.transient_states()
     periods = [markov.period(members[0]) for members in classes]
@@ -160,7 +160,7 @@ def _add_long_run(answer: Answer, markov: MarkovChain) -> None:
         answer.table(f"Steady state within recurrent class {number}", distribution)
 
 
-def _add_absorption(answer: Answer, markov: MarkovChain) -> None:
+def _add_absorption(answer: Printout, markov: MarkovChain) -> None:
     chances = markov.absorption_probabilities()
     times = markov.mean_absorption_times()
     answer.data["absorption_probabilities"] = chances
@@ -175,7 +175,7 @@ def _listed(states: list[State]) -> str:
     return f"{names} and {others:,} more" if others > 0 else names
 
 
-def _add_requests(answer: Answer, markov: MarkovChain, options: ChainOptions) -> None:
+def _add_requests(answer: Printout, markov: MarkovChain, options: ChainOptions) -> None:
     if options.n_step is not None:
         n = whole("--n-step", options.n_step, least=0)
         _add(answer, "n_step", f"{n}-step matrix", markov.n_step(n))
@@ -189,7 +189,7 @@ def _add_requests(answer: Answer, markov: MarkovChain, options: ChainOptions) ->
         _add(answer, "mean_first_passage_matrix", "Mean first-passage times, in steps", times)
 
 
-def _add_passage(answer: Answer, markov: MarkovChain, options: ChainOptions) -> None:
+def _add_passage(answer: Printout, markov: MarkovChain, options: ChainOptions) -> None:
     if options.source is None or not options.targets:
         raise InputError("a first passage needs both --from and --to, as in --from 6 --to 0")
     source = _read_state(options.source, markov)

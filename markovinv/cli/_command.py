@@ -2,12 +2,13 @@
 
 import dataclasses
 import inspect
+import io
 import os
 import sys
 import warnings
 from collections.abc import Callable, Collection
 from contextvars import ContextVar
-from typing import Any, get_args
+from typing import Any
 
 import typer
 
@@ -17,7 +18,8 @@ from markovinv._messages import Term, respelled
 from markovinv.chain import label_text
 from markovinv.cli._options import FileOptions
 from markovinv.cli._progress import out_of_the_way, showing_progress
-from markovinv.files import Caution
+from markovinv.cli._saved_options import flags_of, saved_values
+from markovinv.files import read_recipe
 
 _FLAGS = ContextVar[Collection[str]]("flags", default=())
 """The flags of the command that is running."""
@@ -43,21 +45,34 @@ def tell(kind: str, message: str | Exception) -> None:
 
 def tell_notes(notes: list[str]) -> None:
     for note in notes:
-        tell("warning" if isinstance(note, Caution) else "note", note)
+        tell("note", note)
 
 
 def write_result(text: str) -> None:
     """Write to standard output, which may lead to a full disk or a closed pipe."""
     try:
         with out_of_the_way():
-            sys.stdout.write(text)
-            sys.stdout.flush()
+            _write_whole(text)
     except OSError as error:
         # Python would try again as it exits, and print a traceback.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):  # the reader, such as `head`, has seen enough
             raise typer.Exit(1) from None
         raise InputError(f"cannot write to standard output: {error.strerror}") from None
+
+
+def _write_whole(text: str) -> None:
+    """Unbuffered, standard output may take only a part of the text, and say so only as a count."""
+    stream = sys.stdout
+    if isinstance(raw := getattr(stream, "buffer", None), io.RawIOBase):
+        data = memoryview(
+            text.replace("\n", os.linesep).encode(stream.encoding, stream.errors or "strict")
+        )
+        while data:
+            data = data[raw.write(data) or 0 :]
+    else:
+        stream.write(text)
+    stream.flush()
 
 
 def _spelling(term: Term) -> str:
@@ -84,22 +99,29 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
     ]
     rarely_needed = {field.name for field in dataclasses.fields(FileOptions)}
     options.sort(key=lambda option: option.name in rarely_needed)
-    declared = [get_args(option.annotation)[1] for option in options]
-    # Typer keeps an option's first name where the default would be.
-    flags = {flag for one in declared for flag in (one.default, *(one.param_decls or ()))}
+    options.append(
+        inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+    )
+    fields = [field for group in groups.values() for field in dataclasses.fields(group)]
+    flags = {flag for field in fields for flag in flags_of(field)}
 
-    def command(**given: Any) -> None:
-        _FLAGS.set(flags)
-        filled = {
+    def filled(context: Any, given: dict[str, Any]) -> dict[str, Any]:
+        if path := given.get("recipe"):
+            typed = [x for x in given if context.get_parameter_source(x).name == "COMMANDLINE"]
+            given |= saved_values(read_recipe(path), path, groups.values(), typed)
+        return {
             name: group(**{field.name: given[field.name] for field in dataclasses.fields(group)})
             for name, group in groups.items()
         }
+
+    def command(context: Any, **given: Any) -> None:
+        _FLAGS.set(flags)
         try:
             with (
                 warnings.catch_warnings(record=True, action="default") as caught,
                 showing_progress(),
             ):
-                function(**filled)
+                function(**filled(context, given))
         except MemoryError:
             tell("error", out_of_memory())
             raise typer.Exit(2) from None

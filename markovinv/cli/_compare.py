@@ -15,7 +15,7 @@ from markovinv.cli._model import (
     goal_in_words,
 )
 from markovinv.cli._options import FOR_MANY_CHAINS, FOR_ONE_CHAIN, ToleranceOptions, is_used
-from markovinv.cli._output import Answer, NumericOutputOptions, titled
+from markovinv.cli._output import NumericOutputOptions, Printout, titled
 from markovinv.cli._progress import counting
 from markovinv.inventory import BaseStock, check_standard
 from markovinv.report import METHODS_IN_WORDS
@@ -38,7 +38,7 @@ def compare(
     """
     output.check(demand.history)
     described = demand.read(False, system.timing)
-    answer = Answer()
+    answer = Printout()
     reviewed = system.read(described, False)
     has_goal = is_used(costs) or is_used(targets)
     check_standard(reviewed, "a textbook formula")
@@ -80,7 +80,7 @@ def compare(
     output.write(answer)
 
 
-def _add_comparison(answer: Answer, comparison: Comparison) -> None:
+def _add_comparison(answer: Printout, comparison: Comparison) -> None:
     answer.data.update({method: result.to_dict() for method, result in comparison.items()})
     answer.data["errors"] = errors = {method: comparison.errors(method) for method in METHODS}
     answer.words("Methods", METHODS_IN_WORDS)
@@ -96,7 +96,7 @@ def _add_comparison(answer: Answer, comparison: Comparison) -> None:
     _add_broken_assumptions(answer, comparison)
 
 
-def _add_choices(answer: Answer, choices: Choices) -> None:
+def _add_choices(answer: Printout, choices: Choices) -> None:
     records = choices.to_records()
     for row in records:
         method = row["method"]
@@ -114,7 +114,7 @@ def _add_choices(answer: Answer, choices: Choices) -> None:
     )
 
 
-def _add_broken_assumptions(answer: Answer, comparison: Comparison) -> None:
+def _add_broken_assumptions(answer: Printout, comparison: Comparison) -> None:
     broken = comparison.broken_assumptions
     answer.data["broken_assumptions"] = [assumption._asdict() for assumption in broken]
     lines = {name: f"{explanation} ({', '.join(methods)})" for name, methods, explanation in broken}

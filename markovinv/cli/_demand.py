@@ -17,7 +17,7 @@ from markovinv.catalog import add_forecasts, cover_of, fit_item
 from markovinv.chain import MarkovChain, label_text, number_text
 from markovinv.cli._command import tell_notes
 from markovinv.cli._options import FileOptions, option, parameter, probabilities, whole
-from markovinv.cli._progress import working
+from markovinv.cli._questions import Reader
 from markovinv.distributions import (
     Distribution,
     Fit,
@@ -32,13 +32,14 @@ from markovinv.distributions import (
 from markovinv.files import (
     PARAMETER_ROLES,
     Catalog,
+    Files,
     Item,
     Period,
     Reading,
     SkippedDates,
     counted,
     given_lead_time,
-    read_item,
+    item_named,
 )
 from markovinv.inventory import Modulated, PhasedDemand, Seasonal
 
@@ -232,7 +233,9 @@ class DemandOptions(FileOptions):
             "fit": "history",
             "size": "rate",
         }
-        if self.history is None and self.reading() != Reading():
+        if self.history is None and (
+            self.reading() != Reading() or self.ask or self.strict or self.verbose
+        ):
             raise InputError("the options for reading a file go with --history, which is missing")
         for name, needed in needs.items():
             if getattr(self, name) is not None and getattr(self, needed) is None:
@@ -283,10 +286,12 @@ class DemandOptions(FileOptions):
     def _from_history(
         self, path: Path, exact: bool, timing: Callable[[], ForecastTiming]
     ) -> DescribedDemand:
-        reading = self.reading()
-        with working(f"reading {path.name}"):
-            item, catalog = read_item(path, self.item, reading)
-        notes = catalog.notes
+        needs_spread = self.fit is not Fit.POISSON
+        reader = Reader(
+            self, replace(self.reading(), wanted_item=self.item, needs_spread=needs_spread)
+        )
+        catalog = reader.read(Files(path), path.name)
+        item, notes, reading = item_named(catalog, self.item), catalog.notes, reader.reading
         independent_over = None
         demand: Distribution | PhasedDemand
         fit = self.fit or Fit.MOMENTS
@@ -303,11 +308,13 @@ class DemandOptions(FileOptions):
             if role in PARAMETER_ROLES
         ]
         if own:
-            notes.append(
+            item.notes.append(
                 f"the file gives {', '.join(own)}, but only batch and plan use that: here the "
                 "options count"
             )
-        tell_notes(notes + item.notes + remarks)
+        with reader.doubts_last(catalog):
+            reader.tell(notes)
+            tell_notes(item.notes + remarks)
         count = None if item.history is None else len(item.history)
         source = "the parameters" if count is None else counted(count, "observation")
         origin = f"{family}, from {source} of {label_text(item.name)}"
@@ -328,7 +335,7 @@ def _add_forecast(
         add_forecasts(catalog, given)
         item.parameters |= own
         low, high = item.parameters["forecast"].interval(0.9)
-        catalog.notes.append(
+        item.notes.append(
             f"the figures are estimates from a forecast: mean demand lies between {low:.4g} and "
             f"{high:.4g} with a chance of 90%, and that doubt is in them"
         )

@@ -18,7 +18,7 @@ from markovinv.cli._command import tell
 from markovinv.cli._demand import DemandOptions
 from markovinv.cli._model import CostOptions, DescribedCase, LotOptions, SystemOptions, share
 from markovinv.cli._options import FOR_MANY_CHAINS, ToleranceOptions, option, whole
-from markovinv.cli._output import Answer, figure
+from markovinv.cli._output import Printout, figure
 from markovinv.cli._progress import sweep_progress, working
 from markovinv.files import check_destination, write_atomically
 from markovinv.inventory import Costs, Policy, among_estimates, estimate_columns
@@ -33,7 +33,7 @@ _MOST_ROWS = 25
 _LEAST_CHANCE_IN_GRID = 1e-6
 
 
-def add_rule(answer: Answer, best: OptimalPolicy) -> None:
+def add_rule(answer: Printout, best: OptimalPolicy) -> None:
     answer.data["levels"] = None
     if best.levels is not None and any(best.levels):
         rows = _levels(best)
@@ -87,7 +87,7 @@ def _coordinates(row: dict[str, Any]) -> dict[str, int]:
     return state | {"owed": max(-row["net_stock"], 0)} | stock | due
 
 
-def _add_grid(answer: Answer, rows: list[dict[str, Any]], down: str, across: str) -> None:
+def _add_grid(answer: Printout, rows: list[dict[str, Any]], down: str, across: str) -> None:
     if len({row[across] for row in rows}) > len({row[down] for row in rows}):
         down, across = across, down
     orders = {(row[down], row[across]): row["order"] for row in rows}
@@ -101,7 +101,7 @@ def _add_grid(answer: Answer, rows: list[dict[str, Any]], down: str, across: str
     answer.sections.append(("The rule: the order in each state that it leads to", table))
 
 
-def _add_list(answer: Answer, rows: list[dict[str, Any]], names: list[str]) -> None:
+def _add_list(answer: Printout, rows: list[dict[str, Any]], names: list[str]) -> None:
     title = "The rule: the order in each state that it leads to"
     if len(names) > 1 and len(rows) > _MOST_ROWS:
         least = sorted(row["probability"] for row in rows)[-_MOST_ROWS]
@@ -157,7 +157,7 @@ def answer_of_all_rules(
     rates: CostOptions,
     accuracy: ToleranceOptions,
     options: OptimalOptions,
-) -> Answer:
+) -> Printout:
     described = demand.read(False, lambda: timing.timing(True))
     costs = rates.read(False)
     system: Any = timing.read(described, False)
@@ -168,7 +168,7 @@ def answer_of_all_rules(
     with sweep_progress():
         best = optimal_policy(system, costs or Costs(), **options.read(), **asked)
     model = DescribedCase(described, system, [])
-    answer = Answer()
+    answer = Printout()
     answer.words("Assumed", {**model.system_in_words(), "Sought": _in_words(best, asked)})
     _add_cost(answer, best)
     with working("following the rule"):
@@ -201,7 +201,7 @@ def _in_words(best: OptimalPolicy, asked: dict[str, Any]) -> str:
     return words
 
 
-def _add_cost(answer: Answer, best: OptimalPolicy) -> None:
+def _add_cost(answer: Printout, best: OptimalPolicy) -> None:
     answer.data |= {"cost": best.cost, "bounds": best.bounds, "searched": best.searched}
     answer.data |= {"horizon": best.horizon, "discount": best.discount}
     span = "in all" if best.horizon or best.discount else "a period"
@@ -217,7 +217,7 @@ def _add_cost(answer: Answer, best: OptimalPolicy) -> None:
     answer.words("The best of all rules", lines | {"Searched": best.searched})
 
 
-def _add_simple_policies(answer: Answer, best: OptimalPolicy, tolerance: Any) -> Policy | None:
+def _add_simple_policies(answer: Printout, best: OptimalPolicy, tolerance: Any) -> Policy | None:
     """Add the best policy of each simple kind, and return the best base stock, if there is one."""
     found = best.simple_policies(tolerance=tolerance)
     name, optimum = ("cost", best.cost) if best.profit is None else ("profit", best.profit)

@@ -23,7 +23,7 @@ from markovinv.cli._model import (
 )
 from markovinv.cli._optimal import OptimalOptions, answer_of_all_rules
 from markovinv.cli._options import FOR_MANY_CHAINS, ToleranceOptions, is_used, option, whole
-from markovinv.cli._output import Answer, NumericOutputOptions, titled, with_interval
+from markovinv.cli._output import NumericOutputOptions, Printout, titled, with_interval
 from markovinv.cli._progress import counting, working
 from markovinv.files import write_table
 from markovinv.inventory import (
@@ -101,7 +101,7 @@ def optimize(
     best = min(found.values(), key=rank)
 
     model = DescribedCase(described, best.system, best.policy)
-    answer = Answer()
+    answer = Printout()
     sought = goal_in_words(kind, fixed, rates, levels, within)
     answer.words("Assumed", {**model.system_in_words(), "Sought": sought})
     _add_best(answer, best, seeks_cap)
@@ -142,7 +142,7 @@ def _best_by_review_period(
     return found
 
 
-def _add_best(answer: Answer, best: Optimum, seeks_cap: bool) -> None:
+def _add_best(answer: Printout, best: Optimum, seeks_cap: bool) -> None:
     answer.data.update(policy_fields(best.policy))
     if seeks_cap:
         answer.data["max_order"] = best.policy.max_order
@@ -162,7 +162,7 @@ def _review_period_rows(
     return among_estimates(rows)
 
 
-def _add_wait(answer: Answer, result: Performance, within: int) -> None:
+def _add_wait(answer: Printout, result: Performance, within: int) -> None:
     share = 1 - result._miss("fill_rate", within)
     width = result._width("fill_rate", within)
     answer.data["fill_rate_within"] = share
@@ -202,7 +202,7 @@ def _columns(
 
 
 def _add_neighbours(
-    answer: Answer, best: Optimum, costs: Costs | None, targets: dict[str, float], within: int
+    answer: Printout, best: Optimum, costs: Costs | None, targets: dict[str, float], within: int
 ) -> None:
     points = {best.policy: best.performance, **best.neighbours()}
     ordered = sorted(points, key=lambda policy: (policy.s, policy.S))

@@ -12,15 +12,15 @@ from markovinv._errors import InputError
 from markovinv._numbers import is_sympy, parse_number, parse_parameter, shown, whole_number
 from markovinv.core import USUAL_ERROR, Tolerance
 from markovinv.files import (
+    READING_ARGUMENTS,
     Blanks,
     DateOrder,
     DecimalSign,
+    HiddenRows,
     Layout,
     Period,
     Reading,
     Sign,
-    read_conditions,
-    read_time_unit,
 )
 
 
@@ -81,6 +81,7 @@ def probabilities(name: str, text: str, exact: bool, whole_values: bool = True) 
 
 
 _PANEL = "Reading a file, where it is not recognised"
+_DOUBTS = "Doubts about a file"
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class FileOptions:
     ] = None
     where: Annotated[
         list[str] | None,
-        option(_PANEL, "--where", "Rows to keep: Status=Shipped, or Status!=Void.", "TEST"),
+        option(_PANEL, "--where", "Rows to keep: Status=Shipped, Status!=Void or Qty<500.", "TEST"),
     ] = None
     by: Annotated[
         list[str] | None, option(_PANEL, "--by", "Split each item by this, as by site.", "HEADER")
@@ -135,35 +136,22 @@ class FileOptions:
     lead_time_unit: Annotated[
         str | None, option(_PANEL, "--lead-time-unit", "days, weeks, months or periods.", "UNIT")
     ] = None
+    hidden_rows: Annotated[
+        HiddenRows | None, option(_PANEL, "--hidden-rows", "In a workbook: read or skip.", "KIND")
+    ] = None
+    accept: Annotated[
+        list[str] | None, option(_DOUBTS, "--accept", "A doubt that is no fault.", "SUBJECT")
+    ] = None
+    ask: Annotated[bool, option(_DOUBTS, "--ask", "Ask about each doubt.")] = False
+    strict: Annotated[bool, option(_DOUBTS, "--strict", "Stop on any doubt.")] = False
+    verbose: Annotated[bool, option(_DOUBTS, "--verbose", "Print the whole account.")] = False
 
-    def reading(self) -> Reading:
-        columns = {}
-        for pair in self.columns or ():
-            role, equals, header = pair.partition("=")
-            if not equals:
-                raise InputError(
-                    f"--column takes a role and a header, as in item=SKU, not {pair!r}"
-                )
-            columns[role.replace("-", "_")] = header
+    def reading(self, base: Reading | None = None, **more: Any) -> Reading:
+        """These options and `more`, on top of those of a recipe."""
         line = None if self.header_row is None else whole("--header-row", self.header_row, 0)
-        return Reading(
-            self.layout,
-            self.period,
-            self.sheet,
-            line,
-            columns,
-            self.ignore or (),
-            self.decimal,
-            self.date_order,
-            self.encoding,
-            read_conditions(self.where),
-            self.by or (),
-            self.count_lines,
-            self.demand_sign,
-            self.blanks,
-            self.since_first_sale,
-            read_time_unit(self.lead_time_unit),
-        )
+        given = vars(self) | more | {"header_row": line}
+        options = [(name, given.get(name)) for name in READING_ARGUMENTS]
+        return (base or Reading()).amended(pair for pair in options if pair[1] is not False)
 
 
 # --------------------------------------------------------------------------------------------------

@@ -1,6 +1,6 @@
 """A command's answer, and how it is written: as text, Markdown, LaTeX or JSON.
 
-A command adds each part to an `Answer` once. A part is a dict of words, a list of figures, a table
+A command adds each part to a `Printout` once. A part is a dict of words, a list of figures, a table
 or an `Explanation`. The output options then choose the form and the destination.
 """
 
@@ -192,7 +192,7 @@ _PANEL = "Output"
 
 
 @dataclass
-class Answer:
+class Printout:
     """What a command found: `data` for JSON, and titled `sections` for the other forms."""
 
     data: dict[str, Any] = field(default_factory=dict)
@@ -262,7 +262,7 @@ class NumericOutputOptions:
             return ".md"
         return self.output.suffix.lower() if self.output else ".txt"
 
-    def write(self, answer: Answer) -> None:
+    def write(self, answer: Printout) -> None:
         form = self._form()
         if form == ".json":
             text = json.dumps(for_json(answer.data), indent=2, allow_nan=False)

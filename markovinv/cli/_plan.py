@@ -1,12 +1,14 @@
 """`markovinv plan` and `markovinv backtest`: a whole catalogue, from a forecast."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from markovinv.catalog import Job, options_of, read_aim
-from markovinv.cli._catalogue import FILES, CatalogueOptions, exit_if_any_failed
-from markovinv.cli._command import tell, tell_notes
+from markovinv.catalog import Backtest, Job, Plan, options_of, read_aim
+from markovinv.cli._catalogue import FILES, CatalogueOptions, StockOptions, exit_if_any_failed
+from markovinv.cli._command import tell
 from markovinv.cli._model import (
     CostOptions,
     FamilyOptions,
@@ -74,6 +76,7 @@ class StartOptions:
 
 def plan(
     given: CatalogueOptions,
+    stock: StockOptions,
     page: ReportOptions,
     aim: AimOptions,
     targets: TargetOptions,
@@ -91,27 +94,29 @@ def plan(
 
     Example: markovinv plan sales.csv --fill-rate 95% -L 2 -o plan.xlsx --report plan.html
     """
+    groups = dict(locals())
     if page.report:
-        check_destination(page.report, given.file, given.parameters, given.output)
+        others = given.output, given.recipe, given.save_recipe
+        check_destination(page.report, *given.inputs(stock), *others)
         check_text_path(page.report, "a web page", ".html", ".htm")
         require_matplotlib()
-    job = _job(given, aim, targets, system, family, policy, lots, costs, accuracy, files)
-    with given.at_work() as workers, share_done("planning") as progress:
-        result = job.plan(workers, progress, with_rivals=page.report is not None)
-    given.write(list(result))
-    tell_notes(result.notes[len(job.notes) :])
-    if page.report:
-        with working("drawing the page"):
-            write_atomically(
-                page.report, plan_report(result, title=f"Stock plan for {given.file.name}")
-            )
-        tell("done", f"the report is in {page.report}")
-    given.tell_counts(result, system.lost_sales)
-    exit_if_any_failed(result)
+    with _job(**groups) as (job, tell_result):
+        with given.at_work() as workers, share_done("planning") as progress:
+            result = job.plan(workers, progress, with_rivals=page.report is not None)
+        given.write(list(result))
+        tell_result(result)
+        if page.report:
+            with working("drawing the page"):
+                title = f"Stock plan for {given.file.name}"
+                write_atomically(page.report, plan_report(result, title=title))
+            tell("done", f"the report is in {page.report}")
+        given.tell_counts(result, system.lost_sales)
+        exit_if_any_failed(result)
 
 
 def backtest(
     given: CatalogueOptions,
+    stock: StockOptions,
     aim: AimOptions,
     first: StartOptions,
     targets: TargetOptions,
@@ -127,22 +132,25 @@ def backtest(
 
     Example: markovinv backtest sales.csv --fill-rate 95% -L 2 --horizon 3
     """
+    groups = dict(locals())
     start = None if first.start is None else whole("--start", first.start)
-    job = _job(given, aim, targets, system, family, policy, lots, costs, accuracy, files)
-    with given.at_work() as workers, share_done("replaying") as progress:
-        past = job.backtest(start, workers, progress)
-    given.write(list(past))
-    tell_notes(past.notes[len(job.notes) :])
-    for row in past:
-        promise = "" if row["promised"] is None else f"promised {row['promised']:.1%} and "
-        tell(
-            "done",
-            f"{METHODS[row['method']]} {promise}delivered {row['delivered']:.1%}, with stock worth "
-            f"{amount(row['stock_value'])}",
-        )
+    with _job(**groups) as (job, tell_result):
+        with given.at_work() as workers, share_done("replaying") as progress:
+            past = job.backtest(start, workers, progress)
+        given.write(list(past))
+        tell_result(past)
+        for row in past:
+            promise = "" if row["promised"] is None else f"promised {row['promised']:.1%} and "
+            tell(
+                "done",
+                f"{METHODS[row['method']]} {promise}delivered {row['delivered']:.1%}, with stock "
+                f"worth {amount(row['stock_value'])}",
+            )
 
 
+@contextmanager
 def _job(
+    stock: StockOptions,
     given: CatalogueOptions,
     aim: AimOptions,
     targets: TargetOptions,
@@ -152,9 +160,11 @@ def _job(
     lots: LotOptions,
     costs: CostOptions,
     accuracy: ToleranceOptions,
-    files: FileOptions,
-) -> Job:
-    given.check()
+    **others: Any,
+) -> Iterator[tuple[Job, Callable[[Plan | Backtest], None]]]:
+    """The job, and a function that tells the notes which its result adds. The doubts come last."""
+    groups = [given, stock, aim, targets, system, family, policy, lots, costs, accuracy]
+    given.check(stock)
     rates = costs.read(False)
     levels = targets.read()
     goal = aim.read(levels.pop("fill_rate", None))
@@ -173,7 +183,12 @@ def _job(
         issue=system.issue,
         tolerance=tolerance,
     )
-    reading = replace(files.reading(), for_plan=True)
-    job = Job(given.read(reading), options, reading, goal, [])
-    tell_notes(job.notes)
-    return job
+    catalog, reader = given.read([*groups, *others.values()], options, stock)
+    with reader.doubts_last(catalog):
+        job = Job(catalog, options, reader.reading, goal, [])
+        reader.tell(job.notes)
+
+        def tell_result(result: Plan | Backtest) -> None:
+            reader.tell(result.notes[len(job.notes) : len(result.notes) - len(result.doubts)])
+
+        yield job, tell_result

@@ -14,7 +14,7 @@ from markovinv._numbers import finite_number, non_negative
 from markovinv.cli._demand import DemandOptions, DescribedDemand, ForecastTiming
 from markovinv.cli._model import read_lead_time, share
 from markovinv.cli._options import option, parameter, whole
-from markovinv.cli._output import Answer, NumericOutputOptions
+from markovinv.cli._output import NumericOutputOptions, Printout
 from markovinv.distributions import Distribution, compound_poisson, geometric, poisson
 from markovinv.files import write_table
 from markovinv.inventory import CRITERIA, PhasedDemand, RunOutRisk, as_days
@@ -107,7 +107,7 @@ def runout(demand: DemandOptions, options: RunOutOptions, output: NumericOutputO
         f"and {risk.lead_time.quantile(0)} at the earliest",
         "Running out": "the demand so far is at least the stock",
     }
-    answer = Answer()
+    answer = Printout()
     answer.words("Assumed", lines)
     if options.stock is not None:
         _add_risks(answer, risk, whole("--stock", options.stock, 0), options.day)
@@ -127,7 +127,7 @@ def runout(demand: DemandOptions, options: RunOutOptions, output: NumericOutputO
     output.write(answer)
 
 
-def _add_risks(answer: Answer, risk: RunOutRisk, stock: int, day: str | None) -> None:
+def _add_risks(answer: Printout, risk: RunOutRisk, stock: int, day: str | None) -> None:
     peak = risk.peak(stock)
     rows: list[tuple[str, Any, str]] = [
         ("peak_day", peak.day, "the day on which an empty shelf is likeliest"),
@@ -142,7 +142,7 @@ def _add_risks(answer: Answer, risk: RunOutRisk, stock: int, day: str | None) ->
 
 
 def _add_stocks(
-    answer: Answer, risk: RunOutRisk, allowed: float, paper: dict[str, Any] | None
+    answer: Printout, risk: RunOutRisk, allowed: float, paper: dict[str, Any] | None
 ) -> None:
     """Add the least stocks that keep the risk within `allowed`.
 

@@ -1,15 +1,16 @@
 """Reading and writing users' tables. Everything here is private.
 
-A file is read in three steps, each with a folder: `sources` turns it into a grid of text, `table`
-finds the header and a role for each column, and `layouts` makes items of the rows. `periods` knows
-dates and the labels of periods. `_catalog.read_catalog` runs the steps.
+`sources` turns a file into a grid of text. Reading then has three steps, each with a folder.
 
-One rule holds throughout: whatever could change the meaning of the numbers is either understood
-and told, or stops the reading with the option that settles it.
+1. `propose` looks at the grid and makes a recipe. Only this step guesses.
+2. `apply` follows the recipe, and gives items.
+3. `account` explains every column, line, unit and item. What it cannot explain is a doubt.
+
+`periods` knows dates and the labels of periods. `Files.read` in `_catalog.py` runs the steps.
 """
 
-from markovinv.files._catalog import read_catalog
-from markovinv.files._history import read_item
+from markovinv.files._catalog import Files, item_named
+from markovinv.files._doubts import Answer, Doubt, UnsettledError, flag_of
 from markovinv.files._items import Catalog, Item
 from markovinv.files._matrix import read_matrix_file
 from markovinv.files._output import (
@@ -23,17 +24,27 @@ from markovinv.files._output import (
     write_table,
 )
 from markovinv.files._reading import (
+    READING_ARGUMENTS,
     Blanks,
     DateOrder,
     DecimalSign,
+    HiddenRows,
     Layout,
+    MissingStock,
     Period,
     Reading,
+    Repeats,
     Sign,
-    as_list,
-    read_conditions,
-    read_time_unit,
+    enum_member,
+    reading_of,
 )
-from markovinv.files._words import Caution, amount, counted, some_of
+from markovinv.files._recipe import (
+    COST_ROLES,
+    LOT_ROLES,
+    MOMENT_ROLES,
+    PARAMETER_ROLES,
+    SHARE_ROLES,
+)
+from markovinv.files._saved_recipes import SavedRecipe, read_recipe, recipe_text
+from markovinv.files._words import Caution, Headline, amount, counted, some_of
 from markovinv.files.periods import SkippedDates, given_lead_time
-from markovinv.files.table import COST_ROLES, LOT_ROLES, MOMENT_ROLES, PARAMETER_ROLES, SHARE_ROLES

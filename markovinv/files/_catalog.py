@@ -1,88 +1,237 @@
-"""The one reader of demand: it recognises a table's layout, and says what it recognised."""
+"""The one reader of demand. It runs the three steps on each file, and joins the files."""
 
-import math
-from collections import Counter
+import difflib
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from markovinv._errors import InputError
+from markovinv._errors import InputError, MarkovInvError
 from markovinv._numbers import shown
-from markovinv.files._items import Catalog, Item
+from markovinv.files._doubts import Answer, Doubt, UnsettledError, refusal
+from markovinv.files._items import Applied, Catalog, Item
 from markovinv.files._launches import drop_before_first_sale, note_late_starts
-from markovinv.files._reading import Blanks, Layout, Period, Reading, Sign
-from markovinv.files._second_table import add_second_table
-from markovinv.files._words import Caution, listed, plain_letters, some_of
-from markovinv.files.layouts import (
-    is_a_spread,
-    read_columns,
-    read_log,
-    read_parameters,
-    read_rows,
-    recognise,
-    with_years_across,
+from markovinv.files._reading import Blanks, Layout, MissingStock, Reading, Sign
+from markovinv.files._recipe import Part
+from markovinv.files._saved_recipes import as_saved
+from markovinv.files._words import folded, listed
+from markovinv.files.account import (
+    account_for_columns,
+    account_for_items,
+    account_for_lines,
+    account_for_matches,
+    account_for_times,
+    headline_of,
+    measure,
 )
-from markovinv.files.sources import check_items, read_grid
-from markovinv.files.table import Table
+from markovinv.files.apply import (
+    add_in_stock,
+    add_open_orders,
+    add_second_table,
+    apply_columns,
+    apply_log,
+    apply_means,
+    apply_rows,
+    leave_out_sold_out,
+)
+from markovinv.files.propose import Proposal, propose
+from markovinv.files.sources import Source, check_items
 
-_OF_LEAD_TIMES = ("lead_time", "like_lead_time", "lead_time_sd")
-_READERS = {
-    Layout.COLUMNS: read_columns,
-    Layout.ROWS: read_rows,
-    Layout.LOG: read_log,
-    Layout.PARAMETERS: read_parameters,
+_APPLY = {
+    Layout.COLUMNS: apply_columns,
+    Layout.ROWS: apply_rows,
+    Layout.LOG: apply_log,
+    Layout.PARAMETERS: apply_means,
 }
+_CELLS_TO_READ_AGAIN = 30_000_000  # in all, to try out answers
+_MOST_READINGS = 100
+_MOST_QUESTIONS = 8
 
 
-def read_catalog(
-    source: Any, reading: Reading, parameters: Any = None, parameters_sheet: str | None = None
-) -> Catalog:
-    """`parameters` is a second table, with a row for each item. A sheet alone is in `source`."""
-    if reading.count_lines and reading.layout not in (None, Layout.LOG):
-        raise InputError(f"--count-lines is for a log, and --layout is {reading.layout}")
-    first = None if isinstance(source, Mapping) else Table(read_grid(source, reading), reading)
-    second = None
-    if parameters is not None or parameters_sheet is not None:
-        other = replace(reading, sheet=parameters_sheet, header_row=None)
-        second = Table(read_grid(source if parameters is None else parameters, other), other)
-    tables = [table for table in (first, second) if table]
-    _check_headers(reading, first, tables)
+class Files:
+    """A history, and the tables beside it. Each is a path, a frame or records."""
 
-    if first is None:
-        check_items(len(source))
-        items = [_listed_item(str(name), history, reading) for name, history in source.items()]
-        catalog = Catalog("the histories", items, reading.period, [])
-    else:
-        layout = reading.layout or recognise(first)
-        if layout is Layout.ROWS:
-            first = tables[0] = with_years_across(first)
-        items, period = _READERS[layout](first)
-        catalog = Catalog(first.grid.name, items, period, first.notes, is_log=layout is Layout.LOG)
-    if not catalog.items:
-        raise InputError(f"{catalog.name} has no items")
-    catalog.mismatches = add_second_table(catalog, second, first) if second else []
-    _note_unread(catalog, tables)
-    catalog.notes.append(_units_in_words(catalog, tables, reading))
-    _keep_namesakes_apart(catalog)
-    if reading.since_first_sale:
-        drop_before_first_sale(catalog)
-    elif not reading.for_plan:  # a forecast allows for new items by itself
-        note_late_starts(catalog)
-    for item in catalog.items:
-        if item.series is not None and all(map(math.isnan, item.series)):
-            item.fail("no period has a usable quantity")
-    catalog.notes = list(dict.fromkeys(catalog.notes))
-    return catalog
+    def __init__(
+        self, history: Any, parameters: Any = None, open_orders: Any = None, in_stock: Any = None
+    ) -> None:
+        given = dict(zip(Part, (history, parameters, open_orders, in_stock), strict=True))
+        self._sources = {part: Source(one) for part, one in given.items() if one is not None}
+        self._sources.setdefault(Part.HISTORY, Source(history))
+        self._cells: dict[Part, int] = {}
+
+    def read(self, reading: Reading) -> Catalog:
+        """With its account and its doubts. A refusal lists all that is unsettled."""
+        try:
+            catalog = self._read(reading, is_trial=False)
+        except UnsettledError as error:
+            raise refusal(*self._all_unsettled(reading, error.doubts[0])) from None
+        accepted = set(map(folded, reading.accept))
+        catalog.notes += [
+            f"accepted: {x.fact}" for x in catalog.doubts if folded(x.subject) in accepted
+        ]
+        catalog.doubts = [x for x in catalog.doubts if folded(x.subject) not in accepted]
+
+        def trial(answer: Answer) -> Catalog:
+            return self._read(reading.answered(answer), is_trial=True)
+
+        measure(catalog, trial, self._readings_allowed())
+        return catalog
+
+    def _readings_allowed(self) -> int:
+        return min(_CELLS_TO_READ_AGAIN // (sum(self._cells.values()) or 1), _MOST_READINGS)
+
+    def _all_unsettled(self, reading: Reading, doubt: Doubt) -> list[Doubt]:
+        """Try each answer, and drop those that fail. The first that works leads to the next."""
+        found, readings = [doubt], self._readings_allowed()
+        while len(found) < _MOST_QUESTIONS and readings >= len(doubt.answers):
+            readings -= len(doubt.answers)
+            outcomes: dict[Answer, Doubt | None] = {}
+            failure = None
+            for answer in doubt.answers:
+                try:
+                    self._read(reading.answered(answer), is_trial=False)
+                    outcomes[answer] = None
+                except UnsettledError as error:
+                    if error.doubts[0].fact != doubt.fact:
+                        outcomes[answer] = error.doubts[0]
+                except MarkovInvError as error:
+                    failure = failure or f"With {answer}, the reading stops too: {error}".rstrip(
+                        "."
+                    )
+            doubt.answers = list(outcomes)
+            if failure and not outcomes:
+                doubt.fact += f". {failure}"
+            if not outcomes or (following := outcomes[doubt.answers[0]]) is None:
+                break
+            reading, doubt = reading.answered(doubt.answers[0]), following
+            found.append(doubt)
+        return found
+
+    def _read(self, reading: Reading, is_trial: bool) -> Catalog:
+        """A trial only shows what an answer would change, and needs no account."""
+        if reading.count_lines and reading.layout not in (None, Layout.LOG):
+            raise InputError(f"--count-lines is for a log, and --layout is {reading.layout}")
+        first, applied, catalog = self._history(reading)
+        if first and not is_trial:
+            account_for_lines(first, applied)
+        beside = self._add_others(catalog, first, reading)
+        tables = [first, *beside] if first else beside
+        _check_headers(reading, first, tables)
+        if reading.missing_stock is MissingStock.ZERO:
+            _fill_missing_stock(catalog)
+        if reading.since_first_sale:
+            drop_before_first_sale(catalog)
+        elif not reading.for_plan and not is_trial:  # a forecast allows for new items by itself
+            note_late_starts(catalog)
+        for item in catalog.items:
+            if item.series is not None and np.isnan(item.series).all():
+                item.fail("no period has a usable quantity")
+        account_for_items(catalog, first, reading)
+        if is_trial:
+            return catalog
+        for table in beside:
+            account_for_lines(table, None)
+            account_for_matches(catalog, table)
+        for table in tables:
+            account_for_columns(table, catalog, applied.lines if table is first else None)
+        times = account_for_times(
+            catalog, [x for x in tables if x.part in (Part.HISTORY, Part.PARAMETERS)], reading
+        )
+        notes = [note for table in tables for note in _notes_of(table, times)]
+        notes += [times] if first is None else []
+        catalog.notes = list(dict.fromkeys(notes + catalog.notes))
+        catalog.doubts += {x.fact: x for table in tables for x in table.doubts}.values()
+        catalog.recipes = {table.part: as_saved(table) for table in tables}
+        return catalog
+
+    def _table(self, part: Part, reading: Reading, catalog: Catalog | None = None) -> Proposal:
+        source = self._sources.get(part, self._sources[Part.HISTORY])
+        option = {Part.HISTORY: "sheet", Part.PARAMETERS: "parameters_sheet"}.get(part, "")
+        grid = source.grid(getattr(reading, option, None), reading.encoding, option)
+        self._cells[part] = grid.codes.size
+        if catalog is None:
+            return propose(grid, reading, part)
+        codes = {item.code for item in catalog.items}
+        return propose(grid, replace(reading, header_row=None), part, catalog.period, codes)
+
+    def _history(self, reading: Reading) -> tuple[Proposal | None, Applied, Catalog]:
+        given = self._sources[Part.HISTORY].given
+        if isinstance(given, Mapping):
+            table, name, period = None, "the histories", reading.period
+            applied = Applied(_listed_items(given, reading))
+        else:
+            table = self._table(Part.HISTORY, reading)
+            applied, name, period = (
+                _APPLY[table.recipe.layout](table),
+                table.name,
+                table.recipe.period,
+            )
+        if not applied.items:
+            raise InputError(f"{name} has no items")
+        catalog = Catalog(
+            name, applied.items, period, [], is_log=bool(applied.lines), today=applied.today
+        )
+        return table, applied, catalog
+
+    def _add_others(
+        self, catalog: Catalog, first: Proposal | None, reading: Reading
+    ) -> list[Proposal]:
+        tables = []
+        if Part.PARAMETERS in self._sources or reading.parameters_sheet is not None:
+            tables.append(table := self._table(Part.PARAMETERS, reading, catalog))
+            # A condition on a column that it alone has chooses the items.
+            selects = any(not (first and first.find(one.header)) for _, one in table.conditions)
+            add_second_table(catalog, table, selects)
+        if Part.OPEN_ORDERS in self._sources:
+            tables.append(table := self._table(Part.OPEN_ORDERS, reading, catalog))
+            add_open_orders(catalog, table)
+        if Part.IN_STOCK not in self._sources:
+            return tables
+        if isinstance(given := self._sources[Part.IN_STOCK].given, Mapping):
+            _add_listed_flags(catalog, given)
+            return tables
+        layout = reading.layout if reading.layout in (Layout.ROWS, Layout.COLUMNS) else None
+        plain = {"count_lines": False, "demand_sign": None, "for_plan": False, "wanted_item": None}
+        of_flags = replace(reading, layout=layout, period=catalog.period, **plain)  # type: ignore[arg-type]
+        tables.append(table := self._table(Part.IN_STOCK, of_flags, catalog))
+        flags = _APPLY[table.recipe.layout](table).items
+        table.headline = "flags of being in stock"
+        add_in_stock(catalog, table, flags)
+        return tables
 
 
-def _check_headers(reading: Reading, first: Table | None, tables: list[Table]) -> None:
+def _notes_of(table: Proposal, times: str) -> list[str]:
+    """What was said of the file itself, such as its encoding, comes before how it was read."""
+    count = len(table.grid.notes)
+    return [*table.notes[:count], headline_of(table, times), *table.notes[count:]]
+
+
+def _check_headers(reading: Reading, first: Proposal | None, tables: list[Proposal]) -> None:
+    """A recipe's columns may be gone by now, and the account tells of that."""
+    saved = {header for table in tables for header in table.saved.get("columns", {})}
     for header in reading.named_headers:
         searched = tables[: bool(first)] if header in reading.by else tables
-        if not any(table.find(header) for table in searched):
+        is_needed = header in (*reading.by, *(one.header for one in reading.where))
+        is_found = any(table.find(header) or header in table.former_names for table in searched)
+        if not is_found and (is_needed or header not in saved):
             names = [name for table in searched for name in table.names]
             raise InputError(f"there is no column {header!r}: choose {listed(names)}")
+
+
+def _fill_missing_stock(catalog: Catalog) -> None:
+    if not any("on_hand" in item.parameters for item in catalog.items):
+        raise InputError("--missing-stock needs a column of stock on hand, which only plan reads")
+    for item in catalog.items:
+        if "on_hand" not in item.parameters:
+            item.parameters["on_hand"] = 0
+            item.notes.append("its stock is not listed, and is taken as 0")
+
+
+def _listed_items(histories: Mapping[Any, Any], reading: Reading) -> list[Item]:
+    check_items(len(histories))
+    return [_listed_item(str(name), history, reading) for name, history in histories.items()]
 
 
 def _listed_item(name: str, history: Any, reading: Reading) -> Item:
@@ -91,9 +240,8 @@ def _listed_item(name: str, history: Any, reading: Reading) -> Item:
     except (TypeError, ValueError):
         series = np.array(np.inf)
     if series.ndim != 1 or np.isinf(series).any():
-        return Item(
-            name, error=f"a history must list one quantity for each period, not {shown(history)}"
-        )
+        error = f"a history must list one quantity for each period, not {shown(history)}"
+        return Item(name, error=error)
     item = Item(name, series)
     if reading.blanks is Blanks.ZERO:
         series[np.isnan(series)] = 0
@@ -105,53 +253,34 @@ def _listed_item(name: str, history: Any, reading: Reading) -> Item:
     return item
 
 
-def _note_unread(catalog: Catalog, tables: list[Table]) -> None:
-    has_lead_times = any(table.lead_time for table in tables)
-    for table in tables:
-        unused = table.unused()
-        times = [j for j in unused if table.roles[j] in _OF_LEAD_TIMES]
-        if others := [table.names[column] for column in unused if column not in times]:
-            catalog.notes.append(f"not read from {table.grid.name}: {some_of(others)}")
-        for header in [*(table.names[column] for column in times), *table.like_lead_times]:
-            advice = f'To use it, give --column "lead_time={header}" and --lead-time-unit.'
-            if is_a_spread(header):
-                advice = "Only plan reads the sd of a lead time."
-            elif not has_lead_times:
-                catalog.unread_lead_times.append(header)
-            catalog.notes.append(
-                Caution(f"{header!r} looks like a lead time, but is not read. {advice}")
+def _add_listed_flags(catalog: Catalog, in_stock: Mapping[Any, Any]) -> None:
+    items = {item.name: item for item in catalog.items}
+    for flags in _listed_items(in_stock, Reading()):
+        if flags.name not in items or flags.series is None:
+            raise InputError(
+                f"in_stock has {flags.name!r}, and must list True or False for items of the history"
             )
+        flags.series = flags.series < 1
+        leave_out_sold_out(items[flags.name], flags, "in_stock")
 
 
-def _units_in_words(catalog: Catalog, tables: list[Table], reading: Reading) -> str:
-    period, given = catalog.period, reading.lead_time_unit
-    length = f"a period is a {period}" if period else "the length of a period is not known"
-    periods = f"{period or 'period'}s"
-    for header, unit in [table.lead_time for table in reversed(tables) if table.lead_time][:1]:
-        if unit is None:
-            note = f"{length}, and {header!r} is taken as {periods}: if not, give --lead-time-unit"
-            return note if period is Period.DAY else Caution(note)
-        own = periods if unit == "period" else f"{unit}s"
-        if own != periods and given is None:
-            return f"{length}; lead times count {own} in {header!r}, and {periods} elsewhere"
-    return f"{length}, and lead times count {periods if given in (None, 'period') else f'{given}s'}"
-
-
-def _keep_namesakes_apart(catalog: Catalog) -> None:
+def item_named(catalog: Catalog, name: str | None) -> Item:
+    """One item needs no name."""
     names = [item.name for item in catalog.items]
-    spellings: dict[str, dict[str, None]] = {}
-    for name in names:
-        spellings.setdefault(plain_letters(name).rstrip("."), {})[name] = None
-    if alike := [name for same in spellings.values() if len(same) > 1 for name in same]:
-        catalog.notes.append(f"names that are nearly the same were kept apart: {some_of(alike)}")
-    counts = Counter(names)
-    if repeated := [name for name, count in counts.items() if count > 1]:
-        catalog.notes.append(f"duplicate names, kept apart as #1, #2, …: {some_of(repeated)}")
-    seen = Counter[str]()
-    for item, name in zip(catalog.items, names, strict=True):
-        if counts[name] > 1:
-            item.notes.append(f"duplicate name {name!r}")
-            code = item.code
-            while item.name in counts:
-                seen[name] += 1
-                item.code = f"{code} #{seen[name]}"
+    if name is None and len(names) > 1:
+        raise InputError(f"name the item in {catalog.name} with --item: choose {listed(names)}")
+    item = catalog.items[0 if name is None else _place_of(name, names, catalog.name)]
+    if item.error:
+        raise InputError(f"{item.name!r} cannot be used: {item.error}")
+    return item
+
+
+def _place_of(name: str, names: list[str], where: str) -> int:
+    wanted, known = folded(name), [one.casefold() for one in names]
+    if name in names or known.count(wanted) == 1:
+        return names.index(name) if name in names else known.index(wanted)
+    if namesakes := [one for one in names if re.sub(r" #\d+$", "", one).casefold() == wanted]:
+        raise InputError(f"{where} has several items {name!r}: choose {listed(namesakes)}")
+    near = [names[known.index(one)] for one in difflib.get_close_matches(wanted, known[:100_000])]
+    hint = f"Did you mean {listed(near)}?" if near else f"Choose {listed(names)}."
+    raise InputError(f"{where} has no item {name!r}. {hint}")

@@ -1,12 +1,14 @@
 """What a file says of each item."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from datetime import date
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from markovinv._numbers import Array
-from markovinv.files._reading import Period
+from markovinv.files._doubts import Doubt
+from markovinv.files._reading import STOCK_ROLES, Period
 
 
 @dataclass(slots=True)
@@ -22,6 +24,8 @@ class Item:
     """Why the item cannot be planned."""
     site: tuple[str, ...] = ()
     """Its values in the columns of `Reading.by`."""
+    periods: Array | None = None
+    """The number in the calendar of each period of `series`, if the history has dates."""
 
     @property
     def name(self) -> str:
@@ -31,6 +35,22 @@ class Item:
     def history(self) -> Array | None:
         """The quantities that were observed, in order."""
         return None if self.series is None else self.series[~np.isnan(self.series)]
+
+    @property
+    def mean(self) -> float:
+        """Of its demand in a period, or 0 if that is not known."""
+        history = self.history
+        if history is None:
+            return float(self.parameters.get("mean", 0))
+        return float(history.mean()) if len(history) else 0
+
+    @property
+    def position(self) -> float | None:
+        """Today's, if the stock is known."""
+        if "on_hand" not in self.parameters:
+            return None
+        on_hand, due, reserved, owed = (self.parameters.get(role, 0) for role in STOCK_ROLES)
+        return round(float(on_hand + due - reserved - owed), 9)
 
     def fail(self, reason: str | None) -> None:
         """The first reason is the one that is told."""
@@ -42,17 +62,44 @@ class Item:
 
 
 @dataclass
+class DemandLines:
+    """The lines of demand in a log. Each array has an entry for each."""
+
+    rows: Array
+    owners: Array
+    """The place of its item."""
+    quantities: Array
+    moments: Array
+    """Its day, or else the number of its period, or −1."""
+
+
+class Applied(NamedTuple):
+    """What following the recipe for a history gives."""
+
+    items: list[Item]
+    today: date | None = None
+    lines: DemandLines | None = None
+
+
+@dataclass
 class Catalog:
     name: str
     items: list[Item]
     period: Period | None
     notes: list[str]
     """What was recognised, assumed or left out, for the user to see."""
-    unread_lead_times: list[str] = field(default_factory=list)
-    """Headers that look like the lead time, where no column was read as that."""
     is_log: bool = False
+    today: date | None = None
+    """The last day of the history, if it has dates."""
+    doubts: list[Doubt] = field(default_factory=list)
+    recipes: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """For each file, what a saved recipe would hold."""
     mismatches: list[str] = field(default_factory=list)
     """Notes on the items that only one of two tables has."""
 
     def all_notes(self) -> list[str]:
         return list(dict.fromkeys(self.notes + self.mismatches))
+
+    def warnings(self) -> list[str]:
+        """The doubts in words, with the largest first."""
+        return [doubt.as_warning() for doubt in sorted(self.doubts, key=lambda one: -one.size)]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from markovinv.files._items import Catalog
-from markovinv.files._words import Caution, counted, some_of
+from markovinv.files._words import Headline, counted, some_of
 
 _BY_CHANCE = 0.01
 
@@ -42,7 +42,7 @@ def note_late_starts(catalog: Catalog) -> None:
             late.append(item.name)
     if late:
         catalog.notes.append(
-            Caution(
+            Headline(
                 f"{counted(len(late), 'item')} may be new ({some_of(late)}): --since-first-sale "
                 "leaves out the zeros before the first sale"
             )

@@ -8,7 +8,7 @@ from typing import Any
 from markovinv._errors import InputError
 from markovinv._numbers import is_symbolic, parse_number, parse_parameter
 from markovinv.files._reading import DecimalSign, Reading
-from markovinv.files.sources import Grid, Numbers, is_number, read_grid
+from markovinv.files.sources import Grid, Numbers, Source, grid_of, is_number, usual_decimal_sign
 
 
 @dataclass(frozen=True)
@@ -20,20 +20,22 @@ class MatrixFile:
 
 def read_matrix_file(path: Path, *, exact: bool, reading: Reading) -> MatrixFile:
     """Cells hold decimals, fractions, percentages or formulas in symbols. A blank is 0."""
-    grid = _split_at_spaces(read_grid(path, reading))
+    grid = _split_at_spaces(Source(path).grid(reading.sheet, reading.encoding))
+    cells = grid.head()
     top, has_header, has_row_labels = _find_labels(grid, reading.header_row)
     first = top + has_header
-    rows, columns = range(first, len(grid.rows)), list(range(has_row_labels, len(grid.rows[0])))
-    names = [grid.rows[row][0] for row in rows] if has_row_labels else None
+    rows, columns = range(first, len(cells)), list(range(has_row_labels, len(cells[0])))
+    names = [cells[row][0] for row in rows] if has_row_labels else None
     if has_header:
-        header = [grid.rows[top][column] for column in columns]
+        header = [cells[top][column] for column in columns]
         names = names or header
         if names != header:
             columns = [columns[index] for index in _match(grid, names, header)]
-    numbers = Numbers(grid, first, reading.decimal or _sign_of_probabilities(grid, first))
+    decimal = reading.decimal or _sign_of_probabilities(grid, first)
+    numbers = Numbers(grid, decimal, usual_decimal_sign(grid, first)[0])
 
     def entry(row: int, column: int) -> Any:
-        text = numbers.plain(row, column) or "0"
+        text = numbers.plain(cells[row][column]) or "0"
         return parse_parameter(f"{grid.place(row)}: a probability", text, any_word=False)
 
     values = [[entry(row, column) for column in columns] for row in rows]
@@ -41,26 +43,27 @@ def read_matrix_file(path: Path, *, exact: bool, reading: Reading) -> MatrixFile
         values = [[float(min(max(value, -1e300), 1e300)) for value in row] for row in values]
     places = " and the first ".join(["row"] * has_header + ["column"] * has_row_labels)
     notes = [f"the first {places} of {grid.name} named the states"] * bool(places)
+    notes += [f"read the sheet {grid.sheet!r} of {grid.name}"] * bool(grid.sheet)
     return MatrixFile(values, names and _as_states(names), grid.notes + notes)
 
 
 def _split_at_spaces(grid: Grid) -> Grid:
     """As a book prints a matrix."""
-    rows = [row[0].strip("[]()|").split() for row in grid.rows]
-    if len(grid.rows[0]) > 1 or len(rows) < 2 or len(rows[-1]) < 2:
+    rows = [row[0].strip("[]()|").split() for row in grid.head()]
+    if grid.codes.shape[1] > 1 or len(rows) < 2 or len(rows[-1]) < 2:
         return grid
     width = len(rows[-1])
     if len(rows[0]) == width - 1:  # names, with nothing in the corner
         rows[0].insert(0, "")
     if any(len(row) != width for row in rows):
         raise InputError(f"the rows of {grid.name} differ in length: separate its cells by commas")
-    return replace(grid, rows=rows)
+    return replace(grid_of(grid.name, rows, grid.lines.tolist()), notes=grid.notes)
 
 
 def _titles(grid: Grid) -> int:
     """How many leading rows hold only a line of words."""
     count = 0
-    for row in grid.rows[:-1]:
+    for row in grid.head()[:-1]:
         if any(row[1:]) or len(row) == 1 or not re.search(r"[^\W\d]{2}", row[0]):
             break
         count += 1
@@ -70,7 +73,7 @@ def _titles(grid: Grid) -> int:
 def _find_labels(grid: Grid, header_line: int | None) -> tuple[int, bool, bool]:
     """The first row, and whether it and the first column name the states. The shape tells most."""
     top = grid.header_on(header_line) if header_line else _titles(grid)
-    rows = grid.rows[top:]
+    rows = grid.head()[top:]
     head, side, is_told = rows[0], [row[0] for row in rows], header_line is not None
     if len(side) == len(head) + 1 and (header_line or (not is_told and _could_be_names(head))):
         return top, True, False
@@ -129,7 +132,7 @@ def _match(grid: Grid, names: list[str], header: list[str]) -> list[int]:
 
 def _sign_of_probabilities(grid: Grid, first: int) -> DecimalSign | None:
     """In a probability such as 1,000 the sign cannot mark thousands."""
-    cells = (cell for row in grid.rows[first:] for cell in row)
+    cells = (cell for row in grid.head()[first:] for cell in row)
     marks = {match[1] for cell in cells if (match := re.fullmatch(r"[01]([.,])\d+", cell))}
     if len(marks) != 1:
         return None

@@ -141,7 +141,7 @@ def test_parameters_in_a_second_table_or_in_rows(plan):
         COLUMNS, parameters=[{"sku": "007", "LT": 3, "s": 1, "S": 9}, {"sku": "gone", "LT": 1}]
     )
     assert [(row["lead_time"], row["s"], row["S"]) for row in rows] == [(3, 1, 9), (0, 4, 5)]
-    assert "'gone'" in rows.notes[-1]
+    assert any("'gone'" in doubt for doubt in rows.doubts)
     assert [row["lead_time"] for row in plan(COLUMNS + "Lead time,2,3\nPrice,9,9\n")] == [2, 3]
 
 

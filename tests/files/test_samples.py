@@ -14,7 +14,7 @@ def batch(command):
     shutil.copytree(Path(__file__).parent / "samples", ".", dirs_exist_ok=True)
 
     def run(line):
-        status, output, errors = command(f"batch {line} --json")
+        status, output, errors = command(f"batch {line} --json --verbose")
         return status, [json.loads(row) for row in output.splitlines()], errors
 
     return run

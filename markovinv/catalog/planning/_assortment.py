@@ -16,7 +16,7 @@ from markovinv.catalog._fitting import aligned_histories
 from markovinv.catalog._question import Options, Question, question_of, whole_shelf_life
 from markovinv.catalog.planning._steps import TimeSteps, lead_time_in_steps, listed_times, steps_for
 from markovinv.distributions import Fit, poisson
-from markovinv.files import COST_ROLES, LOT_ROLES, SHARE_ROLES, Catalog, Caution, Item, counted
+from markovinv.files import COST_ROLES, LOT_ROLES, SHARE_ROLES, Catalog, Item
 from markovinv.inventory import TARGETS, Costs, Policy
 from markovinv.search import Family
 
@@ -126,10 +126,6 @@ def unit_values(items: list[Item], notes: list[str]) -> Array:
     usual, unpriced = float(np.median(values[values > 0])), np.flatnonzero(values == 0)
     for index in unpriced.tolist():
         items[index].notes.append(f"it has no unit cost, and is valued at the median, {usual:g}")
-    if len(unpriced):
-        notes.append(
-            Caution(f"{counted(len(unpriced), 'item')} with no unit cost, valued at the median")
-        )
     return np.where(values > 0, values, usual)
 
 
@@ -186,5 +182,5 @@ class _Briefing:
 
 
 def _check_stock(parameters: dict[str, Any]) -> None:
-    roles = parameters.keys() & {"unit_cost", "price", "on_order", "backorders"}
+    roles = parameters.keys() & {"unit_cost", "price", "on_order", "reserved", "backorders"}
     non_negative_numbers(**{role: parameters[role] for role in roles})

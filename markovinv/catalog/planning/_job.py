@@ -26,7 +26,7 @@ from markovinv.catalog.planning._summary import (
     summary_of,
 )
 from markovinv.catalog.planning._today import Today
-from markovinv.files import Catalog, Caution, Reading, counted, some_of
+from markovinv.files import Catalog, Caution, Doubt, Headline, Reading, counted, some_of
 from markovinv.inventory import TARGETS
 
 _METHODS = ("plan", "batch", "normal", "current")
@@ -78,8 +78,10 @@ class Job:
         summary |= interval_of(summary["fill_rate"], past)
         summary |= as_simulated(rows, planner)
         notes = [*self.notes, *cautions_on(self._assortment, past), *remarks_on(summary, past)]
-        notes += filter(None, [on_estimates(rows)])
-        plan = Plan(rows, notes, self._inputs)
+        notes += map(Headline, filter(None, [on_estimates(rows)]))
+        for doubt in self._catalog.doubts:
+            _restate_as_orders(doubt, today)
+        plan = Plan(rows, notes, self._inputs, self._catalog.warnings())
         plan.summary, plan.curve, plan.backtest = summary, today.curve(), past
         return plan
 
@@ -130,7 +132,20 @@ class Job:
             )
         if with_rivals and self._planner.aim.budget:
             notes.append("the other methods know no budget, and aim at the plan's fill rate")
-        return Backtest(rows, by_plan, self.notes + notes, self._inputs) if rows else None
+        doubts = self._catalog.warnings()
+        return Backtest(rows, by_plan, self.notes + notes, self._inputs, doubts) if rows else None
+
+
+def _restate_as_orders(doubt: Doubt, today: Today) -> None:
+    """Where another reading would change only positions, say what it would do to today's orders."""
+    if changes := [change for change in today.changes_in_orders(doubt.positions) if change]:
+        side = "more" if sum(changes) > 0 else "fewer"
+        doubt.size = abs(sum(changes))
+        units = counted(abs(sum(changes)), "unit")
+        doubt.effect = f"{counted(len(changes), 'item')} would order {units} {side}"
+    elif doubt.positions:
+        doubt.effect += ", though today's orders would be the same"
+        doubt.size = 0
 
 
 def _check_aim(catalog: Catalog, options: Options, aim: Aim) -> None:

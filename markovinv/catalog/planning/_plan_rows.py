@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from markovinv._errors import MarkovInvError, TooLargeError
 from markovinv.catalog._question import Options
@@ -53,13 +53,6 @@ class Decision(NamedTuple):
     """Today's, if the stock is known."""
     on_the_curve: tuple[float, float]
     """The shortage and the stock on hand that the policy was chosen by."""
-
-
-def position_of(parameters: dict[str, Any]) -> float | None:
-    if "on_hand" not in parameters:
-        return None
-    due, owed = parameters.get("on_order", 0), parameters.get("backorders", 0)
-    return float(parameters["on_hand"] + due - owed)
 
 
 def figures_of(decisions: list[Decision], options: Options) -> Iterator[Row]:

@@ -10,7 +10,7 @@ from markovinv.catalog._rows import Row, on_estimates
 from markovinv.catalog.planning._assortment import Assortment
 from markovinv.catalog.planning._calibration import delivered
 from markovinv.catalog.planning._planner import Planner
-from markovinv.files import Caution, amount, counted
+from markovinv.files import Caution, Headline, amount, counted
 
 _LITTLE = 0.5  # the fill rate below which an item has little stock
 _SHORT_HISTORY = 12
@@ -110,18 +110,21 @@ def cautions_on(assortment: Assortment, past: Backtest | None) -> list[str]:
 
 
 def remarks_on(summary: dict[str, Any], past: Backtest | None) -> list[str]:
-    remarks = []
+    remarks: list[str] = []
     if summary["seasons"]:
         remarks.append(f"the forecast follows a {' and a '.join(summary['seasons'])} pattern")
     if past is not None:
         remarks += _on_the_past(summary, past["plan"])
-    remarks.append(_on_the_promise(summary))
+    remarks.append(Headline(_on_the_promise(summary)))
     if not summary["each"] and (summary["target"] or summary["budget"]):
         remarks.append(_on_the_optimum(summary))
+        kind = Headline if summary["no_stock"] or summary["little_stock"] else str
         remarks.append(
-            f"{counted(summary['no_stock'], 'item')} with no stock, and "
-            f"{summary['little_stock']:,} more with a fill rate below {_LITTLE:.0%}. The same "
-            f"service for each item would need stock worth {amount(summary['each_stock_value'])}."
+            kind(
+                f"{counted(summary['no_stock'], 'item')} with no stock, and "
+                f"{summary['little_stock']:,} more with a fill rate below {_LITTLE:.0%}. The same "
+                f"service for each item would need stock worth {amount(summary['each_stock_value'])}."
+            )
         )
     if summary["current_stock_value"] is not None:
         remarks.append(
@@ -130,8 +133,10 @@ def remarks_on(summary: dict[str, Any], past: Backtest | None) -> list[str]:
         )
     if summary["orders"] is not None:
         remarks.append(
-            f"order today: {counted(summary['orders'], 'item')}, worth "
-            f"{amount(summary['order_value'])}"
+            Headline(
+                f"order today: {counted(summary['orders'], 'item')}, worth "
+                f"{amount(summary['order_value'])}"
+            )
         )
     return remarks
 
@@ -151,8 +156,10 @@ def _on_the_past(summary: dict[str, Any], own: Row) -> list[str]:
         f"backtest: the last {counted(own['plans'], 'plan')} promised {own['promised']:.1%} and "
         f"delivered {own['delivered']:.1%}{spread}"
     )
-    remarks = [
-        Caution(headline) if own["promised"] - own["delivered"] > _NOTABLE_MISS else headline
+    remarks: list[str] = [
+        Caution(headline)
+        if own["promised"] - own["delivered"] > _NOTABLE_MISS
+        else Headline(headline)
     ]
     if summary["target"] and summary["aim"] == summary["target"]:
         remarks.append("past plans call for no correction of the aim")

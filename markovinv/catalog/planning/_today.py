@@ -1,5 +1,7 @@
 """Today's plan: each item's curve in full, the best choice among them, and its figures."""
 
+import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -14,7 +16,7 @@ from markovinv.catalog.planning._calibration import shifted
 from markovinv.catalog.planning._curve import Curve
 from markovinv.catalog.planning._curves import FULL, Entry, curves_of, is_plain, rough
 from markovinv.catalog.planning._demands import forecast_at, known_demands
-from markovinv.catalog.planning._plan_rows import Decision, figures_of, position_of
+from markovinv.catalog.planning._plan_rows import Decision, figures_of
 from markovinv.catalog.planning._planner import Planner
 
 _MANY_ITEMS = 300
@@ -65,6 +67,15 @@ class Today:
         )
         figures = run.results(workers, progress, lambda _, why: {"error": why})
         return dict(zip(self._indices, figures, strict=True))
+
+    def changes_in_orders(self, positions: dict[str, float]) -> Iterator[int]:
+        """How much more each of these items would order at such a position."""
+        for index, choice in zip(self._indices, self._choices.tolist(), strict=True):
+            if (name := self._assortment.items[index].name) in positions:
+                decision = self._decision(index, choice)
+                order = decision.policy.order_quantity
+                before = 0 if decision.position is None else order(math.floor(decision.position))
+                yield order(math.floor(positions[name])) - before
 
     def curve(self) -> list[dict[str, float]]:
         return [
@@ -163,9 +174,7 @@ class Today:
         entry, item = self._entries[index], self._assortment.items[index]
         span, level = self._offer.span.item(choice), self._offer.level.item(choice)
         policy, value = entry.brief.family.policy(span, level), self._assortment.values.item(index)
-        return Decision(
-            entry, policy, value, position_of(item.parameters), self._offer.figures(choice)
-        )
+        return Decision(entry, policy, value, item.position, self._offer.figures(choice))
 
     def _check_reached(self) -> None:
         """A corrected aim that is out of reach does no harm while the target is met."""

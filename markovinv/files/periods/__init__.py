@@ -9,6 +9,9 @@ from markovinv.files.periods._conversion import (
 from markovinv.files.periods._dates import (
     Readings,
     date_readings,
+    first_day,
+    last_day,
+    likely_orders,
     period_number,
     read_dates,
     spacing,
@@ -28,6 +31,7 @@ from markovinv.files.periods._timeline import (
     by_count,
     check_not_finer,
     in_periods,
+    order_in_time,
     timeline_of,
 )
 from markovinv.files.periods._units import LETTER_UNITS, UNITS

@@ -6,21 +6,29 @@ from datetime import date, timedelta
 from functools import lru_cache
 from itertools import pairwise
 
-from markovinv._errors import InputError
 from markovinv.files._reading import DateOrder, Period
 from markovinv.files._words import plain_letters
 from markovinv.files.periods._months import month_named
 from markovinv.files.periods._units import UNITS
 
 WEEKDAY = r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
-_TIME_OR_RANGE = re.compile(r"(,?\s+|t)\d{1,2}:\d\d.*$|(?<=\d{4}-\d\d-\d\d)\s*(/|-|to)\s*\d{4}.*$")
-_NOISE = re.compile(rf"^{WEEKDAY}\b\.?,?|(?<=\d)(st|nd|rd|th)\b|\b(of|del?)\b|(?<=\d{4}) ?[rг]\.?$")
+_TIME = re.compile(
+    r"(?:,?\s+(?:at |um |a |- )?|t|^)(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?(.*)$"
+)
+_UTC = re.compile(r" ?(z|utc|gmt|\+00(:?00)?)")
+_END_OF_RANGE = re.compile(r"(?<=\d{4}-\d\d-\d\d)\s*(/|-|to)\s*\d{4}.*$")
+_NOISE = re.compile(
+    rf"^{WEEKDAY}\b\.?,?|(?<=\d)(st|nd|rd|th)\b|\b(of|del?)\b"
+    r"|(?<=\d{4}) ?(r|roku?|г|года?|р|року)\b\.?"  # Slavic languages say "year" after the year
+)
+_LATE_EVENING = 21 * 60
 _WEEK_WORD = "|".join(["w", "cw", *(word for word, unit in UNITS.items() if unit is Period.WEEK)])
 _WEEK = re.compile(
     rf"(\d{{4}})[-/ ]?(?:{_WEEK_WORD})[-. ]?(\d\d?)|(?:{_WEEK_WORD})[-. ]?(\d\d?)[-/ ,]+(\d{{4}})"
 )
 _QUARTER = re.compile(r"(\d{4})[-/ ]?q([1-4])|q([1-4])[-/ ]+(\d{4}|\d\d)")
 _POSITIONS = {DateOrder.DMY: (2, 1, 0), DateOrder.MDY: (2, 0, 1), DateOrder.YMD: (0, 1, 2)}
+_MONTHS = {Period.MONTH: 1, Period.QUARTER: 3, Period.YEAR: 12}
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 Readings = dict[DateOrder, date]
@@ -31,18 +39,52 @@ def date_readings(text: str) -> tuple[Readings, Period]:
 
     The name of a month must be English, as `spelled_out` makes it.
     """
-    return _readings(_TIME_OR_RANGE.sub("", plain_letters(text).removeprefix("'")))
+    return _readings(_without_time(_END_OF_RANGE.sub("", plain_letters(text).removeprefix("'"))))
+
+
+def _without_time(text: str) -> str:
+    """The date may stand before the time, after it, or round it: "Mar 3 10:15 CET 2025"."""
+    if not (time := _TIME.search(text)):
+        return text
+    before, after = text[: time.start()], time[3]
+    year = re.search(r" (19|20)\d\d$", after)
+    if before and year and not re.search(r"\d{4}", before):
+        return before + year[0]
+    return before or after
+
+
+def local_days(labels: Iterable[str]) -> dict[str, str]:
+    """The local dates of stamps that are local midnights, written in UTC.
+
+    Such stamps have one time of day, or with summer time two that are an hour apart. East of
+    Greenwich they fall on the day before their date.
+    """
+    clocks, is_utc = {}, True
+    times: set[int] = set()
+    for label in labels:
+        if ":" in label and (time := _TIME.search(label.lower())):
+            clocks[label] = 60 * int(time[1]) + int(time[2])
+            times.add(clocks[label])
+            is_utc &= bool(_UTC.fullmatch(time[3]))
+            if len(times) > 2:
+                return {}
+    is_shifting = len(times) == 2 and max(times) - min(times) == 60
+    is_local = is_utc and (is_shifting or min(times, default=0) >= _LATE_EVENING)
+    if not is_local and times != {0, 23 * 60}:
+        return {}
+    late = {label: date_readings(label)[0] for label, clock in clocks.items() if clock >= 11 * 60}
+    return {
+        label: str(found[DateOrder.YMD] + timedelta(1))
+        for label, found in late.items()
+        if len(found) == len(DateOrder) and len(set(found.values())) == 1
+    }
 
 
 @lru_cache(maxsize=100_000)
 def _readings(text: str) -> tuple[Readings, Period]:
     text = _NOISE.sub(" ", text).strip()
-    if week := _WEEK.fullmatch(text):
-        year, number = int(week[1] or week[4]), int(week[2] or week[3])
-        first = _date(year, 1, 4) if 1 <= number <= 53 else None
-        return _any_order(
-            first and first + timedelta(7 * number - 7 - first.weekday())
-        ), Period.WEEK
+    if week := _year_and_week(text):
+        return _any_order(_monday(*week)), Period.WEEK
     if quarter := _QUARTER.fullmatch(text):
         year, number = int(quarter[1] or quarter[4]), int(quarter[2] or quarter[3])
         return _any_order(_date(year, 3 * number - 2, 1)), Period.QUARTER
@@ -58,6 +100,9 @@ def _readings(text: str) -> tuple[Readings, Period]:
             return _any_order(_date(int(numbers[0]), month, 1)), Period.MONTH
         day, year = map(int, numbers[::-1] if len(numbers[0]) == 4 else numbers)
         return _any_order(_date(year, month, day)), Period.DAY
+    has_year = len(numbers) == 3 and 4 in (len(numbers[0]), len(numbers[2]))
+    if has_year and len(words) == 1 and re.search(rf"^{words[0]}[.,]? | \(?{words[0]}[.)]?$", text):
+        words = []  # the weekday, in any language
     if words or len(numbers) not in (2, 3):
         return {}, Period.DAY
     if len(numbers) == 2:
@@ -65,6 +110,30 @@ def _readings(text: str) -> tuple[Readings, Period]:
         is_month = len(long) == 4 and not re.fullmatch(r"\d+[.,]\d|\d+,\d+|\d\.\d+", text)
         return _any_order(_date(int(long), int(short), 1) if is_month else None), Period.MONTH
     return _numeric_readings(numbers, "." in text), Period.DAY
+
+
+def _year_and_week(text: str) -> tuple[int, int] | None:
+    week = _WEEK.fullmatch(text)
+    return (int(week[1] or week[4]), int(week[2] or week[3])) if week else None
+
+
+def _monday(year: int, week: int) -> date | None:
+    first = _date(year, 1, 4) if 0 <= week <= 54 else None
+    return first and first + timedelta(7 * week - 7 - first.weekday())
+
+
+def iso_weeks(labels: Iterable[str]) -> dict[str, str]:
+    """ISO names for weeks, if some of them are a week 0 or 53 that the ISO calendar lacks.
+
+    A spreadsheet numbers weeks so. Each then gets a week of its own, and earlier ones make room.
+    """
+    weeks = {text: week for text in labels if (week := _year_and_week(plain_letters(text)))}
+    mondays = {week: day for week in weeks.values() if (day := _monday(*week))}
+    if all(day.isocalendar()[:2] == week for week, day in mondays.items()):
+        return {}
+    for later, earlier in pairwise(sorted(mondays, reverse=True)):
+        mondays[earlier] = min(mondays[earlier], mondays[later] - timedelta(7))
+    return {text: f"{mondays[week]:%G-W%V}" for text, week in weeks.items() if week in mondays}
 
 
 def _numeric_readings(numbers: list[str], has_dots: bool) -> Readings:
@@ -89,32 +158,30 @@ def _date(year: int, month: int, day: int) -> date | None:
         return None
 
 
-def read_dates(texts: Iterable[str], given: DateOrder | None, where: str) -> dict[str, date]:
-    """Those that are dates, all read in one order."""
+def read_dates(texts: Iterable[str], order: DateOrder | None) -> dict[str, date]:
+    """Those that are dates in this order. None will do where the order makes no difference."""
+    order = order or DateOrder.YMD
     readings = {text: date_readings(text)[0] or _serial(text) for text in set(texts)}
-    readings = {text: found for text, found in readings.items() if found}
-    orders = [order for order in DateOrder if all(order in found for found in readings.values())]
-    if given is not None or not readings:
-        return {text: found[given] for text, found in readings.items() if given in found}
-    if not orders:
-        raise InputError(
-            f"{where} has dates in more than one order: choose one with --date-order dmy or mdy"
-        )
-    options = {order: {text: found[order] for text, found in readings.items()} for order in orders}
-    spans = {order: max(days.values()) - min(days.values()) for order, days in options.items()}
-    # Taking days for years would spread the dates over decades.
-    likely = [
-        options[order]
-        for order in orders
-        if spans[order] <= 2 * min(spans.values()) + timedelta(730)
-    ]
-    for text in sorted(readings):
-        if len({days[text] for days in likely}) > 1:
-            raise InputError(
-                f"{where} has dates such as {text}, where the day and the month cannot be told "
-                "apart. Say which comes first with --date-order dmy or --date-order mdy."
-            )
-    return likely[0]
+    return {text: found[order] for text, found in readings.items() if order in found}
+
+
+def likely_orders(texts: Iterable[str]) -> list[DateOrder | None]:
+    """The orders that read all the dates, each to another result. If all agree, it is [None]."""
+    readings = [found for text in set(texts) if (found := date_readings(text)[0])]
+    options = {
+        order: [found[order] for found in readings]
+        for order in DateOrder
+        if all(order in found for found in readings)
+    }
+    if len(options) == len(DateOrder) and len(set(map(tuple, options.values()))) == 1:
+        return [None]
+    spans = {order: max(days) - min(days) for order, days in options.items()}
+    likely: dict[tuple[date, ...], DateOrder | None] = {}
+    for order, days in options.items():
+        # Taking days for years would spread the dates over decades.
+        if spans[order] <= 2 * min(spans.values()) + timedelta(730):
+            likely.setdefault(tuple(days), order)
+    return list(likely.values())
 
 
 def _serial(text: str) -> Readings:
@@ -135,10 +202,26 @@ def spacing(days: Iterable[date]) -> Period | None:
     return Period.WEEK if all(gap % 7 == 0 for gap in gaps) else Period.DAY
 
 
-def period_number(day: date, period: Period) -> int:
-    """Weeks begin on Monday."""
+def period_number(day: date, period: Period, length: Period = Period.DAY) -> int:
+    """Of the period that holds the shorter one, of this `length`, in which the day falls.
+
+    Weeks begin on Monday, and a week belongs to the month and the year of its Thursday.
+    """
     if period in (Period.DAY, Period.WEEK):
         return (day.toordinal() - 1) // (7 if period is Period.WEEK else 1)
-    return (12 * day.year + day.month - 1) // {Period.MONTH: 1, Period.QUARTER: 3, Period.YEAR: 12}[
-        period
-    ]
+    if length is Period.WEEK:
+        day += timedelta(3 - day.weekday())
+    return (12 * day.year + day.month - 1) // _MONTHS[period]
+
+
+def first_day(number: int, period: Period) -> date:
+    """Of the period with this number."""
+    if period in (Period.DAY, Period.WEEK):
+        return date.fromordinal(number * (7 if period is Period.WEEK else 1) + 1)
+    year, month = divmod(number * _MONTHS[period], 12)
+    return date(year, month + 1, 1)
+
+
+def last_day(day: date, period: Period) -> date:
+    """Of the period in which the day falls."""
+    return first_day(period_number(day, period) + 1, period) - timedelta(1)

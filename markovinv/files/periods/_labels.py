@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 from markovinv.files._reading import Period
 from markovinv.files._words import plain_letters
-from markovinv.files.periods._dates import WEEKDAY, date_readings
+from markovinv.files.periods._dates import WEEKDAY, date_readings, iso_weeks, local_days
 from markovinv.files.periods._months import in_english, month_named
 from markovinv.files.periods._units import LETTER_UNITS, UNITS
 
@@ -77,7 +78,7 @@ def _kind(text: str) -> tuple[str | None, bool]:
         return fineness.value, not re.fullmatch(r"[\d.,]{1,8}", text)
     if text.isdecimal():
         return "year" if re.fullmatch(r"(19|20)\d\d", text) else "number", False
-    if month_named(text):
+    if month_named(text) or re.fullmatch(r"\d\d? ?[月월]", text):
         return "month", True
     if re.fullmatch(rf"{WEEKDAY}|\d\d?[/.]\d\d?\.|\d\d?/\d\d?", text):
         return "day", False
@@ -94,9 +95,11 @@ def _kind(text: str) -> tuple[str | None, bool]:
 
 
 def spelled_out(labels: list[str], unit: Period | None = None) -> list[str]:
-    """With months in English, and weeks marked as such."""
-    spellings = in_english(labels) | _as_weeks(labels, unit)
-    return [spellings.get(label, label) for label in labels] if spellings else labels
+    """With months in English, weeks marked and numbered as in ISO 8601, and local dates."""
+    for respelled in (in_english, partial(_as_weeks, unit=unit), iso_weeks, local_days):
+        if spellings := respelled(labels):
+            labels = [spellings.get(label, label) for label in labels]
+    return labels
 
 
 def _as_weeks(labels: list[str], unit: Period | None) -> dict[str, str]:
@@ -105,7 +108,7 @@ def _as_weeks(labels: list[str], unit: Period | None) -> dict[str, str]:
         label: match for label in set(labels) if (match := _YEAR_AND_NUMBER.fullmatch(label))
     }
     numbers = [int(match[2]) for match in matches.values()]
-    if not numbers or not 0 < min(numbers) <= max(numbers) <= 53:
+    if not numbers or max(numbers) > 53 or set(numbers) == {0}:
         return {}
     if max(numbers) <= 12 and (unit is not Period.WEEK or not all(map(str.isdigit, matches))):
         return {}

@@ -3,21 +3,25 @@
 import re
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
 from markovinv._errors import InputError
 from markovinv._numbers import Array
 from markovinv.files._reading import DateOrder, Period, Reading
-from markovinv.files._words import Caution, counted
+from markovinv.files._words import counted
 from markovinv.files.periods._dates import (
     WEEKDAY,
     date_readings,
+    last_day,
+    likely_orders,
     period_number,
     read_dates,
     spacing,
 )
 from markovinv.files.periods._labels import Label
+from markovinv.files.periods._months import month_named
 
 _IN_A_YEAR = dict(zip(Period, (364, 52, 12, 4, 1), strict=True))
 _YEARLESS = re.compile(r"[^\W\d]+\W?\d\d?|\d\d?\W[^\W\d]+")  # "Jan 5" may be a day or a month
@@ -30,6 +34,15 @@ class Timeline:
     days: list[date] | None = None
     """A day in each period, in the order of the table."""
     days_a_week: int = 7
+    order: list[int] | None = None
+    """The periods from the oldest on, if they have no days and the table has another order."""
+
+    @property
+    def end(self) -> date | None:
+        """The last day of the last period."""
+        if not (self.days and self.length):
+            return None
+        return last_day(max(self.days), self.length)
 
 
 def timeline_of(labels: list[Label], reading: Reading) -> Timeline:
@@ -38,7 +51,8 @@ def timeline_of(labels: list[Label], reading: Reading) -> Timeline:
     length = Period(kind) if kind in tuple(Period) else None
     if length is None or not date_readings(texts[0])[0]:
         weekdays = {text for text in texts if re.fullmatch(WEEKDAY, text)}
-        return Timeline(None if "/" in texts[0] else length, None, len(weekdays) or 7)
+        length = None if "/" in texts[0] else length
+        return Timeline(length, None, len(weekdays) or 7, order_in_time(texts))
     days = _days(texts, reading)
     if length in (Period.DAY, Period.MONTH):
         length = spacing(days.values()) or length
@@ -47,11 +61,25 @@ def timeline_of(labels: list[Label], reading: Reading) -> Timeline:
     return Timeline(length, [days[text] for text in texts] if days.keys() >= {*texts} else None)
 
 
+def order_in_time(texts: list[str]) -> list[int] | None:
+    """For labels that are no dates, where their years, months or numbers show the newest first."""
+    years = [int(year[0]) for text in texts if (year := re.search(r"(19|20)\d\d(?!\d)", text))]
+    counts = [month_named(text) or int("0" + re.sub(r"\D", "", text)[:9]) for text in texts]
+    steps = np.diff(counts)
+    is_counting_down = len(steps) > 1 and 4 * (steps == -1).sum() >= 3 * len(steps)
+    # "M-3, M-2, M-1" counts down to today, and so runs forwards.
+    if is_counting_down and not re.search(r"[-−] ?\d+$", texts[0]):
+        return list(range(len(texts)))[::-1]
+    if len(years) == len(texts) and years[0] > years[-1]:
+        return sorted(range(len(texts)), key=years.__getitem__)
+    return None
+
+
 def _days(texts: list[str], reading: Reading) -> dict[str, date]:
-    try:
-        return read_dates(texts, reading.date_order, "")
-    except InputError:
-        options = [read_dates(texts, order, "") for order in (DateOrder.MDY, DateOrder.DMY)]
+    orders = [reading.date_order] if reading.date_order else likely_orders(texts)
+    if len(orders) == 1:
+        return read_dates(texts, orders[0])
+    options = [read_dates(texts, order) for order in (DateOrder.MDY, DateOrder.DMY)]
     # Either order would do. Months begin on the 1st, and otherwise the dates lie close together.
     for days in options if reading.period not in (Period.DAY, Period.WEEK) else ():
         if {day.day for day in days.values()} == {1}:
@@ -61,18 +89,30 @@ def _days(texts: list[str], reading: Reading) -> dict[str, date]:
     )
 
 
+class Summed(NamedTuple):
+    values: Array
+    period: Period | None
+    numbers: Array | None
+    """Of the periods in the calendar, where the table has dates."""
+    lost: float = 0
+    """The units in periods that are incomplete, or were observed only in part."""
+
+
 def in_periods(
     values: Array, timeline: Timeline, wanted: Period | None, name: str, notes: list[str]
-) -> tuple[Array, Period | None]:
+) -> Summed:
     """`values` has a column for each period. They are put in order, and summed if need be."""
-    length, days = timeline.length, timeline.days
+    length, days, order = timeline.length, timeline.days, timeline.order
     if days:
-        order = sorted(range(len(days)), key=days.__getitem__)
-        values, days = values[:, order], sorted(days)
+        order, days = sorted(range(len(days)), key=days.__getitem__), sorted(days)
         _note_gaps(days, length, notes if wanted in (None, length) else [])
+    elif order:
+        notes.append(f"{name} has its newest periods first, and they were put in order")
+    values = values[:, order] if order else values
     is_repeated = days is not None and len(set(days)) < len(days)  # as with a row for each hour
     if wanted is None or length is None or (length is wanted and not is_repeated):
-        return values, wanted or length
+        own = np.array([period_number(day, length) for day in days]) if days and length else None
+        return Summed(values, wanted or length, own)
     check_not_finer(length, wanted, name)
     if days:
         numbers, partial = by_calendar(days, length, wanted)
@@ -89,7 +129,9 @@ def in_periods(
         note += ". A month has 4 or 5 whole weeks, which adds to the variance."
     notes.append(note)
     # Decimals that add up to a whole number must come out as one.
-    return np.add.reduceat(values, starts, axis=1).round(9)[:, is_whole], wanted
+    sums = np.add.reduceat(values, starts, axis=1).round(9)
+    lost = np.add.reduceat(np.nan_to_num(values), starts, axis=1)[np.isnan(sums) | ~is_whole].sum()
+    return Summed(sums[:, is_whole], wanted, numbers[starts][is_whole] if days else None, lost)
 
 
 def check_not_finer(length: Period, wanted: Period, name: str) -> None:
@@ -109,9 +151,9 @@ def by_calendar(days: list[date], length: Period, wanted: Period) -> tuple[Array
         beyond = (end.replace(day=15) if length.rank > Period.WEEK.rank else end) + step
         while length is Period.DAY and beyond.weekday() not in weekdays:  # the shop is closed
             beyond += step
-        if period_number(beyond, wanted) == period_number(end, wanted):
-            partial.append(period_number(end, wanted))
-    return np.array([period_number(day, wanted) for day in days]), partial
+        if period_number(beyond, wanted, length) == period_number(end, wanted, length):
+            partial.append(period_number(end, wanted, length))
+    return np.array([period_number(day, wanted, length) for day in days]), partial
 
 
 def by_count(
@@ -145,10 +187,3 @@ def _note_gaps(days: list[date], length: Period | None, notes: list[str]) -> Non
             is_weekly = length is Period.DAY and len(numbers) == expected
             note.length, note.days_a_week = length, open_days if is_weekly else None
             notes.append(note)
-    if length is Period.DAY and len(days) >= 10 and open_days < 7:
-        notes.append(
-            Caution(
-                f"a period is one of {open_days} working days a week, but a lead time of a week "
-                "counts as 7: give lead times in working days, or --period week"
-            )
-        )

@@ -1,7 +1,7 @@
 """What calamine does not tell of a sheet, and reads as blank: errors and formulas with no value.
 
-These are looked up in the file itself. So are the merged cells of ods, and the extent of an xlsx
-sheet, which must be known before it is unpacked.
+These are looked up in the file itself. So are hidden rows, the merged cells of ods, and the
+extent of an xlsx sheet, which must be known before it is unpacked.
 """
 
 import io
@@ -19,12 +19,15 @@ Place: TypeAlias = tuple[int, int]
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _ERROR_OR_FORMULA = re.compile(rb"""\bt=["']e["']|<(?:\w+:)?f[\s>/]""")
+_HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row\s[^>]*?\bhidden=["'][1t]""")
 
 
 @dataclass
 class Markup:
     unreadable: dict[Place, str] = field(default_factory=dict)
     merged: list[tuple[Place, Place]] = field(default_factory=list)
+    hidden_lines: list[int] = field(default_factory=list)
+    """From 1."""
 
 
 def xlsx_sheet(archive: zipfile.ZipFile, title: str) -> bytes:
@@ -48,12 +51,14 @@ def xlsx_extent(sheet: bytes) -> int:
 
 def xlsx_markup(archive: zipfile.ZipFile, sheet: bytes) -> Markup:
     markup, results, row = Markup(), {}, -1
-    if not _ERROR_OR_FORMULA.search(sheet):
+    if not (_ERROR_OR_FORMULA.search(sheet) or _HIDDEN_ROW.search(sheet)):
         return markup
     for _, element in ElementTree.iterparse(io.BytesIO(sheet)):
         if _local(element.tag) != "row":
             continue
         row, column = int(element.get("r", row + 2)) - 1, -1
+        if element.get("hidden") in ("1", "true"):
+            markup.hidden_lines.append(row + 1)
         for cell in element.iterfind("{*}c"):
             letters = cell.get("r", "").rstrip("0123456789")
             column = _column(letters) if letters else column + 1
@@ -75,7 +80,9 @@ def xls_markup(data: bytes, title: str) -> Markup:
     import xlrd
 
     options = {"on_demand": True, "ragged_rows": True, "ignore_workbook_corruption": True}
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), **options)
+    book = xlrd.open_workbook(
+        file_contents=data, logfile=io.StringIO(), formatting_info=True, **options
+    )
     sheet = book.sheet_by_name(title)
     return Markup(
         {
@@ -83,7 +90,8 @@ def xls_markup(data: bytes, title: str) -> Markup:
             for row in range(sheet.nrows)
             for column, kind in enumerate(sheet.row_types(row))
             if kind == xlrd.XL_CELL_ERROR
-        }
+        },
+        hidden_lines=[row + 1 for row, about in sheet.rowinfo_map.items() if about.hidden],
     )
 
 
@@ -94,6 +102,8 @@ def ods_markup(archive: zipfile.ZipFile, title: str, last: Place) -> Markup:
     table = next(table for table in tables if _attributes(table).get("name") == title)
     for line in table.iterfind(".//{*}table-row"):
         column, height = 0, int(_attributes(line).get("number-rows-repeated", 1))
+        if _attributes(line).get("visibility") in ("collapse", "filter"):
+            markup.hidden_lines += range(row + 1, min(row + height, last[0] + 1) + 1)
         for cell in line:
             given = _attributes(cell)
             width = int(given.get("number-columns-repeated", 1))

@@ -5,10 +5,13 @@ import zipfile
 from dataclasses import replace
 from typing import Any
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+import numpy as np
+from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from markovinv._errors import InputError, MarkovInvError
 from markovinv._limits import check_size
+from markovinv._numbers import Array
+from markovinv.files._doubts import Answer, unsettled
 from markovinv.files._words import Caution, cell_text, listed
 from markovinv.files.sources._cells import is_number
 from markovinv.files.sources._grid import Grid, check_cells, grid_of
@@ -23,28 +26,38 @@ from markovinv.files.sources._markup import (
 )
 
 _MARKUP_PER_BYTE = 10
+_ENCRYPTED = "EncryptedPackage".encode("utf-16-le")  # the part that holds such an xlsx
 
 
-def workbook_grid(name: str, data: bytes, sheet: str | None) -> Grid:
+def workbook_grid(name: str, data: bytes, sheet: str | None, sheet_option: str) -> Grid:
     """Without a `sheet`, the only visible one that holds a table of numbers."""
     try:
         book = _Workbook(name, data)
         grids = {title: grid for title in book.titles(sheet) if (grid := book.grid(title))}
-    except (MarkovInvError, MemoryError):
+    except (MarkovInvError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # each of the libraries has its own errors for a damaged file
+    # Each library has its own errors for a damaged file, and a panic in calamine is no Exception.
+    except BaseException as error:
+        if isinstance(error, PasswordError) or _ENCRYPTED in data:
+            raise InputError(
+                f"{name} has a password: open it in a spreadsheet, and save a copy without one"
+            ) from None
         raise InputError(f"{name} cannot be read as a workbook: {error}") from None
     tables = [title for title, grid in grids.items() if _has_numbers(grid)] or list(grids)
     if not tables:
         raise InputError(f"{name} is empty")
     if len(tables) > 1:
-        raise InputError(f"{name} has several sheets: choose {listed(tables)} with --sheet")
-    notes = [f"read the sheet {tables[0]!r} of {name}"] * (len(book.book.sheet_names) > 1)
-    return replace(grids[tables[0]], notes=notes + book.notes)
+        fact = f"{name} has several sheets, {listed(tables, 'and')}"
+        if not sheet_option:
+            raise InputError(f"{fact}: save the one that is meant as a file of its own")
+        answers = (Answer(f"{title!r} is meant", **{sheet_option: title}) for title in tables)
+        raise unsettled(sheet_option, fact, *answers)
+    title = tables[0] if len(book.book.sheet_names) > 1 else None
+    return replace(grids[tables[0]], sheet=title, notes=book.notes)
 
 
 def _has_numbers(grid: Grid) -> bool:
-    return sum(any(map(is_number, row)) for row in grid.rows[:100]) > 1
+    return sum(any(map(is_number, row)) for row in grid.head(100)) > 1
 
 
 class _Workbook:
@@ -86,10 +99,17 @@ class _Workbook:
             row += [""] * (width - len(row))
         for (line, column), text in markup.unreadable.items():
             rows[line][column] = text
+        is_copy = np.zeros((height, width), dtype=bool)
         for first, last in sheet.merged_cell_ranges or markup.merged:
-            _spread(rows, first, last)
+            _spread(rows, is_copy, first, last)
         cells = [[cell_text(value) for value in row] for row in rows]
-        return grid_of(self._name, enumerate(cells, 1)) if any(map(any, cells)) else None
+        if not any(map(any, cells)):
+            return None
+        grid = grid_of(self._name, cells)
+        if is_copy.any():
+            is_filled = [any(row[column] for row in cells) for column in range(width)]
+            grid = replace(grid, is_copy=is_copy[grid.lines - 1][:, is_filled])
+        return replace(grid, hidden_lines=markup.hidden_lines)
 
     def _markup(self, title: str, xml: bytes | None, last: Place) -> Markup:
         if self._archive is None:
@@ -102,11 +122,15 @@ class _Workbook:
         return Markup()
 
 
-def _spread(rows: list[list[Any]], first: Place, last: Place) -> None:
+def _spread(rows: list[list[Any]], is_copy: Array, first: Place, last: Place) -> None:
     """A merged cell gives its value to all its rows. Text is not spread across: it is a title."""
     (top, left), (bottom, right) = first, last
     if top < len(rows) and left < len(rows[top]):
         value = rows[top][left]
-        stop = left + 1 if isinstance(value, str) else min(right + 1, len(rows[top]))
+        stop = min(right + 1, len(rows[top]))
+        if isinstance(value, str) and not is_number(value):
+            stop = left + 1
         for row in rows[top : bottom + 1]:
             row[left:stop] = [value] * (stop - left)
+        is_copy[top : bottom + 1, left:stop] = value != ""
+        is_copy[top, left] = False

@@ -1,0 +1,21 @@
+"""The second step of reading: follow a table's recipe, with no guessing, to get its items.
+
+Whatever is left out on the way is recorded in the table, with the reason.
+"""
+
+from markovinv.files.apply._joins import (
+    add_in_stock,
+    add_open_orders,
+    add_second_table,
+    leave_out_sold_out,
+)
+from markovinv.files.apply._ledger import balance_moves
+from markovinv.files.apply._log import apply_log
+from markovinv.files.apply._log_dates import (
+    SPLIT_DATES,
+    counted_periods,
+    date_texts,
+    dates_of_lines,
+    rows_that_span,
+)
+from markovinv.files.apply._wide import apply_columns, apply_means, apply_rows

@@ -1,0 +1,99 @@
+"""What a stock ledger has beside sales: lines that undo others, and a running balance."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from markovinv._numbers import Array
+
+_EXCEPTIONAL = 5  # times an item's other lines
+
+
+class BalanceMoves(NamedTuple):
+    """For each line, whether it raises the balance by its quantity, and whether it lowers it so."""
+
+    is_in: Array
+    is_out: Array
+    share_explained: float
+    """Of the steps from a line to the next, in the order of the file or in the reverse."""
+
+
+def balance_moves(balance: Array, owners: Array, quantities: Array) -> BalanceMoves:
+    order = np.argsort(owners, kind="stable")
+    balance, sizes = balance[order], quantities[order]
+    is_first = np.diff(owners[order], prepend=-1) != 0
+    change = np.where(is_first, balance, np.diff(balance, prepend=0))
+    is_in, is_out = np.zeros((2, len(order)), dtype=bool)
+    is_in[order] = np.isclose(change, sizes) & (sizes > 0)
+    is_out[order] = np.isclose(change, -sizes)
+    is_step = ~is_first & (np.nan_to_num(sizes) != 0)
+    if is_step.sum() < 3:
+        return BalanceMoves(is_in, is_out, 0)
+    shares = (
+        np.isclose(abs(change), abs(own))[is_step].mean() for own in (sizes, np.roll(sizes, 1))
+    )
+    return BalanceMoves(is_in, is_out, float(max(shares)))
+
+
+def latest_lines(owners: Array, moments: Array) -> Array:
+    """The last line of each owner. Lines of one day follow the order of the file's dates."""
+    order = np.argsort(owners, kind="stable")
+    steps = np.diff(moments[order])[np.diff(owners[order]) == 0]
+    if (steps < 0).sum() > (steps > 0).sum():  # the newest is first
+        order = order[::-1]
+    order = order[np.lexsort((moments[order], owners[order]))]
+    return np.asarray(order[np.diff(owners[order], append=-1) != 0])
+
+
+def reversed_in_full(owners: Array, moments: Array, quantities: Array, month: int) -> list[int]:
+    """Each negative line that undoes a sale, and that sale. `month` is in the unit of `moments`.
+
+    It is the item's latest sale of the same size, if that is at most a tenth of a month before, or
+    is the only one in a month. A later line of a common size is a return, of a sale that was real.
+    """
+    reversals = np.flatnonzero(quantities < 0)
+    is_possible = np.isin(quantities, -quantities[reversals]) & np.isin(owners, owners[reversals])
+    lines = np.flatnonzero(is_possible)
+    lines = lines[np.argsort(moments[lines], kind="stable")]
+    keys = owners + 1j * np.abs(quantities)
+    sales: dict[complex, list[int]] = defaultdict(list)
+    for line in lines[np.isin(keys[lines], keys[reversals])].tolist():
+        sales[keys[line]].append(line)
+    paired = []
+    for line in reversals[np.argsort(moments[reversals], kind="stable")].tolist():
+        alike = sales[keys[line]]
+        latest = bisect_right(alike, moments[line], key=moments.__getitem__) - 1
+        ages = moments[line] - moments[alike[max(latest - 1, 0) : latest + 1]]
+        if latest >= 0 and (ages[-1] <= month / 10 or (ages <= month).sum() == 1):
+            paired += [line, alike.pop(latest)]
+    return paired
+
+
+def is_exceptional(owners: Array, quantities: Array) -> Array:
+    """Whether each line is negative, and far larger than its item's sales are, but for one."""
+    is_sale = quantities > 0
+    counts = np.bincount(owners, is_sale)[owners]
+    others = np.bincount(owners, np.where(is_sale, quantities, 0))[owners] + quantities
+    return np.asarray(
+        (counts > 3) & (-quantities * (counts - 1) > _EXCEPTIONAL * others) & (others >= 0)
+    )
+
+
+def reversed_in_part(
+    owners: Array, moments: Array, quantities: Array, reversals: Array, longest: float
+) -> list[tuple[int, int]]:
+    """Pairs of a reversal and the latest sale that is as large, and at most `longest` before it."""
+    sales = np.flatnonzero((quantities > 0) & np.isin(owners, owners[reversals]))
+    times = owners.astype(np.int64) * (int(moments.max(initial=0)) + int(longest) + 2) + moments
+    sales = sales[np.argsort(times[sales], kind="stable")]
+    starts = np.searchsorted(times[sales], times[reversals] - longest)
+    stops = np.searchsorted(times[sales], times[reversals], side="right")
+    left, pairs = quantities.copy(), []
+    for line, start, stop in zip(reversals.tolist(), starts, stops, strict=True):
+        recent = sales[start:stop]
+        if len(fitting := recent[left[recent] >= -quantities[line]]):
+            left[fitting[-1]] += quantities[line]
+            pairs.append((line, int(fitting[-1])))
+    return pairs

@@ -1,0 +1,291 @@
+"""A sales log or a stock ledger: lines of date, item and quantity, summed into periods."""
+
+import numpy as np
+
+from markovinv._limits import check_size
+from markovinv._numbers import Array
+from markovinv.files._items import Applied, DemandLines, Item
+from markovinv.files._reading import STOCK_ROLES, Sign
+from markovinv.files._recipe import Kind, Parameter
+from markovinv.files._table import Table, places_among
+from markovinv.files._words import Caution, counted, listed, some_of, unit_of_measure
+from markovinv.files.apply._ledger import (
+    balance_moves,
+    is_exceptional,
+    latest_lines,
+    reversed_in_full,
+    reversed_in_part,
+)
+from markovinv.files.apply._log_dates import Dating, date_lines
+from markovinv.files.apply._parameters import Cells, add_parameters
+from markovinv.files.apply._wide import check_returns, fail_unreadable_kinds, was_sold_out
+from markovinv.files.sources import check_items, grouped, is_missing, is_unreadable
+
+_UNDONE = "as reversals, with the sales that they undo"
+_LINES_OF_A_RATE = 5
+_LEAST_SHARE = 0.5  # of a period, from which its sales are scaled up to the whole
+
+
+def apply_log(table: Table) -> Applied:
+    recipe, rows = table.recipe, table.rows
+    items, owner_of = _items(table)
+    fail_unreadable_kinds(table, items, owner_of[rows])
+    lines, kinds = _lines(table, items, owner_of)
+    is_receipt = (lines.quantities < 0) & (kinds == Kind.DEMAND.place) & recipe.has_receipts
+    dating = date_lines(table, lines.rows[~is_receipt])
+    lines.moments = dating.moments[lines.rows]
+    what = listed((table.names[j] for j in recipe.columns("quantity", "demand")), "and", most=4)
+    by = [*recipe.date_columns, *recipe.columns("item", "by")]
+    table.headline = (
+        f"a log of {'lines counted' if table.reading.count_lines else what} by "
+        f"{listed((table.names[j] for j in by), 'and')}: {counted(len(items), 'item')} in "
+        f"{counted(len(dating.is_covered), recipe.period or 'period')} {dating.extent}"
+    )
+    table.notes.append("a period with no line is 0")
+    _fail_unreadable(table, items, lines)
+    _undo_reversed(table, items, lines, kinds, is_receipt, dating.month)
+    sold_out = _sold_out(table, rows, owner_of, lines)
+    _add_series(table, items, lines, dating, (owner_of[sold_out], dating.periods[sold_out]))
+    _check_names_and_units(table, items, lines)
+
+    def cells_of(parameter: Parameter) -> Cells:
+        column = parameter.column or 0
+        own = _balances(table, column, owner_of, dating) if parameter.role in STOCK_ROLES else rows
+        return Cells(own, column, owner_of[own])
+
+    add_parameters(table, items, cells_of)
+    return Applied(items, dating.today, lines)
+
+
+def _items(table: Table) -> tuple[list[Item], Array]:
+    """The items, and for each row of the grid its item's place among them, or else −1.
+
+    Where each item has a column, a row's item is that of the first column.
+    """
+    recipe = table.recipe
+    keys = table.keys(recipe.columns("item"), table.all_rows)
+    kept = keys.part(places_among(table.all_rows, table.rows)).values
+    places = {key: place for place, key in enumerate(kept)}
+    owner_of = np.full(len(table.grid.codes), -1, dtype=np.int32)
+    owner_of[table.all_rows] = keys.each(lambda key: places.get(key, -1), np.int32)
+    if not recipe.columns("item"):
+        names = [table.names[j] for j in recipe.columns("quantity", "demand")] or ["lines"]
+        kept = [(name, *site) for name in names for site in kept]
+    check_items(len(kept))
+    return [Item(key[0], site=key[1:]) for key in kept], owner_of
+
+
+def _lines(table: Table, items: list[Item], owner_of: Array) -> tuple[DemandLines, Array]:
+    """Those of demand, and with a negative quantity those that may undo it. Also their kinds."""
+    recipe, rows, kinds = table.recipe, table.rows, table.kinds_of_lines()
+    amounts = recipe.columns("quantity", "demand")
+    if amounts:
+        quantities = table.quantities(rows, amounts)
+    else:
+        quantities = np.ones((len(rows), 1))
+        for column in recipe.columns("price"):  # a till undoes a line with a negative price
+            kinds[(kinds == Kind.DEMAND.place) & (table.figures(column) < 0)] = Kind.REVERSAL.place
+    if recipe.sign is Sign.NEGATIVE and amounts:
+        quantities = np.where(np.isfinite(quantities), 0 - quantities, quantities)
+    if len(amounts) > 1:
+        quantities[table.grid.codes[rows[:, None], amounts] == 0] = 0
+    first = quantities[:, 0]
+    is_reversal = (kinds == Kind.REVERSAL.place) & np.isfinite(first)
+    is_undoing = is_reversal | (np.isin(kinds, [Kind.VOID.place, Kind.RETURN.place]) & (first < 0))
+    quantities[is_undoing] = -abs(quantities[is_undoing])
+    table.leave_out_other_kinds(but=rows[is_undoing])
+    for column in recipe.columns("inflow"):  # a receipt leaves the column of issues blank
+        own = first[places_among(rows, table.rows)]
+        is_receipt = (table.figures(column) > 0) & (np.isnan(own) | (own == 0))
+        table.leave_out(is_receipt, f"as receipts, under {table.names[column]!r}")
+    for column in recipe.rising_balances:
+        sizes = np.where(kinds == Kind.DEMAND.place, first, 0)
+        owners = table.keys([*recipe.columns("item"), *recipe.balance_by], rows).places
+        is_in = balance_moves(table.figures(column, rows), owners, sizes).is_in
+        reason = f"as receipts, by the rise in {table.names[column]!r}"
+        table.leave_out(is_in[places_among(rows, table.rows)], reason)
+    kept, count = places_among(rows, table.rows), quantities.shape[1]
+    owners = owner_of[table.rows] + len(items) // count * np.arange(count, dtype=np.int32)[:, None]
+    lines = DemandLines(
+        np.tile(table.rows, count), owners.ravel(), quantities[kept].T.ravel(), kept[:0]
+    )
+    return lines, np.tile(kinds[kept], count)
+
+
+def _drop(table: Table, lines: DemandLines, is_dropped: Array, reason: str) -> None:
+    """Their units count no more. They stay among the lines, as zeros."""
+    is_dropped = is_dropped & (lines.quantities != 0) & np.isfinite(lines.quantities)
+    if is_dropped.any():
+        table.lines_left_out[reason] += int(is_dropped.sum())
+        table.units_left_out[reason] += float(np.abs(lines.quantities[is_dropped]).sum())
+        lines.quantities[is_dropped] = 0
+
+
+def _fail_unreadable(table: Table, items: list[Item], lines: DemandLines) -> None:
+    amounts, dated = table.recipe.columns("quantity", "demand"), table.recipe.date_columns[-1]
+    faulty = np.flatnonzero((lines.quantities == np.inf) | (lines.moments < 0))
+    for line in faulty[grouped(lines.owners[faulty])[1]].tolist():
+        row, is_dated = lines.rows[line], lines.moments[line] >= 0
+        column = amounts[line // len(table.rows)] if is_dated else dated
+        wanted = "a quantity" if is_dated else "a date"
+        items[lines.owners[line]].fail(table.unreadable(row, column, wanted))
+    _drop(table, lines, lines.moments < 0, "for want of a date")
+    lines.quantities[faulty] = 0
+
+
+def _undo_reversed(
+    table: Table, items: list[Item], lines: DemandLines, kinds: Array, is_receipt: Array, month: int
+) -> None:
+    """Take each reversal from the sale that it undoes. The other negative lines are left out."""
+    quantities, moments = lines.quantities, lines.moments
+    if not (quantities < 0).any():
+        return
+    # A line is reversed where it was booked.
+    places = grouped(lines.owners, table.keys(table.recipe.columns("site"), lines.rows).places)[0]
+    paired = reversed_in_full(places, moments, np.where(is_receipt, 0, quantities), month)
+    is_tested = (kinds == Kind.DEMAND.place) & (quantities != 0) & ~is_receipt
+    if len(quantities) < 6 or 2 * (quantities[is_tested] < 0).sum() < is_tested.sum():
+        is_tested[paired] = False  # but if half the lines are negative, pairs are a ledger's chance
+    check_returns(table, quantities[is_tested], is_log=True)
+    _drop(table, lines, np.isin(np.arange(len(quantities)), paired), _UNDONE)
+
+    sizes = np.nan_to_num(quantities)
+    is_sure = (kinds == Kind.REVERSAL.place) & (sizes < 0)
+    is_likely = is_exceptional(places, sizes)
+    pairs = reversed_in_part(
+        places, moments, sizes, np.flatnonzero((is_sure | is_likely) & ~is_receipt), month
+    )
+    may_be = reversed_in_part(
+        places, moments, sizes, np.flatnonzero(is_likely & is_receipt), month / 10
+    )
+    if (
+        len(may_be) < is_receipt.sum()
+    ):  # the ledger has receipts, which may well follow a large issue
+        may_be = [(line, sale) for line, sale in may_be if sizes[line] == -sizes[sale]]
+        if may_be:
+            line = may_be[0][0]
+            table.doubt(
+                "reversals",
+                f"{table.grid.place(lines.rows[line])} brings back the {-sizes[line]:,g} units of "
+                f"a large issue of {items[lines.owners[line]].name!r}, and is taken to reverse "
+                f"it ({counted(len(may_be), 'such line')}). If it is a receipt, remove it",
+                size=float(sum(sizes[sale] for _, sale in may_be)),
+            )
+    for line, sale in pairs + may_be:
+        table.lines_left_out[_UNDONE] += 1
+        table.units_left_out[_UNDONE] -= 2 * quantities[line]
+        quantities[sale] += quantities[line]
+        quantities[line] = 0
+    _drop(table, lines, is_receipt, "as receipts, by their sign")
+    undone = paired[::2] + [line for line, _ in pairs + may_be]
+    for which, what in ((undone, "reversed"), (quantities < 0, "negative")):
+        for owner, count in zip(*np.unique(lines.owners[which], return_counts=True), strict=True):
+            items[owner].note_left_out(int(count), what)
+    sold, returned = (np.bincount(lines.owners, np.fmax(sign * quantities, 0)) for sign in (1, -1))
+    if doubtful := [items[n].name for n in np.flatnonzero((2 * returned > sold) & (sold > 0))]:
+        note = f"negative lines are over half the sales of {some_of(doubtful)}"
+        table.notes.append(Caution(f"{note}: if they correct mistaken lines, mend those"))
+    _drop(table, lines, quantities < 0, "as negative lines, such as returns")
+
+
+def _sold_out(table: Table, rows: Array, owner_of: Array, lines: DemandLines) -> Array:
+    """The rows that say that their item was sold out."""
+    sold = np.bincount(lines.rows, lines.quantities > 0, len(owner_of))[rows]
+    owners, is_out = owner_of[rows], np.zeros(len(rows), dtype=bool)
+    for column in table.recipe.flags:
+        # One value on every line of an item that sells tells of today, and not of the line's date.
+        values = np.bincount(owners[grouped(owners, table.column(column, rows).places)[1]])
+        is_of_today = (values == 1) & (np.bincount(owners, sold) > 0)
+        is_out |= was_sold_out(table, column, rows, sold) & ~is_of_today[owners]
+    return np.asarray(rows[is_out])
+
+
+def _add_series(
+    table: Table,
+    items: list[Item],
+    lines: DemandLines,
+    dating: Dating,
+    sold_out: tuple[Array, Array],
+) -> None:
+    """A period with no line is 0. One with only blank lines, or out of stock, is not observed."""
+    count, periods = len(dating.is_covered), dating.periods[lines.rows]
+    shape = len(items), count
+    check_size(
+        "max_entries",
+        count * len(items),
+        "the histories have {} quantities",
+        "Use a longer --period.",
+    )
+    cells = lines.owners.astype(np.int64) * count + np.maximum(periods, 0)
+
+    def sums(weights: Array) -> Array:
+        found = np.bincount(cells, np.where(periods < 0, 0, weights), count * len(items))
+        return found.round(9).reshape(shape).astype(float)  # decimals may add up to a whole number
+
+    is_blank = np.isnan(lines.quantities)
+    totals, blanks = sums(np.nan_to_num(lines.quantities)), sums(is_blank)
+    is_out = np.zeros(shape, dtype=bool)
+    is_out[tuple(one[sold_out[1] >= 0] for one in sold_out)] = True
+    if is_out.any():
+        table.notes.append(f"{counted(int(is_out.sum()), 'period')} out of stock, and not observed")
+    is_covered = np.tile(dating.is_covered, (len(items), 1))
+    if dating.last_share < 1:
+        recent = sums(lines.quantities > 0)[:, -1]
+        _keep_new_items(table, items, totals, recent, is_covered, dating.last_share)
+    _drop(table, lines, (periods < 0) | ~is_covered.ravel()[cells], "in incomplete periods")
+    _drop(table, lines, is_out.ravel()[cells], "in periods that were out of stock")
+    totals[is_out | ~is_covered] = np.nan
+    if blanks.any():
+        totals[(blanks > 0) & (sums(~is_blank) == 0)] = np.nan
+    counts = zip(blanks.sum(axis=1).astype(int).tolist(), is_out.sum(axis=1).tolist(), strict=True)
+    for item, series, (blank, out) in zip(items, totals, counts, strict=True):
+        item.series, item.periods = series, dating.numbers
+        item.note_left_out(blank, "blank (not observed)")
+        item.note_left_out(out, "out of stock (not observed)")
+
+
+def _keep_new_items(
+    table: Table, items: list[Item], totals: Array, counts: Array, is_covered: Array, share: float
+) -> None:
+    """An incomplete last period is kept where it is most of what is known of an item.
+
+    `counts` has each item's lines in it. With enough of them, its sales are a rate, and are scaled
+    up to a whole period. If they are its first, the item was not on sale before.
+    """
+    period, earlier = table.recipe.period, totals[:, :-1].sum(axis=1)
+    is_covered[:, -1] = totals[:, -1] > earlier
+    for index in np.flatnonzero(is_covered[:, -1] & (counts >= _LINES_OF_A_RATE)).tolist():
+        seen = totals[index, -1]
+        totals[index, -1] = scaled = round(seen / max(share, _LEAST_SHARE))
+        is_covered[index, :-1] &= earlier[index] > 0
+        table.units_added += scaled - seen
+        note = f"{seen:,g} in {share:.0%} of its last {period} count as {scaled:,}"
+        items[index].notes.append(note)
+        table.notes.append(f"{items[index].name!r} has hardly sold before, so {note}")
+
+
+def _balances(table: Table, column: int, owner_of: Array, dating: Dating) -> Array:
+    """The rows with the latest stock of each item at each site, whatever their kind or date."""
+    recipe, rows = table.recipe, table.all_rows
+    is_kept = (owner_of[rows] >= 0) & ~table.column(column, rows).each(is_missing)
+    for site in set(recipe.balance_by).intersection(table.passed_over):
+        is_kept &= ~np.isin(rows, table.passed_over[site])
+    rows = rows[is_kept]
+    owners = grouped(owner_of[rows], table.keys(recipe.balance_by, rows).places)[0]
+    return np.asarray(rows[latest_lines(owners, dating.moments[rows])])
+
+
+def _check_names_and_units(table: Table, items: list[Item], lines: DemandLines) -> None:
+    for number, item in enumerate(items):
+        if not item.code:
+            item.code = "(no name)"
+            item.error = f"lines that name no item: {(lines.owners == number).sum():,}"
+        elif any(map(is_unreadable, (item.code, *item.site))):
+            item.error = "its lines have an error in place of a name"
+    for column in table.recipe.columns("uom"):
+        units = table.column(column, lines.rows).mapped(unit_of_measure)
+        for owner, values in units.split(lines.owners).items():
+            items[owner].fail(
+                f"its lines are in different units under {table.names[column]!r}: "
+                f"{listed(values, 'and')}. Convert them, or see --where, --by and --ignore."
+            )

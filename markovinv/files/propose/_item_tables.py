@@ -1,0 +1,184 @@
+"""The recipe for a table that lists items with no history: means, a stock file or open orders."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from markovinv.files._doubts import Answer, unsettled
+from markovinv.files._reading import STOCK_ROLES, Period, Repeats
+from markovinv.files._recipe import Kind, Part
+from markovinv.files._words import carried_on, code_key, listed
+from markovinv.files.periods import date_readings, spelled_out
+from markovinv.files.propose._line_kinds import kind_of_line
+from markovinv.files.propose._lines import propose_kinds
+from markovinv.files.propose._parameters import parameter_columns, propose_parameters
+from markovinv.files.propose._proposal import Proposal
+from markovinv.files.propose._roles import is_count, names_no_demand, role_of
+from markovinv.files.sources import column_of, group_count, grouped
+
+_STATISTICS = {"count", "median", "25%", "50%", "75%"}
+
+
+def propose_item_table(table: Proposal, period: Period | None, codes: Collection[str]) -> None:
+    """It is a table of means if it is the only table. Its rows then need no names."""
+    has_means = table.part is Part.HISTORY
+    if has_means:
+        numeric = [j for j in table.hinted(None, "quantity") if table.is_numeric(j)]
+        if not table.hinted("mean"):
+            raise table.question("mean", numeric)
+    if not has_means or table.hinted(None, "item", "code", "name"):
+        propose_rows_of_items(table, item_column(table, codes))
+    if _STATISTICS.intersection(map(str.lower, table.names)):
+        for column in set(table.hinted("s", "S")) - table.pinned:
+            if table.names[column].lower() in ("min", "max", "minimum", "maximum"):
+                table.hints[column] = "other"
+                table.set_aside(column, "it is among statistics, and so no policy")
+    propose_parameters(table, parameter_columns(table, has_means), period)
+    if has_means:
+        _check_spread(table)
+        return
+    if not (
+        table.recipe.parameters
+        or table.recipe.aside
+        or table.conditions
+        or table.hinted("like_lead_time")
+    ):
+        numeric = [j for j in range(len(table.names)) if table.is_free(j) and table.is_numeric(j)]
+        roles = {"on_hand": "the stock on hand"} if table.reading.for_plan else {}
+        roles |= {"lead_time": "the lead time"}
+        answers = [
+            table.as_role(role, j, f"{table.label(j)!r} is {words}")
+            for role, words in roles.items()
+            for j in numeric[:3]
+        ]
+        fact = (
+            f"{table.name} has no column of a known parameter, but {listed(table.names, 'and', 20)}"
+        )
+        raise unsettled("parameters", fact + ". Name them with --column ROLE=HEADER", *answers)
+    for column in table.hinted("expiry")[:1] if table.recipe.columns("on_hand") else ():
+        _take_dates(table, "expiry", column)
+    _propose_lots(table)
+
+
+def _propose_lots(table: Proposal) -> None:
+    """Where an item has several rows, what tells them apart, and which figures they only repeat."""
+    recipe, owners = table.recipe, table.keys(table.recipe.columns("item")).places
+    is_shared = np.bincount(owners)[owners] > 1
+    if not is_shared.any() or not (recipe.columns(*STOCK_ROLES) or table.hinted(*STOCK_ROLES)):
+        return
+    others = [j for j in range(len(table.names)) if recipe.roles.get(j) in (None, "where")]
+    recipe.lots_by = [
+        j for j in others if table.hints[j] not in STOCK_ROLES and not has_dates(table, j)
+    ] + recipe.columns("expiry")
+    rows, items = table.rows[is_shared], group_count(owners[is_shared])
+    for column in recipe.columns(*STOCK_ROLES):
+        is_same = group_count(owners[is_shared], table.column(column, rows).places) == items
+        is_merged = table.grid.is_copy is not None and table.grid.is_copy[rows, column].any()
+        if not is_same or is_merged or not np.nansum(table.figures(column, rows)):
+            continue
+        is_chance = items == 1 and recipe.roles[column] == "on_hand"  # two bins may hold the same
+        way = table.reading.repeats or (Repeats.SUM if is_chance else Repeats.ONCE)
+        recipe.counted_once += [column] * (way is Repeats.ONCE)
+        if table.reading.repeats is None:
+            answers = {
+                Repeats.ONCE: Answer("it is the item's total", repeats=Repeats.ONCE),
+                Repeats.SUM: Answer("each row has its own", repeats=Repeats.SUM),
+            }
+            fate = "is summed" if way is Repeats.SUM else "counts once"
+            fact = f"{table.label(column)!r} is the same on all the rows of an item, and {fate}"
+            as_read = answers.pop(way)
+            table.doubt(table.label(column), fact, *answers.values(), as_read=as_read)
+
+
+def _check_spread(table: Proposal) -> None:
+    """With no sd, demand is taken to be Poisson. That is wrong if an unknown column is the sd."""
+    unknown = [j for j in table.hinted(None)[:20] if table.is_free(j) and table.has_numbers(j)]
+    unknown = [j for j in unknown if not names_no_demand(table.names[j])]
+    if unknown and table.reading.needs_spread and not table.hinted("sd", "variance"):
+        none = Answer("there is none", ignore=[table.label(column) for column in unknown])
+        raise table.question("sd", unknown, none)
+
+
+def item_column(table: Proposal, codes: Collection[str] = ()) -> int:
+    """Beside a history, it is the column that has the most of that history's `codes`."""
+    headed = table.hinted("item")
+    if pinned := table.pinned.intersection(headed):
+        return min(pinned)
+    free = [j for j in table.hinted(None) if table.recipe.roles.get(j) in (None, "where")]
+    first = [j for j in free if j == 0]
+    unheaded, titled = ([], first) if table.names[0] else (first, [])
+    texts = [column for column in free if table.is_text(column)]
+    if not any(map(table.is_text, titled)) and not codes and texts and not _has_codes(table, 0):
+        titled, unheaded = [], titled + unheaded  # a figure, with the names further on
+        texts, unheaded = texts + unheaded, []
+    in_order = table.hinted("code") + titled + table.hinted("name") + unheaded + texts
+    in_order.sort(key=lambda column: not table.is_free(column))  # a column of --where comes last
+    in_order = [table.likeliest_item(headed), *headed, *in_order] if headed else in_order
+    if codes:
+        keys = set(map(code_key, codes))
+        matches = {j: len(keys & {*map(code_key, table.column(j).values)}) for j in in_order + free}
+        return max(matches, key=matches.__getitem__, default=0)
+    return table.only("item", (in_order or table.hinted("site"))[:1])
+
+
+def _has_codes(table: Proposal, column: int) -> bool:
+    """Whether its numbers may name the rows: they are whole, not small, and each occurs once."""
+    sample = table.sample(column)
+    return len(set(sample)) == len(sample) and all(x.isdigit() and len(x) > 2 for x in sample)
+
+
+def propose_rows_of_items(table: Proposal, column: int) -> None:
+    """Leave out the rows that are no items."""
+    table.take("item", column)
+    table.leave_out_totals(column)
+    names = table.column(column)
+    figures = [
+        x
+        for x in {*names.values[:3], *names.values[-3:]}
+        if "day" in x.lower() and role_of(x) == "calendar"
+    ]
+    table.leave_out(names.each(figures.__contains__), "as calendar figures:", figures)
+    if table.part is Part.HISTORY:
+        # A name that is written once stands for the rows of its forecast and its stock as well.
+        owners = column_of(carried_on(table.column(column).cells())).places
+        propose_kinds(table, grouped(owners, table.keys([]).places)[0], is_log=False)
+
+
+def _take_dates(table: Proposal, role: str, column: int) -> None:
+    table.take(role, column)
+    table.recipe.date_order = table.date_order_of(spelled_out(table.column(column).values))
+
+
+def has_dates(table: Proposal, column: int) -> bool:
+    sample = spelled_out(table.sample(column))
+    return 2 * sum(bool(date_readings(cell)[0]) for cell in sample) > len(sample)
+
+
+def propose_open_orders(table: Proposal, codes: Collection[str]) -> None:
+    propose_rows_of_items(table, item_column(table, codes))
+    free = [j for j in range(len(table.names)) if table.is_free(j)]
+    dated = [j for j in free if not table.is_numeric(j) and has_dates(table, j)]
+    due = table.hinted("due")
+    if not due and len(dated) == 1 and "order" not in table.names[dated[0]].lower():
+        due = dated
+    due = due or [
+        j
+        for j in dated
+        if any(word in table.names[j].lower() for word in ("deliv", "arriv", "eta", "expect"))
+    ]
+    if len(dated) > 1 or due:
+        _take_dates(table, "due", table.only("due", due or dated))
+    numeric = [j for j in free if table.is_free(j) and table.is_numeric(j)]
+    amounts = [j for j in numeric if j in table.pinned and table.hints[j] == "quantity"]
+    amounts = amounts or table.hinted("on_order")
+    amounts = amounts or [
+        j for j in numeric if table.hints[j] == "quantity" or is_count(table.names[j])
+    ]
+    table.take(
+        "quantity", table.only("quantity", amounts or [j for j in numeric if not table.hints[j]])
+    )
+    for column in filter(table.is_free, table.hinted("status")):
+        values = table.column(column).values
+        void = [cell for cell in values if kind_of_line(cell, "status") is Kind.VOID]
+        if void:
+            table.leave_out(table.column(column).each(void.__contains__), "as not on order:", void)
