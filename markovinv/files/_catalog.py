@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -173,6 +174,9 @@ class Files:
         catalog = Catalog(
             name, applied.items, period, [], is_log=bool(applied.lines), today=applied.today
         )
+        if table:
+            unread = filter(table.is_free, range(len(table.names)))
+            catalog.unread_headers = [table.label(column) for column in islice(unread, 8)]
         return table, applied, catalog
 
     def _add_others(

@@ -91,6 +91,8 @@ class Catalog:
     is_log: bool = False
     today: date | None = None
     """The last day of the history, if it has dates."""
+    unread_headers: list[str] = field(default_factory=list)
+    """A few of the history's, one of which may name the items as another file does."""
     doubts: list[Doubt] = field(default_factory=list)
     recipes: dict[str, dict[str, Any]] = field(default_factory=dict)
     """For each file, what a saved recipe would hold."""

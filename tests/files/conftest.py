@@ -1,6 +1,7 @@
 import pytest
 
 import markovinv as mi
+from tests.files.tables import table
 
 
 @pytest.fixture
@@ -14,3 +15,15 @@ def plan(tmp_path):
         return mi.batch(source, **{"S": 5, **options})
 
     return read
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """The path of a new file with this table."""
+
+    def save(text, name=None):
+        path = tmp_path / (name or f"{len(list(tmp_path.iterdir()))}.csv")
+        path.write_text(table(text), encoding="utf-8")
+        return path
+
+    return save

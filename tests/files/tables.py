@@ -1,8 +1,11 @@
 """Small tables on one line, and what was read from them."""
 
 import re
+from dataclasses import replace
 
 import pytest
+
+from markovinv.files import Files, reading_of
 
 
 def table(text):
@@ -20,3 +23,21 @@ def means(plan):
 
 def said(plan):
     return "\n".join(plan.notes)
+
+
+def read(*sources, **options):
+    """What `plan` would read, without the work of planning."""
+    reading = replace(reading_of(options), for_plan=True)
+    return Files(*sources).read(reading)
+
+
+def figures(catalog):
+    """All that a plan is made from, in any order of the items."""
+    return {
+        item.name: (repr(item.series), item.parameters, item.error is None)
+        for item in catalog.items
+    }
+
+
+def positions(catalog):
+    return {item.name: item.position for item in catalog.items}

@@ -118,14 +118,13 @@ def remarks_on(summary: dict[str, Any], past: Backtest | None) -> list[str]:
     remarks.append(Headline(_on_the_promise(summary)))
     if not summary["each"] and (summary["target"] or summary["budget"]):
         remarks.append(_on_the_optimum(summary))
-        kind = Headline if summary["no_stock"] or summary["little_stock"] else str
-        remarks.append(
-            kind(
-                f"{counted(summary['no_stock'], 'item')} with no stock, and "
-                f"{summary['little_stock']:,} more with a fill rate below {_LITTLE:.0%}. The same "
-                f"service for each item would need stock worth {amount(summary['each_stock_value'])}."
-            )
+        remark = (
+            f"{counted(summary['no_stock'], 'item')} with no stock, and "
+            f"{summary['little_stock']:,} more with a fill rate below {_LITTLE:.0%}. The same "
+            f"service for each item would need stock worth {amount(summary['each_stock_value'])}."
         )
+        is_uneven = summary["no_stock"] or summary["little_stock"]
+        remarks.append(Headline(remark) if is_uneven else remark)
     if summary["current_stock_value"] is not None:
         remarks.append(
             f"the current policies give {summary['current_fill_rate']:.1%} on the same demand, "

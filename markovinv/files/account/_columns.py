@@ -60,8 +60,12 @@ def account_for_columns(table: Proposal, catalog: Catalog, lines: DemandLines | 
         is_open = table.is_free(column) or is_site
         if not is_open or table.label(column) in doubted or column in lead_times:
             continue
-        doubt = doubt_of_lines(table, column, lines) if lines else doubt_of_rows(table, column)
-        if doubt:
+        derived = None if is_site else _derivation(table, column, lines)
+        if derived:
+            table.set_aside(column, derived)
+        elif (
+            doubt := doubt_of_lines(table, column, lines) if lines else doubt_of_rows(table, column)
+        ):
             table.doubts.append(doubt)
         elif is_site:
             table.notes.append(f"{table.label(column)!r} gives no sign of items at several sites")
@@ -130,8 +134,6 @@ def _why_harmless(
         return "it has only zeros"
     if hint in ("item", "code") or is_identifier(header) or _are_codes(table, column, values):
         return "it has codes"
-    if derived := _derivation(table, column, values, lines):
-        return derived
     is_known = hint in ("other", *MOMENT_ROLES, *_HARMLESS_HINTS[layout])
     speaks_of_stock = is_level(header) or (hint == "other" and is_count(header))
     may_be_stock = speaks_of_stock and table.reading.for_plan and not lines and not is_money(header)
@@ -164,11 +166,12 @@ def _are_codes(table: Proposal, column: int, values: Array) -> bool:
     return is_long or is_counting or table.has_leading_zeros(column) or is_numbering(values, 7)
 
 
-def _derivation(
-    table: Proposal, column: int, values: Array, lines: DemandLines | None
-) -> str | None:
-    """How the column follows from those that are read, if it does."""
-    recipe, rows = table.recipe, table.rows[: len(values)]
+def _derivation(table: Proposal, column: int, lines: DemandLines | None) -> str | None:
+    """How a column of numbers follows from those that are read, if it does."""
+    if not table.is_numeric(column):
+        return None
+    recipe, rows = table.recipe, table.rows[:_MOST_ROWS_TESTED]
+    values = table.figures(column, rows)
     if lines and follows_the_date(table, column, lines):
         return "it is the same for all items at a date"
     if len(np.unique(values[np.isfinite(values)])) < 2:

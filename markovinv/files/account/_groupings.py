@@ -66,7 +66,8 @@ def _as_item(table: Proposal, column: int, cells: Column, lines: DemandLines) ->
         return None
     owners, places = lines.owners[is_sale], cells.places[is_sale]
     items, values, pairs = group_count(owners), group_count(places), group_count(owners, places)
-    if pairs > 1.25 * max(items, values) or 3 * values > len(places):
+    is_telling = (items > 1 or values > _FEW_VALUES) and 3 * values <= len(places)
+    if pairs > 1.25 * max(items, values) or not (is_telling or hint == "item"):
         return None
     is_text = table.is_text(column)
     is_coded = table.has_codes(column) and (is_text or min(map(len, table.sample(column))) > 3)
@@ -134,7 +135,7 @@ def _as_split(table: Proposal, column: int, cells: Column, lines: DemandLines) -
 
 
 def _may_be_a_site_or_kind(table: Proposal, column: int, cells: Column, lines: DemandLines) -> bool:
-    is_known = table.header_hints[column] not in (None, "site", "code", "item")
+    is_known = table.header_hints[column] not in (None, "site", "code")
     if (is_known and table.recipe.columns("item")) or are_all_sales(
         cells.values[: _FEW_VALUES + 1]
     ):

@@ -9,7 +9,7 @@ import numpy as np
 
 from markovinv._errors import InputError
 from markovinv._numbers import Array
-from markovinv.files._doubts import Answer
+from markovinv.files._doubts import Answer, unsettled
 from markovinv.files._items import Catalog, Item
 from markovinv.files._reading import STOCK_ROLES
 from markovinv.files._recipe import Parameter
@@ -44,7 +44,9 @@ def _matched(catalog: Catalog, table: Table, others: list[Item]) -> list[tuple[I
     found |= alike
     if not found:
         names = listed((item.name for item in others), "and")
-        raise InputError(f"{table.name} names none of the items of {catalog.name}: it has {names}")
+        fact = f"{table.name} names none of the items of {catalog.name}: it has {names}"
+        answers = (Answer(f"{x!r} names them", columns=f"item={x}") for x in catalog.unread_headers)
+        raise unsettled("item", fact, *answers)
     used = set(map(id, found.values()))
     table.lacking = [
         item for item, key in zip(catalog.items, keys, strict=True) if key not in found

@@ -104,27 +104,39 @@ def item_column(table: Proposal, codes: Collection[str] = ()) -> int:
     headed = table.hinted("item")
     if pinned := table.pinned.intersection(headed):
         return min(pinned)
-    free = [j for j in table.hinted(None) if table.recipe.roles.get(j) in (None, "where")]
-    first = [j for j in free if j == 0]
+    unknown = [j for j in table.hinted(None) if table.recipe.roles.get(j) in (None, "where")]
+    first = [column for column in unknown if column == 0]
     unheaded, titled = ([], first) if table.names[0] else (first, [])
-    texts = [column for column in free if table.is_text(column)]
-    if not any(map(table.is_text, titled)) and not codes and texts and not _has_codes(table, 0):
-        titled, unheaded = [], titled + unheaded  # a figure, with the names further on
-        texts, unheaded = texts + unheaded, []
-    in_order = table.hinted("code") + titled + table.hinted("name") + unheaded + texts
-    in_order.sort(key=lambda column: not table.is_free(column))  # a column of --where comes last
-    in_order = [table.likeliest_item(headed), *headed, *in_order] if headed else in_order
-    if codes:
-        keys = set(map(code_key, codes))
-        matches = {j: len(keys & {*map(code_key, table.column(j).values)}) for j in in_order + free}
-        return max(matches, key=matches.__getitem__, default=0)
-    return table.only("item", (in_order or table.hinted("site"))[:1])
+    texts = [column for column in unknown if table.is_text(column)]
+    others = table.hinted("code") + titled + table.hinted("name") + unheaded + texts
+    headed = [table.likeliest_item(headed), *headed] if headed else []
+    keys = set(map(code_key, codes))
+    for columns in (headed, others + unknown) if codes else ():
+        matches = {j: len(keys & {*map(code_key, table.column(j).values)}) for j in columns}
+        if any(matches.values()):
+            return max(matches, key=matches.__getitem__)
+    if headed or not others:
+        return table.only("item", (headed or table.hinted("site"))[:1])
+    naming = [j for j in others if table.is_free(j) and (table.hints[j] or _names_rows(table, j))]
+    best = (naming or sorted(others, key=lambda column: not table.is_free(column)))[0]
+    rivals = [j for j in dict.fromkeys(naming) if j != best and table.is_text(j)]
+    is_clear = table.has_codes(best) and not any(map(table.has_codes, rivals))
+    if rivals and not (table.hints[best] or is_clear or codes):
+        table.doubt(
+            table.label(best),
+            f"the items are named by {table.label(best)!r}, and not by "
+            f"{listed(map(table.label, rivals))}",
+            *(table.as_role("item", j, f"{table.label(j)!r} names them") for j in rivals),
+            as_read=table.as_role("item", best, "that is right"),
+        )
+    return best
 
 
-def _has_codes(table: Proposal, column: int) -> bool:
-    """Whether its numbers may name the rows: they are whole, not small, and each occurs once."""
-    sample = table.sample(column)
-    return len(set(sample)) == len(sample) and all(x.isdigit() and len(x) > 2 for x in sample)
+def _names_rows(table: Proposal, column: int) -> bool:
+    """Whether each row has a value of its own, and that is no fraction."""
+    cells = table.column(column)
+    is_own = group_count(cells.places, table.keys([]).places) == len(table.rows)
+    return is_own and not np.nansum(table.figures(column) % 1)
 
 
 def propose_rows_of_items(table: Proposal, column: int) -> None:
