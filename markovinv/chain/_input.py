@@ -8,7 +8,7 @@ section converts to and from networkx graphs.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -134,6 +134,13 @@ def read_square(
         source, states = _from_frame(source, states)
     elif isinstance(source, Mapping):
         source, states = from_dicts(name, source, states, exact)
+    elif hasattr(source, "__arrow_c_stream__") and hasattr(source, "columns"):  # Polars or Arrow
+        rows = source.to_dicts() if hasattr(source, "to_dicts") else source.to_pylist()
+        states = list(rows[0] if states is None and rows else states or ())
+        source = _by_name(rows, states)
+    elif isinstance(source, list | tuple) and all(hasattr(row, "keys") for row in source):
+        states = None if states is None else list(states)
+        source = _by_name(source, states)
     given = source if is_sparse(source) else from_texts(_as_array(name, source))
     is_square = given.ndim == 2 and given.shape[0] == given.shape[1]
     if not is_square or given.shape[0] == 0:
@@ -178,13 +185,30 @@ def _from_frame(frame: Any, states: Iterable[State] | None) -> tuple[Array, Iter
     elif columns == numbered and set(rows) != set(columns):
         columns = rows
     read_labels(rows, len(rows))  # refuses a repeated name
-    values = frame.to_numpy()[:, _matching_columns(rows, columns)]
+    values = _values_of(frame)[:, _matching_columns(rows, columns)]
     states = rows if states is None else list(states)
     is_reordering = states != rows and set(states) == set(rows)
     if not is_reordering:
         return values, states
     order = [rows.index(state) for state in states]
     return values[np.ix_(order, order)], states
+
+
+def _values_of(frame: Any) -> Array:
+    """Single precision stays so, since its rows may miss their sum by more."""
+    is_narrow = all(str(kind).lower() == "float32" for kind in frame.dtypes)
+    return np.asarray(
+        frame.to_numpy(np.float32, na_value=np.nan) if is_narrow else frame.to_numpy()
+    )
+
+
+def _by_name(rows: Sequence[Any], states: list[State] | None) -> Sequence[Any]:
+    """Rows with named entries, such as pandas series, in the order of `states` or of the first."""
+    names = [list(row.keys()) for row in rows]
+    if not rows or any(set(own) != set(names[0]) for own in names):
+        return rows
+    order = states if states and set(states) == set(names[0]) else names[0]
+    return [[row[name] for name in order] for row in rows]
 
 
 def _matching_columns(rows: list[State], columns: list[State]) -> list[int]:

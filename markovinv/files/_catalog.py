@@ -17,7 +17,7 @@ from markovinv.files._launches import drop_before_first_sale, note_late_starts
 from markovinv.files._reading import Blanks, Layout, MissingStock, Reading, Sign
 from markovinv.files._recipe import Part
 from markovinv.files._saved_recipes import as_saved
-from markovinv.files._words import folded, listed
+from markovinv.files._words import Headline, folded, listed
 from markovinv.files.account import (
     account_for_columns,
     account_for_items,
@@ -188,7 +188,9 @@ class Files:
             # A condition on a column that it alone has chooses the items.
             selects = any(not (first and first.find(one.header)) for _, one in table.conditions)
             add_second_table(catalog, table, selects)
-        if Part.OPEN_ORDERS in self._sources:
+        if Part.OPEN_ORDERS in self._sources and self._sources[Part.OPEN_ORDERS].has_no_rows():
+            catalog.notes.append(Headline("there are no open orders"))
+        elif Part.OPEN_ORDERS in self._sources:
             tables.append(table := self._table(Part.OPEN_ORDERS, reading, catalog))
             add_open_orders(catalog, table)
         if Part.IN_STOCK not in self._sources:

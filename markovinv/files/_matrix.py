@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from markovinv._errors import InputError
 from markovinv._numbers import is_symbolic, parse_number, parse_parameter
 from markovinv.files._reading import DecimalSign, Reading
@@ -20,7 +22,7 @@ class MatrixFile:
 
 def read_matrix_file(path: Path, *, exact: bool, reading: Reading) -> MatrixFile:
     """Cells hold decimals, fractions, percentages or formulas in symbols. A blank is 0."""
-    grid = _split_at_spaces(Source(path).grid(reading.sheet, reading.encoding))
+    grid = _with_corner(_split_at_spaces(Source(path).grid(reading.sheet, reading.encoding)))
     cells = grid.head()
     top, has_header, has_row_labels = _find_labels(grid, reading.header_row)
     first = top + has_header
@@ -58,6 +60,20 @@ def _split_at_spaces(grid: Grid) -> Grid:
     if any(len(row) != width for row in rows):
         raise InputError(f"the rows of {grid.name} differ in length: separate its cells by commas")
     return replace(grid_of(grid.name, rows, grid.lines.tolist()), notes=grid.notes)
+
+
+def _with_corner(grid: Grid) -> Grid:
+    """R writes no cell above the names of the rows, and some tables have those names last."""
+    codes = grid.codes
+    is_square = codes.shape[0] == codes.shape[1] > 2
+    names = set(codes[0, :-1].tolist())
+    are_words = not any(map(is_number, grid.head(1)[0][:-1])) and 0 not in names
+    if is_square and are_words and len(names) == len(codes) - 1:
+        if codes[0, -1] == 0 and set(codes[1:, 0].tolist()) == names:
+            return replace(grid, codes=np.vstack([np.roll(codes[0], 1), codes[1:]]))
+        if set(codes[1:, -1].tolist()) == names and not is_number(grid.cell(0, -1)):
+            return replace(grid, codes=np.roll(codes, 1, axis=1))
+    return grid
 
 
 def _titles(grid: Grid) -> int:

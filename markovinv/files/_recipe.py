@@ -39,7 +39,7 @@ STOCK_FLAGS = ("in_stock", "out_of_stock")
 DATE_PARTS = ("year", "quarter", "month", "week", "day")
 ROLES = (
     *("item", "date", *DATE_PARTS, "quantity", "periods", "demand", *STOCK_FLAGS),
-    *(*MOMENT_ROLES, *PARAMETER_ROLES, *PLAN_ROLES, "price_per", "expiry", "due"),
+    *(*MOMENT_ROLES, *PARAMETER_ROLES, *PLAN_ROLES, "price_per", "expiry", "due", "received"),
 )
 """Those that a user may assign. `periods` are across, and `demand` is the column of one item."""
 OWN_ROLES = ("kind", "site", "by", "where", "uom", "inflow", "time_unit", "label")
@@ -131,6 +131,8 @@ class Recipe:
     # For a stock file alone:
     lots_by: list[int] = field(default_factory=list)
     """The columns that may tell an item's bins or lots apart."""
+    chooses_lots: bool = False
+    """Whether the conditions choose among an item's rows, and not among the items."""
     counted_once: list[int] = field(default_factory=list)
     """The columns of stock that repeat an item's total on each of its rows."""
 

@@ -71,6 +71,10 @@ def _kinds_seen(table: Proposal, column: int) -> dict[str, Kind]:
     """For a column that tells kinds of line, or might, or that a condition picks values of."""
     recipe, is_headed = table.recipe, table.header_hints[column] in ("movement", "status")
     is_picked = recipe.roles.get(column) in ("where", "site") and column in table.passed_over
+    is_picked |= table.label(column) in table.reading.accept and recipe.roles.get(column) in (
+        None,
+        "site",
+    )
     is_bounded = any(j == column and one.operator[0] in "<>" for j, one in table.conditions)
     if (
         not (column in recipe.kinds or is_headed or is_picked)

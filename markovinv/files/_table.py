@@ -15,7 +15,7 @@ from markovinv.files._items import Item
 from markovinv.files._reading import Blanks, Condition, DateOrder, DecimalSign, Reading
 from markovinv.files._recipe import Kind, Part, Recipe
 from markovinv.files._words import counted, folded, listed, some_of
-from markovinv.files.periods import likely_orders, read_dates, spelled_out
+from markovinv.files.periods import date_readings, last_day, likely_orders, read_dates, spelled_out
 from markovinv.files.sources import (
     UNSAVED_FORMULA,
     Column,
@@ -237,6 +237,8 @@ class Table:
                 cell: days[text] for cell, text in zip(cells, texts, strict=True) if text in days
             }
             limit = read_dates([bound], order).get(bound)
+            if limit and condition.operator in ("<=", ">"):  # a month counts up to its end
+                limit = last_day(limit, date_readings(bound)[1])
         if limit is None:
             raise InputError(
                 f"--where {condition} needs a number for a column of numbers, or a date such as "

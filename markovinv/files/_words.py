@@ -54,7 +54,9 @@ def folded(text: str) -> str:
 
 def code_key(code: str) -> str:
     """What two spellings of an item's code share, despite case, spaces and leading zeros."""
-    return re.sub(r"^0+(?=.)", "", "".join(code.casefold().split()).removeprefix("'"))
+    return re.sub(
+        r"^0+(?=.)", "", "".join(plain_letters(code.replace("ı", "i")).split()).removeprefix("'")
+    )
 
 
 def unit_of_measure(cell: str) -> str:

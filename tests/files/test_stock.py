@@ -72,11 +72,24 @@ def test_codes_match_only_where_one_match_is_possible(saved):
         ("Item,Expiry,On hand|A,06/2025,1|A,07/2025,20", {}, 20, []),
         ("Item,On hand,Incoming|A,1,20", {}, 1, ["Incoming"]),
         ("Név,Kód,On hand|Anchor,A,7", {}, 7, []),
+        ("Item,Bin,On hand|A,x,1|A,y,20|A,Total,21", {}, 21, []),
+        ("Item,Bin,On hand|A,x,1|A,y,20|A,Σ,21|B,x,2|B,y,3|B,Σ,5", {}, 21, []),
+        ("Item,Bin,On hand|A,x,1|A,y,2|A,z,3", {}, 6, []),
+        ("Item,Bin,On hand|A,x,1|,y,20", {}, 21, []),
+        ("Item,Bin,On hand|A,x,1|a,y,20", {}, 1, ["unmatched items"]),
+        ("Item,On hand|A,20 pcs", {}, 20, []),
+        ("Item,Bin,Unit,On hand|A,x,pcs,1|A,y,box,20", {}, 21, ["Unit"]),
+        ("Item,Lot,Validade,On hand|A,x,20250301,1|A,y,20270101,20", {}, 21, ["Validade"]),
     ],
 )
 def test_stock_files(saved, text, options, position, doubted):
     catalog = read(STEADY, saved(text), where="Item=A", **options)
     assert (catalog.items[0].position, [x.subject for x in catalog.doubts]) == (position, doubted)
+
+
+def test_a_condition_on_lots_keeps_an_item_that_has_none_left(saved):
+    stock = saved("Item,Status,On hand|A,Free,1|A,Blocked,20|B,Blocked,7")
+    assert positions(read(STEADY, stock, where="Status!=Blocked")) == {"A": 1, "B": 0}
 
 
 @pytest.mark.parametrize("text", ["Item,On hand|A,1|A,2", "Item,Date,On hand|A,@1,1|A,@2,2"])
@@ -110,6 +123,17 @@ def test_a_ledger_has_its_balance_from_all_its_lines():
     assert positions(catalog) == {"K1": 105}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date,Item,Type,Qty,Előtte,Utána|@3,A,Issue,2,30,28|@4,A,Issue,7,28,21|@4,A,Issue,9,21,12",
+        "Date,Item,Type,Qty,Balance|@4,A,Issue,7,21|@4,A,Issue,9,12|@3,A,Issue,2,28",
+    ],
+)
+def test_the_balance_is_that_after_the_last_line(saved, text):
+    assert positions(read(saved(text))) == {"A": 12}
+
+
 MOVES = st.lists(st.tuples(st.sampled_from("NS"), st.integers(-9, 30).filter(bool)), max_size=20)
 
 
@@ -140,6 +164,13 @@ def test_open_orders(saved):
         read(STEADY, None, orders)
 
 
+def test_only_what_is_still_to_come_is_on_order(saved):
+    stock = saved("Item,On hand|A,10|B,5")
+    orders = saved("Item,Qty,Received,Status|A,9,2,Open|A,50,0,Cancelled|B,4,0,Closed")
+    assert positions(read(STEADY, stock, orders, where="Status!=Closed")) == {"A": 17, "B": 5}
+    assert positions(read(STEADY, stock, saved("Item,Qty,Due"))) == {"A": 10, "B": 5}
+
+
 def test_open_orders_are_not_counted_twice(saved):
     orders = saved("Item,Quantity|A,4|A,3")
     same = read(STEADY, saved("Item,On hand,On order|A,10,7|B,5,0"), orders)
@@ -155,6 +186,7 @@ def test_open_orders_are_not_counted_twice(saved):
         "Item,@10,@17,@24|a,0,1,1",
         "Week,A|@3,yes|@10,no|@17,yes",
         "Date,Item,Sold out|@3,A,no|@12,A,yes|@18,A,no",
+        "Item,W1,W2,W3|A,x,,x|B,x,x,x",
         "Item,W1,W2,W3|A,WAHR,FALSCH,WAHR",
         {"A": [True, False, True]},
     ],
@@ -206,6 +238,8 @@ def test_narrow_floats_decimals_and_parquet(tmp_path):
         "10:15 %d.%m.%Y",
         "Mo. %d.%m.%Y",
         "%d.%m.%Y г.",
+        "%Y年%m月%d日(月)",
+        "%d%m%Y",
     ],
 )
 def test_times_and_zones_beside_a_date(spelling):

@@ -1,6 +1,7 @@
 """The columns that nothing reads: each is shown to be harmless, or becomes a doubt."""
 
 import itertools
+import re
 from collections import defaultdict
 from datetime import date
 
@@ -39,6 +40,8 @@ _MEANINGS = {
     "s": "the reorder point",
     "S": "the level to order up to",
     "quantity": "the quantity",
+    "price_per": "the number of units that a price is for",
+    "received": "what has arrived already",
     "demand": "an item's demand",
     "expiry": "the date of expiry",
 }
@@ -122,8 +125,12 @@ def _why_harmless(
     is_of_a_plan = hint in (*PLAN_ROLES, "price_per", "expiry", "in_stock") or is_spread(header)
     if is_of_a_plan and not table.reading.for_plan and layout is not Layout.COLUMNS:
         return "only plan reads that"
+    if has_dates(table, column) and table.part is not Part.HISTORY:
+        return None if _may_be_expiry(table, column, today) else "it has dates that change no order"
     if not table.is_numeric(column):
-        return None if _may_be_expiry(table, column, today) else "it is text that changes no order"
+        return "it is text that changes no order"
+    if "%" in header or all(cell.endswith("%") for cell in table.sample(column)):
+        return "it is a percentage" if lines or table.part is Part.OPEN_ORDERS or hint else None
     values = table.figures(column, table.rows[:_MOST_ROWS_TESTED])
     may_be_the_stock = table.reading.for_plan and not table.recipe.columns("on_hand")
     if (
@@ -134,7 +141,10 @@ def _why_harmless(
         return "it has only zeros"
     if hint in ("item", "code") or is_identifier(header) or _are_codes(table, column, values):
         return "it has codes"
+    if lines and not table.reading.for_plan and hint is None and np.nansum(values % 1):
+        return "it has fractions, as money does, which only plan reads"
     is_known = hint in ("other", *MOMENT_ROLES, *_HARMLESS_HINTS[layout])
+    is_known &= not header.startswith("Unnamed")
     speaks_of_stock = is_level(header) or (hint == "other" and is_count(header))
     may_be_stock = speaks_of_stock and table.reading.for_plan and not lines and not is_money(header)
     if is_known and not may_be_stock:
@@ -146,13 +156,15 @@ def _why_harmless(
 
 
 def _may_be_expiry(table: Proposal, column: int, today: date | None) -> bool:
-    """Dates in a stock file may be. If all are past, they are those of counts or receipts."""
+    """Dates in a stock file may be. If all are past, and there are no lots, they are not."""
     is_of_stock = table.part is Part.PARAMETERS and table.recipe.columns("on_hand")
-    if not is_of_stock or table.recipe.columns("expiry") or not has_dates(table, column):
+    if not is_of_stock or table.recipe.columns("expiry"):
         return False
     texts = spelled_out(table.column(column).values)
     days = [day for order in DateOrder for day in read_dates(texts, order).values()]
-    return today is not None and (max(days) > today or len(table.rows) == 1)
+    has_lots = bool(table.recipe.lots_by) or len(table.rows) == 1
+    may_be_lots = has_lots and table.header_hints[column] is None
+    return today is not None and (max(days) > today or may_be_lots)
 
 
 def _are_codes(table: Proposal, column: int, values: Array) -> bool:
@@ -163,6 +175,8 @@ def _are_codes(table: Proposal, column: int, values: Array) -> bool:
     is_of_lines = table.recipe.layout is Layout.LOG and len(set(sample)) > 20
     is_long = len(set(map(len, sample))) == 1 and len(sample[0]) >= (4 if is_of_lines else 7)
     is_counting = len(values) > 5 and bool((np.diff(values) == 1).all())
+    is_index = re.fullmatch(r"(Unnamed: 0)?", table.names[column]) and column == 0  # of a frame
+    is_counting |= bool(is_index) and len(set(sample)) == len(sample)
     return is_long or is_counting or table.has_leading_zeros(column) or is_numbering(values, 7)
 
 
@@ -231,12 +245,14 @@ def _likely_roles(
     table: Proposal, column: int, catalog: Catalog, lines: DemandLines | None
 ) -> list[str]:
     """Going by its values, and by what the items still lack."""
+    if table.part is Part.PARAMETERS and has_dates(table, column):
+        return ["expiry"]
     if not table.is_numeric(column):
-        return ["expiry"] if table.part is Part.PARAMETERS and has_dates(table, column) else []
+        return []
     if table.recipe.layout is Layout.COLUMNS:
         return ["demand"]
     if table.part is Part.OPEN_ORDERS:
-        return ["quantity"]
+        return ["received", "quantity"]
     known = {role for item in catalog.items for role in item.parameters}
     settings = [role for role in ("lead_time", "min_order", "pack", "s", "S") if role not in known]
     stock = ["on_order", "reserved", "on_hand"] if "on_hand" in known else ["on_hand"]
@@ -247,6 +263,8 @@ def _likely_roles(
         roles = ["unit_cost", *settings, *stock]
     else:
         roles = [*stock[:2], *settings[:1], "unit_cost", *stock[2:], *settings[1:]]
+    if set(table.sample(column)) <= {"1", "10", "100", "1000"} and known.intersection(MONEY_ROLES):
+        roles.insert(0, "price_per")
     owners = table.keys(table.recipe.columns("item")).places
     varies_by_line = group_count(owners, table.column(column).places) > 2 * group_count(owners)
     return ["quantity", *roles] if lines and is_whole and varies_by_line else roles

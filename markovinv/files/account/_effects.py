@@ -8,8 +8,6 @@ from markovinv.files._items import Catalog, Item
 from markovinv.files._reading import STOCK_ROLES
 from markovinv.files._words import counted
 
-_MOST_TRIED = 5  # answers of one doubt
-
 
 def measure(catalog: Catalog, read: Callable[[Answer], Catalog], most_readings: int) -> None:
     """Give each doubt the effect of its first answer that has one.
@@ -18,7 +16,7 @@ def measure(catalog: Catalog, read: Callable[[Answer], Catalog], most_readings: 
     """
     for doubt in list(catalog.doubts):
         working, idle = list[Answer](), list[Answer]()
-        for answer in doubt.answers[:_MOST_TRIED]:
+        for answer in list(doubt.answers):
             if most_readings <= 0 or len(working) == Doubt.ANSWERS_TOLD:
                 break
             most_readings -= 1
@@ -30,7 +28,7 @@ def measure(catalog: Catalog, read: Callable[[Answer], Catalog], most_readings: 
             except MarkovInvError:
                 doubt.answers.remove(answer)
                 continue
-            if 2 * sum(bool(new.error) and not old.error for old, new in pairs) > len(pairs):
+            if 2 * sum(_is_spoilt(new) and not _is_spoilt(old) for old, new in pairs) > len(pairs):
                 doubt.answers.remove(answer)
             elif working or _describe(doubt, catalog, other, pairs):
                 working.append(answer)
@@ -40,6 +38,13 @@ def measure(catalog: Catalog, read: Callable[[Answer], Catalog], most_readings: 
         if idle and idle == doubt.answers and not doubt.is_always_told:
             catalog.doubts.remove(doubt)
             catalog.notes.append(f"{doubt.fact}, which changes nothing")
+
+
+def _is_spoilt(item: Item) -> bool:
+    amounts = (
+        value for role, value in item.parameters.items() if role not in ("on_hand", "s", "S")
+    )
+    return bool(item.error) or any(isinstance(x, int | float) and x < 0 for x in amounts)
 
 
 def _pairs(before: Catalog, after: Catalog) -> list[tuple[Item, Item]]:
@@ -64,7 +69,8 @@ def _describe(
         doubt.effect, doubt.size = f"a period would be a {after.period}", demand
     elif len(pairs) < max(len(before.items), len(after.items)):
         count = counted(len(after.items), "item")
-        doubt.effect = f"there would be {count} in place of these {len(before.items):,}"
+        others = f", such as {after.items[-1].name!r}," * (len(after.items) == len(before.items))
+        doubt.effect = f"there would be {count}{others} in place of these {len(before.items):,}"
         doubt.size = demand - sum(old.mean for old, _ in pairs)
     elif changes:
         size = f"{counted(round(abs(sum(changes)), 2), 'unit')} a {before.period or 'period'}"

@@ -1,14 +1,16 @@
 """Columns that group a table's lines in another way than its items do."""
 
+import re
+
 import numpy as np
 
 from markovinv._numbers import Array
 from markovinv.files._doubts import Answer, Doubt, unsettled
 from markovinv.files._items import DemandLines
-from markovinv.files._recipe import Part
-from markovinv.files._words import listed, some_of, word_set, words_of
+from markovinv.files._recipe import MONEY_ROLES, Part
+from markovinv.files._words import listed, some_of, unit_of_measure, word_set, words_of
 from markovinv.files.propose import Proposal, are_all_sales, has_dates, only_these
-from markovinv.files.sources import Column, group_count, grouped
+from markovinv.files.sources import Column, currency_of, group_count, grouped
 
 _FEW_VALUES = 12
 _FEW_KINDS = 5  # of stock, or of open order
@@ -22,6 +24,8 @@ _NOTABLE_SHARE = 0.05  # of all units
 def doubt_of_rows(table: Proposal, column: int) -> Doubt | None:
     """In a stock file or a list of orders, a few values may mark rows that should not count."""
     recipe, header, hint = table.recipe, table.label(column), table.header_hints[column]
+    if doubt := _as_units(table, column):
+        return doubt
     is_summed = table.part is Part.OPEN_ORDERS or column in recipe.lots_by
     if not is_summed or table.is_numeric(column) or has_dates(table, column):
         return None
@@ -29,7 +33,11 @@ def doubt_of_rows(table: Proposal, column: int) -> Doubt | None:
     split = len(table.rows) / 2 if table.part is Part.OPEN_ORDERS else len(cells.split(owners))
     is_marked = any(_NOT_FOR_SALE.intersection(words_of(cell)) for cell in cells.values[:100])
     is_unknown = hint is None and not _OF_A_PLACE.intersection(words_of(header))
-    is_few = split >= 3 and len(cells.values) <= _FEW_KINDS
+    # Bins are many, or else needed to tell an item's rows apart. Kinds of stock are neither.
+    others = table.keys([*recipe.columns("item"), *(j for j in recipe.lots_by if j != column)])
+    is_spare = len(others.values) == len(table.rows) > len(cells.values)
+    is_recurring = split >= (2 if table.part is Part.OPEN_ORDERS else 3)
+    is_few = len(cells.values) <= _FEW_KINDS and (is_recurring or is_spare)
     # A site that the history was narrowed to must be chosen here too.
     is_unchosen = hint == "site" and bool(table.reading.where) and not table.conditions and is_few
     is_kind = is_marked or hint in ("status", "movement") or (is_unknown and is_few)
@@ -45,11 +53,32 @@ def doubt_of_rows(table: Proposal, column: int) -> Doubt | None:
     return Doubt(header, fact, answers, table.as_ignored(column, "all count"), values[:_FEW_VALUES])
 
 
+def _as_units(table: Proposal, column: int) -> Doubt | None:
+    """Prices in several currencies, and stock in boxes beside pieces, cannot be added up."""
+    header, cells = table.label(column), table.column(column)
+    values = [cell for cell in cells.values[: _FEW_VALUES + 1] if cell]
+    is_coded = all(re.fullmatch(r"[A-Z]{3}|\W", cell) for cell in values)
+    is_priced = bool(table.recipe.columns(*MONEY_ROLES))
+    is_mixed = (
+        is_priced and is_coded and len(values) > 1 and all(currency_of(f"1 {x}") for x in values)
+    )
+    if table.header_hints[column] == "uom" and table.part is not Part.HISTORY:
+        units = cells.mapped(unit_of_measure)
+        is_mixed = bool(units.split(table.keys(table.recipe.columns("item")).places))
+        is_mixed |= any(re.search(r"\d", cell) for cell in values)  # as in "box of 12"
+    fact = (
+        f"{header!r} has {some_of(values)}, but its rows count alike. If they differ, convert them"
+    )
+    return Doubt(header, fact, as_read=table.as_ignored(column)) if is_mixed else None
+
+
 def doubt_of_lines(table: Proposal, column: int, lines: DemandLines) -> Doubt | None:
     """In a log, the column may name the true items, or may split them by site or by kind."""
     hint = table.header_hints[column]
     if hint not in (None, "item", "code", "name", "site", "other", "movement", "status"):
         return None
+    if doubt := _as_units(table, column):
+        return doubt
     cells = table.column(column, lines.rows)
     if not 1 < len(cells.values) < len(lines.rows) + (hint == "site"):
         return None
@@ -89,7 +118,9 @@ def _as_item(table: Proposal, column: int, cells: Column, lines: DemandLines) ->
     )
 
 
-def _share_side_by_side(outer: Array, inner: Array, moments: Array, quantities: Array) -> float:
+def _share_side_by_side(
+    outer: Array, inner: Array, moments: Array, quantities: Array, least_lines: int = 3
+) -> float:
     """The share of all units in the parts of a group that sell while its largest part does."""
     parts, firsts = grouped(outer, inner)
     units, groups = np.bincount(parts, quantities), outer[firsts]
@@ -100,8 +131,8 @@ def _share_side_by_side(outer: Array, inner: Array, moments: Array, quantities: 
     by_size = np.argsort(units)
     largest[groups[by_size]] = by_size  # the last one stays
     main = largest[groups]
-    is_beside = (main != np.arange(len(units))) & (starts < stops[main]) & (stops > starts[main])
-    return float(units[is_beside & (np.bincount(parts) > 2)].sum() / units.sum())
+    is_beside = (main != np.arange(len(units))) & (starts <= stops[main]) & (stops >= starts[main])
+    return float(units[is_beside & (np.bincount(parts) >= least_lines)].sum() / units.sum())
 
 
 def _as_split(table: Proposal, column: int, cells: Column, lines: DemandLines) -> Doubt | None:
@@ -145,7 +176,12 @@ def _may_be_a_site_or_kind(table: Proposal, column: int, cells: Column, lines: D
     is_key = group_count(lines.owners, lines.moments + 1, cells.places) == count
     is_key &= count > max(2 * group_count(lines.owners, lines.moments + 1), 10 * values)
     is_few = values <= _FEW_VALUES and 3 * values <= 2 * count
-    return (is_few or is_key) and not follows_the_date(table, column, lines)
+    if not (is_few or is_key) or follows_the_date(table, column, lines):
+        return False
+    # Values that follow one another in time, and mostly keep to one item, are its old and new name.
+    is_own = 3 * group_count(lines.owners, cells.places) <= 4 * values
+    parts = lines.owners, cells.places, lines.moments + 1, np.ones(count)
+    return not is_own or _share_side_by_side(*parts, least_lines=1) > 0
 
 
 def follows_the_date(table: Proposal, column: int, lines: DemandLines) -> bool:

@@ -7,7 +7,7 @@ from markovinv.files._doubts import Answer, Doubt, unsettled
 from markovinv.files._items import Catalog, Item
 from markovinv.files._reading import MissingStock, Period, Reading
 from markovinv.files._recipe import MONEY_ROLES, Part
-from markovinv.files._words import Headline, counted, folded, plain_letters, some_of
+from markovinv.files._words import Headline, code_key, counted, folded, plain_letters, some_of
 from markovinv.files.propose import Proposal
 from markovinv.files.sources import group_count
 
@@ -34,7 +34,10 @@ def account_for_matches(catalog: Catalog, table: Proposal) -> None:
         catalog.mismatches.append(f"{count} not in {table.name}, {fate}: {lacking}")
     if table.strangers:
         catalog.mismatches.append(f"in {table.name} but not in {catalog.name}: {strangers}")
-    if table.strangers and (table.lacking or table.part is Part.OPEN_ORDERS):
+    # Stock under another spelling of a code, or under none, would be lost.
+    known = {"", *(code_key(item.code) for item in catalog.items)} if table.strangers else set()
+    is_near = any(code_key(item.code) in known and item.position for item in table.strangers)
+    if is_near or (table.strangers and (table.lacking or table.part is Part.OPEN_ORDERS)):
         fact = f"{table.name} has {strangers}, which {catalog.name} has not"
         fact += f", and it lacks {lacking}" * bool(table.lacking)
         advice = ". If some are the same items, spell them alike"

@@ -1,5 +1,6 @@
 """The account of a table's lines and units, and the doubts about its quantities."""
 
+import itertools
 from collections import Counter
 from datetime import date
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from markovinv._numbers import Array
 from markovinv.files._doubts import Answer, unsettled
-from markovinv.files._items import Applied, DemandLines
-from markovinv.files._reading import DecimalSign
+from markovinv.files._items import Applied, DemandLines, Item
+from markovinv.files._reading import DecimalSign, Sign
 from markovinv.files._recipe import Part
 from markovinv.files._words import Headline, counted
+from markovinv.files.apply import is_exceptional
 from markovinv.files.propose import COUNT_THEM, Proposal, is_count, is_numbering
 
 _MOST_REASONS = 2  # in a headline
@@ -28,8 +30,7 @@ def headline_of(table: Proposal, times: str) -> Headline:
         rest = sum(count for _, count in lines[_MOST_REASONS:])
         lines[_MOST_REASONS:] = [("for other reasons", rest)]
     parts += [f"left out {counted(count, 'line')} {reason}" for reason, count in lines]
-    if table.part is Part.HISTORY:
-        parts += [*table.overruled, times]
+    parts += [*table.overruled, times] if table.part is Part.HISTORY else table.overruled
     return Headline("; ".join(parts))
 
 
@@ -68,6 +69,9 @@ def account_for_lines(table: Proposal, applied: Applied | None) -> None:
     if applied and applied.lines:
         _check_quantity(table, applied.lines)
         _check_silence(table, applied.lines)
+        _check_passed_over(table, applied.lines)
+    elif applied and table.part is Part.HISTORY:
+        _check_last_period(table, applied.items)
     _check_decimal_sign(table)
 
 
@@ -123,3 +127,40 @@ def _check_silence(table: Proposal, lines: DemandLines) -> None:
     ]
     fact = f"{table.name} has no line between {before} and {after}, and that gap counts as 0"
     table.doubt("gap", fact, *(answers if 2 * place < len(gaps) else answers[::-1]))
+
+
+def _check_passed_over(table: Proposal, lines: DemandLines) -> None:
+    """A condition may leave out the very line that undoes an exceptional sale."""
+    recipe = table.recipe
+    for amount, column in itertools.product(recipe.columns("quantity"), table.passed_over):
+        rows = table.passed_over[column]
+        sizes = table.figures(amount, rows) * (1 if recipe.sign is Sign.POSITIVE else -1)
+        rows, sizes = rows[sizes < 0], -sizes[sizes < 0]
+        large = np.flatnonzero(is_exceptional(lines.owners, np.nan_to_num(lines.quantities), 1))
+        items = table.keys(recipe.columns("item"), np.r_[lines.rows[large], rows]).places
+        is_undoing = np.isin(
+            items[len(large) :] + 1j * sizes, items[: len(large)] + 1j * lines.quantities[large]
+        )
+        for row in rows[is_undoing][:1]:
+            header, value = table.label(column), table.grid.cell(row, column)
+            values = ",".join(cell or "(blank)" for cell in [*table.column(column).values, value])
+            fact = (
+                f"{table.grid.place(row)} has {value!r} under {header!r} and is left out, but it "
+                "is the opposite of an exceptional sale"
+            )
+            table.doubt(header, fact, Answer("such lines undo sales", where=f"{header}={values}"))
+
+
+def _check_last_period(table: Proposal, items: list[Item]) -> None:
+    """A table does not say if its last period was still running. A forecast leans on that one."""
+    recent = [item.series[-13:] for item in items if item.series is not None]
+    known = [series for series in recent if len(series) == 13 and not np.isnan(series).any()]
+    totals = np.sum(known, axis=0)
+    if table.reading.for_plan and len(known) > 2 and 100 < totals[:-1].min() > 2 * totals[-1]:
+        last = table.recipe.columns("periods")[-1:]
+        table.doubt(
+            "last period",
+            f"the last period of {table.name} has {counted(totals[-1], 'unit')}, and none of the "
+            f"twelve before it under {totals[:-1].min():,.10g}, so it may be incomplete",
+            *(table.as_ignored(column, "it is") for column in last),
+        )

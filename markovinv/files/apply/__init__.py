@@ -9,7 +9,7 @@ from markovinv.files.apply._joins import (
     add_second_table,
     leave_out_sold_out,
 )
-from markovinv.files.apply._ledger import balance_moves
+from markovinv.files.apply._ledger import balance_moves, is_exceptional
 from markovinv.files.apply._log import apply_log
 from markovinv.files.apply._log_dates import (
     SPLIT_DATES,

@@ -95,14 +95,32 @@ def _days_from(today: date, table: Table, column: int, entries: list[Item], owne
 
 def add_second_table(catalog: Catalog, table: Table, selects: bool) -> None:
     """Its parameters override those of the first. If it `selects`, only its items are kept."""
-    recipe, (entries, owners) = table.recipe, _entries(table)
+    recipe, chosen = table.recipe, table.rows
+    if recipe.chooses_lots:  # an item with no lot left has no stock, but keeps its other settings
+        every = table.keys(recipe.columns("item"), table.all_rows)
+        is_left = np.isin(
+            np.arange(len(every.values)), every.places[np.isin(table.all_rows, chosen)]
+        )
+        unchosen = np.intersect1d(
+            table.all_rows[every.firsts[~is_left]], np.concatenate([*table.passed_over.values()])
+        )
+        table.rows, selects = np.union1d(chosen, unchosen), False
+    entries, owners = _entries(table)
     catalog.period = recipe.period
-    is_fresh = _is_fresh(table, catalog.today, entries, owners)
+    is_chosen, is_fresh = (
+        np.isin(table.rows, chosen),
+        _is_fresh(table, catalog.today, entries, owners),
+    )
     is_first = np.isin(np.arange(len(owners)), grouped(owners)[1])
 
     def cells_of(parameter: Parameter) -> Cells:
-        is_counted = is_fresh if parameter.role in ("on_hand", "reserved") else None
-        is_counted = is_first if parameter.column in recipe.counted_once else is_counted
+        is_counted = (
+            is_chosen & is_fresh if parameter.role in ("on_hand", "reserved") else is_chosen
+        )
+        if parameter.column in recipe.counted_once:
+            is_counted = is_first
+        if parameter.role not in STOCK_ROLES:
+            return Cells(table.rows, parameter.column, owners)
         return Cells(table.rows, parameter.column, owners, is_counted)
 
     if _lacks_the_site(table) and recipe.columns(*STOCK_ROLES):
@@ -132,15 +150,16 @@ def add_second_table(catalog: Catalog, table: Table, selects: bool) -> None:
         item.notes.append(f"it is not in {table.name}")
 
 
-def _is_fresh(table: Table, today: date | None, entries: list[Item], owners: Array) -> Array | None:
+def _is_fresh(table: Table, today: date | None, entries: list[Item], owners: Array) -> Array:
     """For each lot, whether it can still be sold after today."""
+    every = np.ones(len(owners), dtype=bool)
     if not (columns := table.recipe.columns("expiry")):
-        return None
+        return every
     header = table.label(columns[0])
     if today is None:
         fact = f"the history has no dates, so it is not known which lots have expired by {header!r}"
         table.doubt(header, fact + ", and all count", as_read=Answer("none has", ignore=header))
-        return None
+        return every
     is_expired = _days_from(today, table, columns[0], entries, owners) <= 0
     for owner, count in zip(*np.unique(owners[is_expired], return_counts=True), strict=True):
         entries[owner].notes.append(f"{counted(int(count), 'expired lot')} left out")
@@ -166,6 +185,8 @@ def add_open_orders(catalog: Catalog, table: Table) -> None:
             table.unreadable(table.rows[index], amount, "a number from 0 up")
         )
         quantities[index] = 0
+    for column in recipe.columns("received"):
+        quantities = np.fmax(quantities - np.nan_to_num(table.figures(column)), 0)
     for entry, units in zip(entries, np.bincount(owners, quantities).tolist(), strict=True):
         entry.parameters["on_order"] = units
     for column in recipe.columns("due"):

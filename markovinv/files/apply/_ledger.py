@@ -1,7 +1,7 @@
 """What a stock ledger has beside sales: lines that undo others, and a running balance."""
 
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -37,14 +37,26 @@ def balance_moves(balance: Array, owners: Array, quantities: Array) -> BalanceMo
     return BalanceMoves(is_in, is_out, float(max(shares)))
 
 
-def latest_lines(owners: Array, moments: Array) -> Array:
-    """The last line of each owner. Lines of one day follow the order of the file's dates."""
+def latest_lines(owners: Array, moments: Array, balance: Array, changes: Array) -> Array:
+    """The last line of each owner. `changes` has what each line does to the balance.
+
+    Of the last day's lines, it is the one whose balance no other starts from. Where that does not
+    single one out, the day's lines run in the direction of the file's dates.
+    """
     order = np.argsort(owners, kind="stable")
     steps = np.diff(moments[order])[np.diff(owners[order]) == 0]
     if (steps < 0).sum() > (steps > 0).sum():  # the newest is first
         order = order[::-1]
     order = order[np.lexsort((moments[order], owners[order]))]
-    return np.asarray(order[np.diff(owners[order], append=-1) != 0])
+    latest = order[np.diff(owners[order], append=-1) != 0]
+    days = defaultdict(list)
+    for line in np.flatnonzero(moments == moments[latest][owners]).tolist():
+        days[owners[line]].append(line)
+    for owner, day in days.items():
+        ends = Counter(balance[day].round(6)) - Counter((balance[day] - changes[day]).round(6))
+        if ends.total() == 1:
+            latest[owner] = next(line for line in day if balance[line].round(6) in ends)
+    return np.asarray(latest)
 
 
 def reversed_in_full(owners: Array, moments: Array, quantities: Array, month: int) -> list[int]:
@@ -71,14 +83,12 @@ def reversed_in_full(owners: Array, moments: Array, quantities: Array, month: in
     return paired
 
 
-def is_exceptional(owners: Array, quantities: Array) -> Array:
-    """Whether each line is negative, and far larger than its item's sales are, but for one."""
-    is_sale = quantities > 0
-    counts = np.bincount(owners, is_sale)[owners]
-    others = np.bincount(owners, np.where(is_sale, quantities, 0))[owners] + quantities
-    return np.asarray(
-        (counts > 3) & (-quantities * (counts - 1) > _EXCEPTIONAL * others) & (others >= 0)
-    )
+def is_exceptional(owners: Array, quantities: Array, sign: int = -1) -> Array:
+    """Whether each line has this sign, and is far larger than its item's sales, but for one."""
+    is_sale, sizes = quantities > 0, sign * quantities
+    counts = np.bincount(owners, is_sale)[owners] - 1
+    others = np.bincount(owners, np.where(is_sale, quantities, 0))[owners] - sizes
+    return np.asarray((counts > 2) & (sizes * counts > _EXCEPTIONAL * others) & (others >= 0))
 
 
 def reversed_in_part(

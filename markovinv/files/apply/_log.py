@@ -21,9 +21,10 @@ from markovinv.files.apply._parameters import Cells, add_parameters
 from markovinv.files.apply._wide import check_returns, fail_unreadable_kinds, was_sold_out
 from markovinv.files.sources import check_items, grouped, is_missing, is_unreadable
 
+_NOTABLE_SHARE = 0.1  # of all issues
 _UNDONE = "as reversals, with the sales that they undo"
-_LINES_OF_A_RATE = 5
-_LEAST_SHARE = 0.5  # of a period, from which its sales are scaled up to the whole
+_LINES_OF_A_RATE = 3
+_MOST_SCALED = 2  # times for each line, since a few lines say little of a rate
 
 
 def apply_log(table: Table) -> Applied:
@@ -43,6 +44,7 @@ def apply_log(table: Table) -> Applied:
     )
     table.notes.append("a period with no line is 0")
     _fail_unreadable(table, items, lines)
+    sales = lines.rows[lines.quantities > 0]
     _undo_reversed(table, items, lines, kinds, is_receipt, dating.month)
     sold_out = _sold_out(table, rows, owner_of, lines)
     _add_series(table, items, lines, dating, (owner_of[sold_out], dating.periods[sold_out]))
@@ -50,7 +52,11 @@ def apply_log(table: Table) -> Applied:
 
     def cells_of(parameter: Parameter) -> Cells:
         column = parameter.column or 0
-        own = _balances(table, column, owner_of, dating) if parameter.role in STOCK_ROLES else rows
+        own = (
+            _balances(table, column, owner_of, dating, sales)
+            if parameter.role in STOCK_ROLES
+            else rows
+        )
         return Cells(own, column, owner_of[own])
 
     add_parameters(table, items, cells_of)
@@ -152,32 +158,21 @@ def _undo_reversed(
     sizes = np.nan_to_num(quantities)
     is_sure = (kinds == Kind.REVERSAL.place) & (sizes < 0)
     is_likely = is_exceptional(places, sizes)
-    pairs = reversed_in_part(
-        places, moments, sizes, np.flatnonzero((is_sure | is_likely) & ~is_receipt), month
-    )
-    may_be = reversed_in_part(
-        places, moments, sizes, np.flatnonzero(is_likely & is_receipt), month / 10
-    )
-    if (
-        len(may_be) < is_receipt.sum()
-    ):  # the ledger has receipts, which may well follow a large issue
-        may_be = [(line, sale) for line, sale in may_be if sizes[line] == -sizes[sale]]
-        if may_be:
-            line = may_be[0][0]
-            table.doubt(
-                "reversals",
-                f"{table.grid.place(lines.rows[line])} brings back the {-sizes[line]:,g} units of "
-                f"a large issue of {items[lines.owners[line]].name!r}, and is taken to reverse "
-                f"it ({counted(len(may_be), 'such line')}). If it is a receipt, remove it",
-                size=float(sum(sizes[sale] for _, sale in may_be)),
-            )
-    for line, sale in pairs + may_be:
+    reversals = np.flatnonzero((is_sure | is_likely) & ~is_receipt)
+    pairs = reversed_in_part(places, moments, sizes, reversals, 3 * month)
+    large = np.flatnonzero(is_likely & is_receipt)
+    among_receipts = reversed_in_part(places, moments, sizes, large, month / 10)
+    if len(among_receipts) < is_receipt.sum():  # a true receipt may well follow a large issue
+        among_receipts = [(x, sale) for x, sale in among_receipts if sizes[x] == -sizes[sale]]
+        _doubt_receipts(table, lines, places, is_receipt, [line for line, _ in among_receipts])
+    pairs += among_receipts
+    for line, sale in pairs:
         table.lines_left_out[_UNDONE] += 1
         table.units_left_out[_UNDONE] -= 2 * quantities[line]
         quantities[sale] += quantities[line]
         quantities[line] = 0
     _drop(table, lines, is_receipt, "as receipts, by their sign")
-    undone = paired[::2] + [line for line, _ in pairs + may_be]
+    undone = paired[::2] + [line for line, _ in pairs]
     for which, what in ((undone, "reversed"), (quantities < 0, "negative")):
         for owner, count in zip(*np.unique(lines.owners[which], return_counts=True), strict=True):
             items[owner].note_left_out(int(count), what)
@@ -186,6 +181,29 @@ def _undo_reversed(
         note = f"negative lines are over half the sales of {some_of(doubtful)}"
         table.notes.append(Caution(f"{note}: if they correct mistaken lines, mend those"))
     _drop(table, lines, quantities < 0, "as negative lines, such as returns")
+
+
+def _doubt_receipts(
+    table: Table, lines: DemandLines, places: Array, is_receipt: Array, reversals: list[int]
+) -> None:
+    """With no type to tell them apart, a receipt and a reversal look alike."""
+    sizes = np.abs(np.nan_to_num(lines.quantities))
+    keys = grouped(places, lines.moments + 1)[0] + 1j * sizes
+    is_mirror = is_receipt & np.isin(keys, keys[lines.quantities > 0])
+    is_mirror[reversals] = False
+    findings = [(reversals, "are taken to reverse an exceptional issue of their size")]
+    if sizes[is_mirror].sum() > _NOTABLE_SHARE * sizes[~is_receipt].sum():
+        findings.append(
+            (
+                np.flatnonzero(is_mirror).tolist(),
+                "are taken for receipts, but match an issue of their day",
+            )
+        )
+    for found, finding in findings:
+        if found:
+            numbers = some_of(map(str, table.grid.lines[lines.rows[found]]))
+            fact = f"the lines {numbers} of {table.name} {finding}. A column of types would tell"
+            table.doubt("reversals", fact, size=float(sizes[found].sum()))
 
 
 def _sold_out(table: Table, rows: Array, owner_of: Array, lines: DemandLines) -> Array:
@@ -256,15 +274,15 @@ def _keep_new_items(
     is_covered[:, -1] = totals[:, -1] > earlier
     for index in np.flatnonzero(is_covered[:, -1] & (counts >= _LINES_OF_A_RATE)).tolist():
         seen = totals[index, -1]
-        totals[index, -1] = scaled = round(seen / max(share, _LEAST_SHARE))
+        totals[index, -1] = scaled = round(seen * min(1 / share, _MOST_SCALED * counts[index]))
         is_covered[index, :-1] &= earlier[index] > 0
         table.units_added += scaled - seen
         note = f"{seen:,g} in {share:.0%} of its last {period} count as {scaled:,}"
         items[index].notes.append(note)
-        table.notes.append(f"{items[index].name!r} has hardly sold before, so {note}")
+        table.notes.append(Caution(f"{items[index].name!r} has hardly sold before, so {note}"))
 
 
-def _balances(table: Table, column: int, owner_of: Array, dating: Dating) -> Array:
+def _balances(table: Table, column: int, owner_of: Array, dating: Dating, sales: Array) -> Array:
     """The rows with the latest stock of each item at each site, whatever their kind or date."""
     recipe, rows = table.recipe, table.all_rows
     is_kept = (owner_of[rows] >= 0) & ~table.column(column, rows).each(is_missing)
@@ -272,7 +290,12 @@ def _balances(table: Table, column: int, owner_of: Array, dating: Dating) -> Arr
         is_kept &= ~np.isin(rows, table.passed_over[site])
     rows = rows[is_kept]
     owners = grouped(owner_of[rows], table.keys(recipe.balance_by, rows).places)[0]
-    return np.asarray(rows[latest_lines(owners, dating.moments[rows])])
+    changes = np.zeros(len(rows))
+    for amount in recipe.columns("quantity", "inflow"):
+        changes += np.nan_to_num(table.figures(amount, rows))
+    changes = np.where(np.isin(rows, sales), -abs(changes), changes)
+    latest = latest_lines(owners, dating.moments[rows], table.figures(column, rows), changes)
+    return np.asarray(rows[latest])
 
 
 def _check_names_and_units(table: Table, items: list[Item], lines: DemandLines) -> None:

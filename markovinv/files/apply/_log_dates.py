@@ -1,5 +1,6 @@
 """The period that each line of a log falls in, and the periods that the log covers."""
 
+import re
 from datetime import date
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from markovinv.files.periods import (
     by_calendar,
     by_count,
     check_not_finer,
+    date_readings,
     first_day,
     last_day,
     month_named,
@@ -68,11 +70,31 @@ def dates_of_lines(table: Table, rows: Array) -> Column:
         texts = date_texts(table, {Period(roles[j]): j for j in columns}, table.all_rows)
     else:
         texts = _respelled(table.column(columns[0], table.all_rows), table.recipe.date_unit)
+        texts = _with_dashes(texts)
     return texts.part(places_among(table.all_rows, rows))
 
 
 def _respelled(cells: Column, unit: Period | None = None) -> Column:
     return cells.mapped(dict(zip(cells.values, spelled_out(cells.values, unit), strict=True)).get)
+
+
+def _with_dashes(texts: Column) -> Column:
+    """Dates in bare digits, as 250106 and 6012025 are. In other columns those are codes."""
+
+    def dashed(text: str) -> str:
+        return re.sub(
+            r"^(\d?\d)(\d\d)(\d\d|(?:19|20)\d\d)$",
+            r"\1-\2-\3",
+            text.zfill(6 if len(text) < 7 else 8),
+        )
+
+    filled = [text for text in texts.values if text]
+    if all(re.fullmatch(r"\d{5,8}", text) for text in filled) and len(
+        read_dates(filled, None)
+    ) < len(filled):
+        is_dated = all(date_readings(dashed(text))[0] for text in filled)
+        return texts.mapped(lambda text: text and dashed(text)) if is_dated else texts
+    return texts
 
 
 def counted_periods(texts: list[str]) -> tuple[dict[str, int], Period | None]:

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from markovinv.files._reading import DateOrder, Period
 from markovinv.files._words import plain_letters
-from markovinv.files.periods._months import month_named
+from markovinv.files.periods._months import month_named, names_a_weekday
 from markovinv.files.periods._units import UNITS
 
 WEEKDAY = r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
@@ -69,15 +69,19 @@ def local_days(labels: Iterable[str]) -> dict[str, str]:
             if len(times) > 2:
                 return {}
     is_shifting = len(times) == 2 and max(times) - min(times) == 60
-    is_local = is_utc and (is_shifting or min(times, default=0) >= _LATE_EVENING)
-    if not is_local and times != {0, 23 * 60}:
+    if not is_utc and times != {0, 23 * 60}:
         return {}
     late = {label: date_readings(label)[0] for label, clock in clocks.items() if clock >= 11 * 60}
-    return {
-        label: str(found[DateOrder.YMD] + timedelta(1))
-        for label, found in late.items()
-        if len(found) == len(DateOrder) and len(set(found.values())) == 1
+    days = {
+        x: found[DateOrder.YMD] + timedelta(1)
+        for x, found in late.items()
+        if DateOrder.YMD in found
     }
+    # One time in the afternoon may be just that, unless the next day begins a week or a month.
+    first = min(days.values(), default=date.max)
+    is_midnight = min(times, default=0) >= _LATE_EVENING or first.day == 1 or first.weekday() == 0
+    is_local = is_shifting or times == {0, 23 * 60} or (len(times) == 1 and is_midnight)
+    return {label: str(day) for label, day in days.items()} if is_local else {}
 
 
 @lru_cache(maxsize=100_000)
@@ -91,18 +95,19 @@ def _readings(text: str) -> tuple[Readings, Period]:
     if re.fullmatch(r"(19|20)\d{4}(\d\d)?", text):
         text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
     parts = re.findall(
-        r"[0-9]{1,9}|[^\W\d]+", re.sub("[年月日년월일]|(?<=^\\d{4}) ?m(onth )?(?=\\d)", " ", text)
+        r"[0-9]{1,9}|[^\W\d]+",
+        re.sub("(?<=\\d) ?[年月日년월일]|(?<=^\\d{4}) ?m(onth )?(?=\\d)", " ", text),
     )
     numbers = [part for part in parts if part.isascii() and part.isdigit()]
     words = [part for part in parts if part not in numbers]
+    is_whole = len(numbers) + bool(words[1:]) == 3 and any(len(number) == 4 for number in numbers)
+    if is_whole:
+        words = [word for word in words if month_named(word) or not names_a_weekday(word)]
     if len(words) == 1 and len(numbers) in (1, 2) and (month := month_named(words[0])):
         if len(numbers) == 1:
             return _any_order(_date(int(numbers[0]), month, 1)), Period.MONTH
         day, year = map(int, numbers[::-1] if len(numbers[0]) == 4 else numbers)
         return _any_order(_date(year, month, day)), Period.DAY
-    has_year = len(numbers) == 3 and 4 in (len(numbers[0]), len(numbers[2]))
-    if has_year and len(words) == 1 and re.search(rf"^{words[0]}[.,]? | \(?{words[0]}[.)]?$", text):
-        words = []  # the weekday, in any language
     if words or len(numbers) not in (2, 3):
         return {}, Period.DAY
     if len(numbers) == 2:

@@ -1,4 +1,4 @@
-"""The names of the months in many languages, from the Unicode CLDR by way of Babel."""
+"""The names of the months and the weekdays in many languages, from the CLDR by way of Babel."""
 
 import re
 from collections import Counter
@@ -49,6 +49,22 @@ def in_english(labels: Iterable[str]) -> dict[str, str]:
         for label, found in words.items()
         if (is_sure or label in dated) and not foreign.isdisjoint(found)
     }
+
+
+@cache
+def names_a_weekday(word: str) -> bool:
+    """Or a half of the day, which Korean and Chinese put between the date and the time."""
+    from babel.dates import get_day_names, get_period_names
+
+    for language in (*_LANGUAGES.split(), "ja", "ko", "zh"):
+        names = [
+            *get_day_names("wide", locale=language).values(),
+            *get_period_names(locale=language).values(),
+        ]
+        names += get_day_names("abbreviated", locale=language).values()
+        if any(word in re.findall(r"[^\W\d]+", plain_letters(name)) for name in names):
+            return True
+    return False
 
 
 @cache

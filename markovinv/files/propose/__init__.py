@@ -5,9 +5,9 @@ readings are about as likely, the proposal stops with a question.
 """
 
 from markovinv.files.propose._evidence import is_numbering, statistic_of
-from markovinv.files.propose._item_tables import has_dates
 from markovinv.files.propose._layouts import propose
 from markovinv.files.propose._lines import are_all_sales, only_these
 from markovinv.files.propose._log import COUNT_THEM
+from markovinv.files.propose._periods import has_dates
 from markovinv.files.propose._proposal import Proposal
 from markovinv.files.propose._roles import is_count, is_identifier, is_level, is_money, is_spread

@@ -1,21 +1,27 @@
 """The recipe for a table that lists items with no history: means, a stock file or open orders."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
 
+from markovinv._errors import InputError
 from markovinv.files._doubts import Answer, unsettled
-from markovinv.files._reading import STOCK_ROLES, Period, Repeats
+from markovinv.files._reading import Period
 from markovinv.files._recipe import Kind, Part
 from markovinv.files._words import carried_on, code_key, listed
-from markovinv.files.periods import date_readings, spelled_out
+from markovinv.files.periods import spelled_out
 from markovinv.files.propose._line_kinds import kind_of_line
 from markovinv.files.propose._lines import propose_kinds
+from markovinv.files.propose._lots import propose_lots
 from markovinv.files.propose._parameters import parameter_columns, propose_parameters
+from markovinv.files.propose._periods import has_dates
 from markovinv.files.propose._proposal import Proposal
 from markovinv.files.propose._roles import is_count, names_no_demand, role_of
 from markovinv.files.sources import column_of, group_count, grouped
 
+_OF_ARRIVAL = re.compile("due|deliv|arriv|eta|expect", re.IGNORECASE)
+_STILL_OPEN = re.compile("open|outstanding|remain|balance|offen", re.IGNORECASE)
 _STATISTICS = {"count", "median", "25%", "50%", "75%"}
 
 
@@ -37,57 +43,27 @@ def propose_item_table(table: Proposal, period: Period | None, codes: Collection
     if has_means:
         _check_spread(table)
         return
-    if not (
-        table.recipe.parameters
-        or table.recipe.aside
-        or table.conditions
-        or table.hinted("like_lead_time")
-    ):
-        numeric = [j for j in range(len(table.names)) if table.is_free(j) and table.is_numeric(j)]
-        roles = {"on_hand": "the stock on hand"} if table.reading.for_plan else {}
-        roles |= {"lead_time": "the lead time"}
-        answers = [
-            table.as_role(role, j, f"{table.label(j)!r} is {words}")
-            for role, words in roles.items()
-            for j in numeric[:3]
-        ]
-        fact = (
-            f"{table.name} has no column of a known parameter, but {listed(table.names, 'and', 20)}"
-        )
-        raise unsettled("parameters", fact + ". Name them with --column ROLE=HEADER", *answers)
-    for column in table.hinted("expiry")[:1] if table.recipe.columns("on_hand") else ():
+    recipe = table.recipe
+    if not (recipe.parameters or recipe.aside or table.conditions or table.unread_lead_times()):
+        raise _no_parameter(table)
+    for column in table.hinted("expiry")[:1] if recipe.columns("on_hand") else ():
         _take_dates(table, "expiry", column)
-    _propose_lots(table)
+    propose_lots(table)
 
 
-def _propose_lots(table: Proposal) -> None:
-    """Where an item has several rows, what tells them apart, and which figures they only repeat."""
-    recipe, owners = table.recipe, table.keys(table.recipe.columns("item")).places
-    is_shared = np.bincount(owners)[owners] > 1
-    if not is_shared.any() or not (recipe.columns(*STOCK_ROLES) or table.hinted(*STOCK_ROLES)):
-        return
-    others = [j for j in range(len(table.names)) if recipe.roles.get(j) in (None, "where")]
-    recipe.lots_by = [
-        j for j in others if table.hints[j] not in STOCK_ROLES and not has_dates(table, j)
-    ] + recipe.columns("expiry")
-    rows, items = table.rows[is_shared], group_count(owners[is_shared])
-    for column in recipe.columns(*STOCK_ROLES):
-        is_same = group_count(owners[is_shared], table.column(column, rows).places) == items
-        is_merged = table.grid.is_copy is not None and table.grid.is_copy[rows, column].any()
-        if not is_same or is_merged or not np.nansum(table.figures(column, rows)):
-            continue
-        is_chance = items == 1 and recipe.roles[column] == "on_hand"  # two bins may hold the same
-        way = table.reading.repeats or (Repeats.SUM if is_chance else Repeats.ONCE)
-        recipe.counted_once += [column] * (way is Repeats.ONCE)
-        if table.reading.repeats is None:
-            answers = {
-                Repeats.ONCE: Answer("it is the item's total", repeats=Repeats.ONCE),
-                Repeats.SUM: Answer("each row has its own", repeats=Repeats.SUM),
-            }
-            fate = "is summed" if way is Repeats.SUM else "counts once"
-            fact = f"{table.label(column)!r} is the same on all the rows of an item, and {fate}"
-            as_read = answers.pop(way)
-            table.doubt(table.label(column), fact, *answers.values(), as_read=as_read)
+def _no_parameter(table: Proposal) -> InputError:
+    numeric = [j for j in range(len(table.names)) if table.is_free(j) and table.is_numeric(j)]
+    roles = {"on_hand": "the stock on hand"} if table.reading.for_plan else {}
+    answers = [
+        table.as_role(role, column, f"{table.label(column)!r} is {words}")
+        for role, words in (roles | {"lead_time": "the lead time"}).items()
+        for column in numeric[:3]
+    ]
+    fact = (
+        f"{table.name} has no column of a known parameter, but {listed(table.names, 'and', 20)}. "
+        "Name them with --column ROLE=HEADER"
+    )
+    return unsettled("parameters", fact, *answers)
 
 
 def _check_spread(table: Proposal) -> None:
@@ -161,36 +137,26 @@ def _take_dates(table: Proposal, role: str, column: int) -> None:
     table.recipe.date_order = table.date_order_of(spelled_out(table.column(column).values))
 
 
-def has_dates(table: Proposal, column: int) -> bool:
-    sample = spelled_out(table.sample(column))
-    return 2 * sum(bool(date_readings(cell)[0]) for cell in sample) > len(sample)
-
-
 def propose_open_orders(table: Proposal, codes: Collection[str]) -> None:
+    """The date that an order is due is not needed for a position, so it is taken only if clear."""
     propose_rows_of_items(table, item_column(table, codes))
-    free = [j for j in range(len(table.names)) if table.is_free(j)]
-    dated = [j for j in free if not table.is_numeric(j) and has_dates(table, j)]
-    due = table.hinted("due")
-    if not due and len(dated) == 1 and "order" not in table.names[dated[0]].lower():
-        due = dated
-    due = due or [
-        j
-        for j in dated
-        if any(word in table.names[j].lower() for word in ("deliv", "arriv", "eta", "expect"))
-    ]
-    if len(dated) > 1 or due:
-        _take_dates(table, "due", table.only("due", due or dated))
-    numeric = [j for j in free if table.is_free(j) and table.is_numeric(j)]
-    amounts = [j for j in numeric if j in table.pinned and table.hints[j] == "quantity"]
-    amounts = amounts or table.hinted("on_order")
-    amounts = amounts or [
-        j for j in numeric if table.hints[j] == "quantity" or is_count(table.names[j])
-    ]
-    table.take(
-        "quantity", table.only("quantity", amounts or [j for j in numeric if not table.hints[j]])
-    )
-    for column in filter(table.is_free, table.hinted("status")):
-        values = table.column(column).values
-        void = [cell for cell in values if kind_of_line(cell, "status") is Kind.VOID]
-        if void:
-            table.leave_out(table.column(column).each(void.__contains__), "as not on order:", void)
+    others = [j for j in range(len(table.names)) if table.recipe.roles.get(j) != "item"]
+    others = [column for column in others if table.hints[column] != "ignored"]
+    dated = [column for column in others if has_dates(table, column)]
+    due = table.hinted("due") or [j for j in dated if _OF_ARRIVAL.search(table.names[j])]
+    if len(due) == 1:
+        _take_dates(table, "due", due[0])
+    numeric = [j for j in others if j not in dated + due and table.is_numeric(j)]
+    table.take("received", *(j for j in numeric if table.hints[j] in ("received", "inflow")))
+    counts = [j for j in numeric if table.hints[j] == "quantity" or is_count(table.names[j])]
+    counts = [column for column in counts if table.recipe.roles.get(column) != "received"]
+    named = [j for j in counts if j in table.pinned] or table.hinted("on_order")
+    amount = table.only("quantity", named or counts or [j for j in numeric if not table.hints[j]])
+    table.take("quantity", amount)
+    if _STILL_OPEN.search(table.names[amount]) or table.hints[amount] == "on_order":
+        for column in set(table.recipe.columns("received")) - table.pinned:
+            table.set_aside(column, "the quantity that is read is what is still open")
+    for column in table.hinted("status"):
+        cells = table.column(column)
+        void = [cell for cell in cells.values if kind_of_line(cell, "status") is Kind.VOID]
+        table.leave_out(cells.each(void.__contains__), "as not on order:", void)

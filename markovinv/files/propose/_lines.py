@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from markovinv._errors import InputError
 from markovinv._numbers import Array
 from markovinv.files._doubts import Answer, unsettled
 from markovinv.files._reading import Sign
@@ -272,12 +273,20 @@ def flags_as_numbers(grid: Grid) -> Grid:
         yes_or_no(text) if role_of(text) not in STOCK_FLAGS else role_of(text) == "in_stock"
         for text in grid.texts
     ]
+    marks = {
+        text.lower() for text, answer in zip(grid.texts, answers, strict=True) if answer is not None
+    }
+    if "x" in marks and False not in answers:  # only the periods in stock are ticked
+        answers[0] = False
     texts = column_of([*grid.texts, "0", "1"])
     no, yes = texts.places[-2:]
     recoded = np.array([code if x is None else yes if x else no for code, x in enumerate(answers)])
     is_flag = np.array([answer is not None for answer in answers])[grid.codes]
     is_flag[0] = False  # the header
-    is_flag &= 2 * is_flag.sum(axis=0) >= (grid.codes[1:] > 0).sum(axis=0)
+    is_flag &= 2 * (is_flag & (grid.codes > 0)).sum(axis=0) >= (grid.codes[1:] > 0).sum(axis=0)
+    if not is_flag.any() and not any(map(is_number, grid.column(slice(1, None), -1).values)):
+        values = listed(grid.column(slice(1, None), -1).values, "and", most=3)
+        raise InputError(f"{grid.name} has {values}: write yes and no, True and False, or 1 and 0")
     return replace(
         grid, codes=np.where(is_flag, recoded[grid.codes], grid.codes), texts=texts.values
     )

@@ -12,7 +12,6 @@ from markovinv.files._reading import Period
 from markovinv.files._recipe import Part
 from markovinv.files._words import listed, words_of
 from markovinv.files.apply import (
-    balance_moves,
     counted_periods,
     dates_of_lines,
     rows_that_span,
@@ -22,8 +21,8 @@ from markovinv.files.periods import (
     date_readings,
     read_dates,
     spacing,
-    spelled_out,
 )
+from markovinv.files.propose._balances import propose_balance
 from markovinv.files.propose._evidence import only_rises
 from markovinv.files.propose._line_kinds import are_movements_of_sap
 from markovinv.files.propose._lines import (
@@ -34,7 +33,7 @@ from markovinv.files.propose._lines import (
     stock_columns,
 )
 from markovinv.files.propose._parameters import parameter_columns, propose_parameters
-from markovinv.files.propose._periods import dated_share, split_date
+from markovinv.files.propose._periods import dated_share, has_dates, split_date
 from markovinv.files.propose._proposal import Proposal
 from markovinv.files.propose._roles import is_count, is_money, is_outflow, unit_of
 from markovinv.files.sources import group_count
@@ -43,8 +42,8 @@ _OF_A_LEDGER = {"change", "movement", "delta", "bewegung", "mouvement", "movimie
 _OF_DEMAND = {"demand", "sold", "usage", "consumption", "cnt"}
 _OF_A_POSTING = {"posting", "pstng", "budat", "buchungsdatum"}
 _LONGEST_SILENCE = timedelta(3 * 365)
+_SPARSEST = 100  # numbered periods for each that has a line
 _BY_CHANCE = 5  # so few lines may have dates of their own for no reason
-_MOST_LINES_TESTED = 50_000
 COUNT_THEM = Answer("each line is one unit", count_lines=True)
 
 
@@ -77,7 +76,7 @@ def propose_log(table: Proposal) -> None:
     table.take("site", *filter(table.is_free, table.hinted("site")))
     table.take("uom", *(j for j in table.hinted("uom") if not table.is_numeric(j)))
     if recipe.columns("quantity") and table.part is Part.HISTORY:
-        _propose_balance(table, named, amounts[0])
+        propose_balance(table, amounts[0])
     for column in {*flags, *table.hinted("on_hand")}.difference(amounts):
         propose_flags(table, column)
     _sort_conditions(table)
@@ -99,9 +98,9 @@ def _propose_date(table: Proposal) -> None:
     """One column, or the year and the finer parts of a date that is split."""
     headed = table.hinted("date")
     whole = [j for j in headed if j in table.pinned and j not in table.date_parts]
-    whole = whole or [j for j in headed if len(headed) == 1 and _has_dates(table, j)]
+    whole = whole or [j for j in headed if len(headed) == 1 and has_dates(table, j)]
     if not whole and not table.pinned.intersection(headed):
-        whole = [j for j in headed + table.hinted(None) if _has_dates(table, j)]
+        whole = [j for j in headed + table.hinted(None) if has_dates(table, j)]
         if len(headed) == 1 and whole and all(map(str.isdigit, table.sample(whole[0]))):
             whole = headed  # a code such as 200101 only looks like a date
     if not whole and (parts := split_date(table, headed)):
@@ -115,11 +114,6 @@ def _propose_date(table: Proposal) -> None:
     table.recipe.date_unit = table.unit(column) or table.reading.period
     table.recipe.date_columns = [column]
     table.take(table.date_parts.get(column, "date"), column)
-
-
-def _has_dates(table: Proposal, column: int) -> bool:
-    sample = spelled_out(table.sample(column))
-    return any(date_readings(cell)[0] for cell in sample) and dated_share(table, column) > 0.5
 
 
 def _quantity_columns(table: Proposal) -> list[int]:
@@ -208,56 +202,6 @@ def _item_column(table: Proposal) -> list[int]:
     return others
 
 
-def _propose_balance(table: Proposal, named: list[int], amount: int) -> None:
-    """Find a running balance by its values: from line to line it changes by the quantity."""
-    recipe, rows = table.recipe, table.all_rows[:_MOST_LINES_TESTED]
-    moved = sum(
-        np.abs(np.nan_to_num(table.figures(j, rows))) for j in [amount, *recipe.columns("inflow")]
-    )
-
-    def share_explained(column: int, by: list[int]) -> float:
-        owners = table.keys([*named, *by], rows).places
-        return balance_moves(table.figures(column, rows), owners, np.asarray(moved)).share_explained
-
-    headed = table.hinted("on_hand")
-    unknown = [j for j in table.hinted(None) if table.is_free(j) and table.is_numeric(j)]
-    sites = table.hinted("site")
-    may_be_sites = [j for j in table.hinted(None, "ignored")[:10] if len(set(table.sample(j))) < 50]
-    for column in [j for j in headed if "opening" not in words_of(table.names[j])][:1] or unknown[
-        :10
-    ]:
-        by: list[int] = []
-        for other in dict.fromkeys([*sites, *table.passed_over, *may_be_sites]):
-            before, after = share_explained(column, by), share_explained(column, [*by, other])
-            is_site = other in sites and before < 0.9 and _differs_by(table, column, named, other)
-            if after > max(before, 0.9) or is_site:
-                by.append(other)
-        if column in headed or share_explained(column, by) > 0.9:
-            table.hints[column], recipe.balance_by = "on_hand", by
-            quantities = np.where(table.kinds_of_lines() == 0, table.figures(amount), 0)
-            moves = balance_moves(
-                table.figures(column), table.keys([*named, *by]).places, quantities
-            )
-            # Newest first, a ledger of issues alone would seem to rise.
-            if moves.share_explained > 0.9 and 0 < moves.is_in.sum() < moves.is_out.sum():
-                recipe.rising_balances = [] if (quantities < 0).mean() > 0.5 else [column]
-            return
-
-
-def _differs_by(table: Proposal, column: int, named: list[int], site: int) -> bool:
-    """Whether each site has a stock of its own. An item's total may stand on all its lines."""
-    stock, items, days, sites = (
-        table.keys(one, table.all_rows).places
-        for one in ([column], named, table.recipe.date_columns, [site])
-    )
-    is_shared = (
-        group_count(items, days, stock)
-        == group_count(items, days)
-        < group_count(items, days, sites)
-    )
-    return not is_shared and group_count(items, stock) > group_count(items)
-
-
 def _sort_conditions(table: Proposal) -> None:
     """A condition chooses dates, or kinds of line, or else items and sites."""
     recipe = table.recipe
@@ -313,6 +257,11 @@ def _unit_of_counts(table: Proposal, texts: list[str], named: Period | None) -> 
         raise InputError(
             f"{where} has no dates, but {listed(texts, 'and', most=3)}: choose their column with "
             "--column date=HEADER"
+        )
+    if max(seen) - min(seen) > _SPARSEST * len(seen) or all("/" in text for text in numbers):
+        raise InputError(
+            f"{where} has {listed(numbers, 'and', most=3)}, which are neither whole dates nor a "
+            "count of periods: write them as dates, with their year"
         )
     has_years = (
         any(unit_of(name) is Period.YEAR for name in table.names) and unit is not Period.YEAR

@@ -62,10 +62,15 @@ def parameter_columns(table: Proposal, with_moments: bool) -> Candidates:
     }
 
 
+def _may_hold(table: Proposal, role: str, column: int) -> bool:
+    """A column of words under "Stock" is no stock, but a price may well have a currency."""
+    is_sure = role in MONEY_ROLES or column in table.pinned
+    return is_sure or table.is_numeric(column) or not table.is_text(column)
+
+
 def _of_a_plan(table: Proposal) -> dict[str, list[int]]:
     found = {
-        role: [j for j in table.hinted(role) if not table.is_text(j) or role in MONEY_ROLES]
-        for role in PLAN_ROLES
+        role: [j for j in table.hinted(role) if _may_hold(table, role, j)] for role in PLAN_ROLES
     }
     for column in [j for j in found["on_hand"] if "opening" in words_of(table.names[j])]:
         if column not in table.pinned:

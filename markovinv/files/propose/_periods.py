@@ -10,7 +10,7 @@ import numpy as np
 from markovinv._errors import InputError
 from markovinv._numbers import Array
 from markovinv.files._doubts import Answer, unsettled
-from markovinv.files._reading import Period
+from markovinv.files._reading import Layout, Period
 from markovinv.files._words import folded, words_of
 from markovinv.files.apply import SPLIT_DATES, date_texts
 from markovinv.files.periods import (
@@ -20,6 +20,7 @@ from markovinv.files.periods import (
     date_readings,
     of_commonest_kind,
     read_labels,
+    spelled_out,
     timeline_of,
 )
 from markovinv.files.propose._proposal import Proposal
@@ -51,7 +52,9 @@ def named_periods(table: Proposal) -> list[int]:
             for k in range(len(text))
             if text[k : k + 2] == ".."
         ]
-        spans = [range(first[0], last[-1] + 1) for first, last in ends if first and last]
+        bounds = [sorted([first[0], last[-1]]) for first, last in ends if first and last]
+        spans = [range(low, high + 1) for low, high in bounds]
+        table.is_newest_first |= any(first > last for first, last in ends if first and last)
         pattern = re.sub(r"[\[?]", r"[\g<0>]", folded(text))
         alike = [j for j, name in enumerate(table.names) if fnmatchcase(folded(name), pattern)]
         if not (found := table.find(text) or [j for span in spans[:1] for j in span] or alike):
@@ -116,6 +119,11 @@ def dated_share(table: Proposal, column: int, calendar: bool = False) -> float:
         for cell, label in zip(sample, read_labels(sample), strict=True)
     ]
     return sum(is_dated) / max(len(sample), 1)
+
+
+def has_dates(table: Proposal, column: int) -> bool:
+    sample = spelled_out(table.sample(column))
+    return any(date_readings(cell)[0] for cell in sample) and dated_share(table, column) > 0.5
 
 
 def label_columns(table: Proposal) -> list[int]:
@@ -193,6 +201,8 @@ def periods_down(
     found = read_labels(cells, unit or table.reading.period)
     kept = of_commonest_kind(found)
     if 2 * len(kept) <= len(rows):
+        if (np.diff(table.keys(labels, rows).places) == 0).any():
+            _doubt_repeated_labels(table, column, cells)
         return rows, Timeline(unit)
     _check_odd_rows(table, rows, column, items, found, kept)
     rows, found = rows[kept], [found[index] for index in kept]
@@ -207,6 +217,7 @@ def periods_down(
     if is_repeated and table.reading.period:
         return rows, timeline  # of hours, say, which are summed
     if is_repeated or (np.diff(table.keys(labels, rows).places) == 0).any():
+        _doubt_repeated_labels(table, column, cells)
         return rows, Timeline(None)  # the rows are shorter than the periods that label them
     if timeline.length is None and unit:
         is_weekday = {"week", *_WEEKDAYS}.intersection(words_of(table.names[column]))
@@ -214,6 +225,18 @@ def periods_down(
             unit, None, min(len(set(cells)), 7) if is_weekday else 7, timeline.order
         )
     return rows, timeline
+
+
+def _doubt_repeated_labels(table: Proposal, column: int, cells: list[str]) -> None:
+    if table.reading.layout is None:
+        table.doubt(
+            table.label(column),
+            f"{table.label(column)!r} is the same on several rows, but each row counts as a period",
+            Answer("its lines are sales, to be summed", layout=Layout.LOG),
+            as_read=Answer("that is right", layout=Layout.COLUMNS),
+            samples=cells[:5],
+            is_always_told=True,
+        )
 
 
 def _check_odd_rows(

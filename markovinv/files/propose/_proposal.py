@@ -50,6 +50,8 @@ class Proposal(Table):
         self._find_data(header_rows)
         self.overruled: list[str] = []
         """Remarks on the columns that their values show to be other than they seem."""
+        self.is_newest_first = False
+        """Whether the user named the periods from right to left."""
         self.of_periods: set[int] = set()
         """The columns that a period names, whether or not they are read."""
         self.former_names: list[str] = []

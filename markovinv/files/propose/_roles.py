@@ -154,7 +154,7 @@ def is_identifier(header: str) -> bool:
 
 def names_no_demand(header: str) -> bool:
     """Whether one of its words is for money, stock or a total, as in "Shipping costs"."""
-    roles = {role_of(word) for word in words_of(header)}
+    roles = {role_of(word) for word in words_of(header) if word not in (*_FILLERS, *UNITS)}
     return bool(
         roles & {"on_hand", "inflow", "other", "price", "unit_cost", "mean", "summary"}
     ) or is_money(header)

@@ -34,6 +34,7 @@ def column_names(above: list[list[str]], header: list[list[str]]) -> list[str]:
     tiers = [*above, *header]
     if len(tiers) == 1:
         return tiers[0]
+    tiers = [[re.sub(r"^Unnamed: \d+$", "", cell) for cell in tier] for tier in tiers]  # by pandas
     tiers = [[_bare_year(cell) for cell in tier] for tier in tiers[:-1]] + tiers[-1:]
     tiers = [_with_unit(tier, tiers[:index]) for index, tier in enumerate(tiers)]
     labels = [read_labels(tier) for tier in tiers]

@@ -144,7 +144,7 @@ PATTERNS = {
     "(price|cost|amount|value|revenue|turnover"
     "|umsatz|betrag|montant|importe|valor)s?(eur|usd|gbp|chf|unitaire|unitario)?"
     f"|(invoice|customer|supplier|vendor|order|store|row|line|unnamed){_ID}?[0-9]*"
-    f"|(ticket|receipt|bill|check|serial){_ID}|{_MOVEMENT}{_ID}?|category|group|class|currency|weight|notes?|comments?|remarks?|safetystock|promo(tion)?|discount|forecast|temperature",
+    f"|(ticket|receipt|bill|check|serial){_ID}|{_MOVEMENT}{_ID}?|sales(person|man|rep)|cashier|employee|user|(vat|tax)(rate)?|category|group|class|currency|weight|notes?|comments?|remarks?|safetystock|promo(tion)?|discount|forecast|temperature",
 }
 
 LIKE_A_LEAD_TIME = "|".join(

@@ -49,6 +49,10 @@ from markovinv.files.sources import check_items, grid_of
 
 def propose_rows(table: Proposal) -> None:
     periods, timeline = _periods_across(table)
+    if table.is_newest_first and not timeline.days:
+        timeline = replace(timeline, order=list(range(len(periods)))[::-1])
+    elif not timeline.days and not timeline.order and not named_periods(table):
+        _doubt_direction(table, periods)
     table.take("periods", *periods)
     _set_other_series_aside(table, periods)
     named = item_column(table)
@@ -71,6 +75,19 @@ def propose_rows(table: Proposal) -> None:
     propose_sign(table, values, are_issues=False, is_ledger=False)
     found = _without_statistics(table, parameter_columns(table, with_moments=False), values)
     propose_parameters(table, found, table.reading.period or timeline.length)
+
+
+def _doubt_direction(table: Proposal, periods: list[int]) -> None:
+    """ "M-1, M-2, …" may count back from today, or may only have a hyphen."""
+    first, last = table.label(periods[0]), table.label(periods[-1])
+    if re.search(r"[-−] ?0?1$|^1 .* ago$", first.lower()) and len(periods) > 2:
+        table.doubt(
+            "periods",
+            f"the periods are read from {first!r} to {last!r}, but may count back from today",
+            Answer(f"{first!r} is the newest", columns=f"periods={last}..{first}"),
+            as_read=Answer("it is the oldest", columns=f"periods={first}..{last}"),
+            is_always_told=True,
+        )
 
 
 def _set_other_series_aside(table: Proposal, periods: list[int]) -> None:
@@ -243,6 +260,10 @@ def propose_columns(table: Proposal) -> None:
             table.recipe.flagged_items[flag] = item
     values = table.quantities(table.rows, columns).T
     propose_sign(table, values, are_issues=False, is_ledger=False)
+    if not table.has_header and len(columns) > len(table.rows) and not table.reading.layout:
+        fact = f"{table.name} has no header, and each column is taken for an item"
+        by_row = Answer("each row is an item", layout=Layout.ROWS)
+        table.doubt("layout", fact, by_row, as_read=Answer("that is right", layout=Layout.COLUMNS))
     for column in set(table.hinted("lead_time", "like_lead_time")).difference(columns):
         if len(set(table.column(column).values) - {""}) == 1:  # the same throughout
             role = str(table.hints[column])
@@ -336,6 +357,8 @@ def _without_derived(table: Proposal, block: SiteRows, columns: list[int]) -> li
             reasons[index] = f"the {part}"
         elif series[0] < series[-1] and is_numbering(series, least_steps=7):
             reasons[index] = "a serial number"
+        elif len(series) > 2 and ((series >= 1990) & (series <= 2050) & (series % 1 == 0)).all():
+            reasons[index] = "the year"
     rest = [index for index in range(len(columns)) if index not in reasons]
     names = [table.names[columns[index]] for index in rest]
     for place, statistic in derived_series(values[rest], names).items():

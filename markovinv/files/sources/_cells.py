@@ -12,7 +12,7 @@ from markovinv._errors import InputError
 from markovinv._numbers import LARGEST_WHOLE, Array, parse_number
 from markovinv.files._doubts import Answer, unsettled
 from markovinv.files._reading import DecimalSign
-from markovinv.files._words import plain_letters
+from markovinv.files._words import plain_letters, unit_of_measure
 from markovinv.files.sources._grid import Grid
 
 DASHES = ("-", "–", "—", "−", "--")
@@ -157,6 +157,8 @@ class Numbers:
         if cell.isdigit() and cell.isascii():
             return cell
         text = _tidied(_without_affix(cell)[0] if is_money and currency_of(cell) else cell)
+        figure, unit = figure_and_unit(text) if not is_money and " " in text else (text, "")
+        text = _tidied(figure) if unit and unit_of_measure(unit) == "piece" else text
         readings = _readings(text)
         if not readings or not ("." in text or "," in text):
             return text

@@ -1,5 +1,6 @@
 """From any source to a grid: a text file, a workbook, Parquet, a data frame or records."""
 
+import contextlib
 import io
 import os
 from collections.abc import Iterable, Mapping
@@ -42,6 +43,15 @@ class Source:
         if (sheet, encoding) not in self._grids:
             self._grids[sheet, encoding] = self._read(sheet, encoding, sheet_option)
         return self._grids[sheet, encoding]
+
+    def has_no_rows(self) -> bool:
+        """Whether it is an empty list, or has only a row with no digit, which is a header."""
+        if isinstance(self.given, list) and not self.given:
+            return True
+        with contextlib.suppress(InputError):  # which the reading itself will raise
+            rows = self.grid(None, None, "").head(2)
+            return len(rows) == 1 and not any(map(str.isdigit, "".join(rows[0])))
+        return False
 
     def _read(self, sheet: str | None, encoding: str | None, sheet_option: str) -> Grid:
         if not isinstance(self.given, str | os.PathLike):
@@ -148,6 +158,10 @@ def _arrow_grid(name: str, table: Any) -> Grid:
     )
     columns = []
     for _, values in named:
+        if values.type.num_fields or hasattr(values.type, "extension_name"):  # lists, or periods
+            cells = values.to_pylist() if values.type.num_fields else values.to_pandas()
+            columns.append(column_of([cell_text(cell) for cell in cells]))
+            continue
         coded = values.combine_chunks().dictionary_encode()
         keys = coded.indices.cast("int64").fill_null(-1).to_numpy()
         columns.append(_coded_column(keys, coded.dictionary.to_pylist(), values.type == "float32"))

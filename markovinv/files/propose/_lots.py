@@ -1,0 +1,85 @@
+"""A stock file with several rows for an item: its bins and lots, and their subtotals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from markovinv._numbers import Array
+from markovinv.files._doubts import Answer
+from markovinv.files._reading import STOCK_ROLES, Repeats
+from markovinv.files.propose._periods import has_dates
+from markovinv.files.propose._proposal import Proposal
+from markovinv.files.propose._roles import is_summary
+from markovinv.files.sources import group_count
+
+
+def propose_lots(table: Proposal) -> None:
+    recipe = table.recipe
+    if not table.hinted(*STOCK_ROLES):
+        return
+    others = [j for j in range(len(table.names)) if recipe.roles.get(j) in (None, "where")]
+    labels = [j for j in others if table.hints[j] not in STOCK_ROLES and not has_dates(table, j)]
+    _carry_names_down(table, labels)
+    named = recipe.columns("item")
+    every = table.keys(named, table.all_rows).places
+    if group_count(every) == len(every):
+        return
+    recipe.lots_by = labels + recipe.columns("expiry")
+    # A condition that some of an item's rows meet, and others do not, chooses lots and not items.
+    recipe.chooses_lots = any(
+        table.column(column, table.all_rows).split(every) for column in table.passed_over
+    )
+    for column, label in ((j, k) for j in table.hinted("on_hand")[:1] for k in labels):
+        _leave_out_subtotals(table, table.keys(named).places, column, label)
+    for column in recipe.columns(*STOCK_ROLES):
+        _propose_repeats(table, table.keys(named).places, column)
+
+
+def _carry_names_down(table: Proposal, labels: list[int]) -> None:
+    """An outline names an item only on the first of its rows. The others still name their bin."""
+    grid, rows, (named,) = table.grid, table.all_rows, table.recipe.columns("item")
+    codes = grid.codes[rows, named]
+    is_unnamed = (codes == 0) & grid.codes[rows[:, None], labels].any(axis=1)
+    if is_unnamed.any():
+        above = np.maximum.accumulate(np.where(codes > 0, np.arange(len(rows)), 0))
+        table.grid = replace(grid, codes=grid.codes.copy())
+        table.grid.codes[rows[is_unnamed], named] = codes[above[is_unnamed]]
+        table.overruled.append("a row with no item belongs to the item above it")
+
+
+def _leave_out_subtotals(table: Proposal, owners: Array, column: int, label: int) -> None:
+    """Rows that have the sum of their item's other rows, under a label that only such rows have."""
+    stock, labels = np.nan_to_num(table.figures(column)), table.column(label)
+    counts = np.bincount(owners)[owners]
+    is_sum = (counts > 1) & np.isclose(2 * stock, np.bincount(owners, stock)[owners])
+    sums, rows = np.bincount(labels.places, is_sum), np.bincount(labels.places, counts > 1)
+    shown = np.bincount(labels.places, is_sum & (counts > 2) & (stock != 0))
+    totals = [
+        value
+        for place, value in enumerate(labels.values)
+        if sums[place] == rows[place] > 0 and (is_summary(value) or shown[place] > bool(value))
+    ]
+    table.leave_out(labels.each(totals.__contains__) & is_sum, "as subtotals:", totals)
+
+
+def _propose_repeats(table: Proposal, owners: Array, column: int) -> None:
+    """A figure that is the same on all the rows of each item may be the item's total."""
+    is_shared = np.bincount(owners)[owners] > 1
+    rows, items = table.rows[is_shared], group_count(owners[is_shared])
+    is_same = group_count(owners[is_shared], table.column(column, rows).places) == items
+    is_merged = table.grid.is_copy is not None and table.grid.is_copy[rows, column].any()
+    if not is_same or is_merged or not np.nansum(table.figures(column, rows)):
+        return
+    is_chance = items == 1 and table.hints[column] == "on_hand"  # two bins may hold the same
+    way = table.reading.repeats or (Repeats.SUM if is_chance else Repeats.ONCE)
+    if way is Repeats.ONCE:
+        table.recipe.counted_once.append(column)
+    if table.reading.repeats is None:
+        answers = {
+            Repeats.ONCE: Answer("it is the item's total", repeats=Repeats.ONCE),
+            Repeats.SUM: Answer("each row has its own", repeats=Repeats.SUM),
+        }
+        fate = "is summed" if way is Repeats.SUM else "counts once"
+        fact = f"{table.label(column)!r} is the same on all the rows of an item, and {fate}"
+        as_read = answers.pop(way)
+        table.doubt(table.label(column), fact, *answers.values(), as_read=as_read)
