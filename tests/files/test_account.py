@@ -84,6 +84,25 @@ def test_histories_in_every_form(tmp_path, form, name, options, means, doubted):
     assert [doubt.subject for doubt in catalog.doubts] == doubted
 
 
+@pytest.mark.parametrize(
+    ("lines", "options", "mean", "doubted"),
+    [
+        ("2025-01-20,A,x,500|2025-03-03,A,x,-500", {}, 10, []),
+        ("2025-01-20,A,x,500|2025-01-21,A,x,-488", {}, 11, []),
+        ("2025-01-20,A,x,120|2025-01-21,A,y,-120", {"where": "Jel=x"}, 20, ["Jel"]),
+    ],
+)
+def test_an_exceptional_sale_that_is_undone(saved, lines, options, mean, doubted):
+    catalog = read(saved(f"{weekly_log('Date,Item,Jel,Qty', 'A,x,10')}|{lines}"), **WEEK, **options)
+    assert (catalog.items[0].mean, [doubt.subject for doubt in catalog.doubts]) == (mean, doubted)
+
+
+def test_a_last_period_that_may_be_incomplete(saved):
+    header = "Item," + ",".join(f"W{week}" for week in range(1, 14))
+    rows = [f"{name},{'50,' * 12}{last}" for name, last in zip("ABC", (9, 7, 12), strict=True)]
+    assert "may be incomplete" in read(saved("|".join([header, *rows]))).warnings()[0]
+
+
 def test_the_newest_year_comes_last():
     lamp = read(SAMPLES / "newest_year_first.csv").items[0]
     assert (lamp.series[:12].mean(), lamp.series[12:].mean()) == (5, 30)
@@ -192,6 +211,8 @@ def weekly_log(header, *tails):
         ("Item,W1,W2,Lead time|A,1,2,14", "Lead time"),
         ("Item,W1,W2|A,1.200,3", "decimal"),
         ("Month,A|Jan,1|Feb,2|Mar,3|Xmas,4", "Xmas"),
+        ("Item,M-1,M-2,M-3|A,1,0,3", "periods"),
+        ("Date,Item,Qty,Price,Devise|@3,A,1,2,EUR|@4,B,1,2,JPY", "Devise"),
     ],
 )
 def test_each_doubt_is_settled_by_each_of_its_options(saved, text, subject):

@@ -1,6 +1,7 @@
 """Today's position: from stock files, ledgers and open orders. Also the periods in stock."""
 
 import decimal
+import json
 from pathlib import Path
 
 import numpy as np
@@ -239,12 +240,14 @@ def test_narrow_floats_decimals_and_parquet(tmp_path):
         "Mo. %d.%m.%Y",
         "%d.%m.%Y г.",
         "%Y年%m月%d日(月)",
-        "%d%m%Y",
+        "%y%m%d",
     ],
 )
 def test_times_and_zones_beside_a_date(spelling):
-    days = pd.date_range("2025-03-03", periods=3)
-    catalog = read([{"Date": day.strftime(spelling), "Item": "A", "Qty": 1} for day in days])
+    days, order = pd.date_range("2025-03-03", periods=3), "ymd" if "%y" in spelling else None
+    catalog = read(
+        [{"Date": day.strftime(spelling), "Item": "A", "Qty": 1} for day in days], date_order=order
+    )
     assert (len(catalog.items[0].series), str(catalog.today)) == (3, "2025-03-05")
 
 
@@ -258,3 +261,19 @@ def test_a_panic_in_the_workbook_library_is_an_error(monkeypatch):
     monkeypatch.setattr("markovinv.files.sources._workbook._Workbook.grid", panic)
     with pytest.raises(mi.InputError, match="cannot be read as a workbook"):
         read(SAMPLES / "filtered.xlsx")
+
+
+def test_the_columns_of_a_matrix_are_read_by_name(saved, command):
+    expected = [[0.8, 0.2], [0.4, 0.6]]
+    rows = [{"B": 0.2, "A": 0.8}, {"A": 0.4, "B": 0.6}]
+    frame = pd.DataFrame(rows, index=["A", "B"])
+    for source in (
+        rows,
+        [*map(pd.Series, rows)],
+        pa.Table.from_pylist(rows),
+        frame.astype("Float32"),
+    ):
+        assert np.allclose(mi.MarkovChain(source, ["A", "B"]).matrix, expected, rtol=1e-6, atol=0)
+    for text in (",B,A|A,.2,.8|B,.6,.4", "B,A|A,.2,.8|B,.6,.4", "B,A,from|.2,.8,A|.6,.4,B"):
+        output = command("chain --json --matrix", saved(text))[1]
+        assert json.loads(output)["matrix"] == expected

@@ -10,9 +10,14 @@ from markovinv.files._reading import DateOrder, Layout, Period, Reading
 from markovinv.files._recipe import Part
 from markovinv.files._words import listed
 from markovinv.files.periods import Readings, date_readings, spacing, spelled_out
-from markovinv.files.propose._item_tables import propose_item_table, propose_open_orders
+from markovinv.files.propose._item_tables import (
+    item_column,
+    propose_item_table,
+    propose_open_orders,
+)
 from markovinv.files.propose._lines import flags_as_numbers
 from markovinv.files.propose._log import columns_of_a_till, propose_log
+from markovinv.files.propose._lots import with_names_down
 from markovinv.files.propose._periods import (
     dated_share,
     find_year_and_part,
@@ -42,6 +47,7 @@ def propose(
     """A table beside the history is told that history's `period`, and the `codes` of its items."""
     table = Proposal(flags_as_numbers(grid) if part is Part.IN_STOCK else grid, reading, part)
     if part is Part.PARAMETERS:
+        table = with_names_down(table, item_column(table, codes))
         propose_item_table(table, period, codes)
         return table
     if part is Part.OPEN_ORDERS:

@@ -91,8 +91,8 @@ _NO = {
 
 def kind_of_line(value: str, role: str | None) -> Kind | None:
     """None if it is not known. `role` is that of the column."""
-    if re.fullmatch(r"\d{3}", value) and role == "movement":
-        return _kind_in_sap(int(value))
+    if re.fullmatch(r"\d{3}([.,]0+)?", value) and role == "movement":
+        return _kind_in_sap(int(value[:3]))
     words = [word for word in words_of(value) if not word.isdigit()]
     if (phrase := " ".join(words) or value) in _PHRASES:
         return _PHRASES[phrase]

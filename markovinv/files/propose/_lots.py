@@ -17,10 +17,7 @@ def propose_lots(table: Proposal) -> None:
     recipe = table.recipe
     if not table.hinted(*STOCK_ROLES):
         return
-    others = [j for j in range(len(table.names)) if recipe.roles.get(j) in (None, "where")]
-    labels = [j for j in others if table.hints[j] not in STOCK_ROLES and not has_dates(table, j)]
-    _carry_names_down(table, labels)
-    named = recipe.columns("item")
+    named, labels = recipe.columns("item"), _labels_of_lots(table)
     every = table.keys(named, table.all_rows).places
     if group_count(every) == len(every):
         return
@@ -30,26 +27,38 @@ def propose_lots(table: Proposal) -> None:
         table.column(column, table.all_rows).split(every) for column in table.passed_over
     )
     for column, label in ((j, k) for j in table.hinted("on_hand")[:1] for k in labels):
-        _leave_out_subtotals(table, table.keys(named).places, column, label)
+        _leave_out_subtotals(table, every, column, label)
     for column in recipe.columns(*STOCK_ROLES):
         _propose_repeats(table, table.keys(named).places, column)
 
 
-def _carry_names_down(table: Proposal, labels: list[int]) -> None:
+def _labels_of_lots(table: Proposal) -> list[int]:
+    others = [j for j in range(len(table.names)) if table.recipe.roles.get(j) in (None, "where")]
+    return [j for j in others if table.hints[j] not in STOCK_ROLES and not has_dates(table, j)]
+
+
+def with_names_down(table: Proposal, named: int) -> Proposal:
     """An outline names an item only on the first of its rows. The others still name their bin."""
-    grid, rows, (named,) = table.grid, table.all_rows, table.recipe.columns("item")
-    codes = grid.codes[rows, named]
-    is_unnamed = (codes == 0) & grid.codes[rows[:, None], labels].any(axis=1)
-    if is_unnamed.any():
-        above = np.maximum.accumulate(np.where(codes > 0, np.arange(len(rows)), 0))
-        table.grid = replace(grid, codes=grid.codes.copy())
-        table.grid.codes[rows[is_unnamed], named] = codes[above[is_unnamed]]
-        table.overruled.append("a row with no item belongs to the item above it")
+    rows, codes = table.all_rows, table.grid.codes.copy()
+    labels = [j for j in _labels_of_lots(table) if table.is_text(j) or table.hints[j] == "site"]
+    is_named = codes[rows, named] > 0
+    is_unnamed = ~is_named & codes[rows[:, None], labels].any(axis=1)
+    is_unnamed &= ~table.keys(labels, rows).each(lambda cells: any(map(is_summary, cells)))
+    if not is_unnamed.any() or not table.hinted(*STOCK_ROLES):
+        return table
+    above = rows[np.maximum.accumulate(np.where(is_named, np.arange(len(rows)), 0))]
+    codes[rows[is_unnamed], named] = codes[above[is_unnamed], named]
+    filled = Proposal(replace(table.grid, codes=codes), table.reading, table.part)
+    filled.overruled.append("a row with no item belongs to the item above it")
+    return filled
 
 
 def _leave_out_subtotals(table: Proposal, owners: Array, column: int, label: int) -> None:
     """Rows that have the sum of their item's other rows, under a label that only such rows have."""
-    stock, labels = np.nan_to_num(table.figures(column)), table.column(label)
+    stock, labels = (
+        np.nan_to_num(table.figures(column, table.all_rows)),
+        table.column(label, table.all_rows),
+    )
     counts = np.bincount(owners)[owners]
     is_sum = (counts > 1) & np.isclose(2 * stock, np.bincount(owners, stock)[owners])
     sums, rows = np.bincount(labels.places, is_sum), np.bincount(labels.places, counts > 1)
@@ -59,7 +68,8 @@ def _leave_out_subtotals(table: Proposal, owners: Array, column: int, label: int
         for place, value in enumerate(labels.values)
         if sums[place] == rows[place] > 0 and (is_summary(value) or shown[place] > bool(value))
     ]
-    table.leave_out(labels.each(totals.__contains__) & is_sum, "as subtotals:", totals)
+    subtotals = table.all_rows[labels.each(totals.__contains__) & is_sum]
+    table.leave_out(np.isin(table.rows, subtotals), "as subtotals:", totals)
 
 
 def _propose_repeats(table: Proposal, owners: Array, column: int) -> None:

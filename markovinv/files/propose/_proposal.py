@@ -136,6 +136,8 @@ class Proposal(Table):
     def question(self, role: str, columns: list[int], *other_answers: Answer) -> InputError:
         fact = f"it is not clear which column of {self.name} is the {role.replace('_', ' ')}"
         columns = columns or [j for j in range(len(self.names)) if self.is_free(j)]
+        if not columns:
+            return InputError(f"{self.name} has no column for the {role.replace('_', ' ')}")
         if len(columns) > _MOST_ANSWERS:
             fact += f", of {listed(map(self.label, columns), 'and', most=20)}"
         columns = columns[:_MOST_ANSWERS]
