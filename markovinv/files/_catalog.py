@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from markovinv._errors import InputError, MarkovInvError
-from markovinv._numbers import shown
 from markovinv.files._doubts import Answer, Doubt, UnsettledError, refusal
 from markovinv.files._items import Applied, Catalog, Item
 from markovinv.files._launches import drop_before_first_sale, note_late_starts
-from markovinv.files._reading import Blanks, Layout, MissingStock, Reading, Sign
+from markovinv.files._reading import Layout, MissingStock, Reading
 from markovinv.files._recipe import Part
 from markovinv.files._saved_recipes import as_saved
 from markovinv.files._words import Headline, folded, listed
 from markovinv.files.account import (
     account_for_columns,
+    account_for_conditions,
     account_for_items,
     account_for_lines,
     account_for_matches,
@@ -29,16 +29,18 @@ from markovinv.files.account import (
 )
 from markovinv.files.apply import (
     add_in_stock,
+    add_listed_flags,
     add_open_orders,
     add_second_table,
     apply_columns,
     apply_log,
     apply_means,
     apply_rows,
-    leave_out_sold_out,
+    fill_missing_stock,
+    listed_items,
 )
 from markovinv.files.propose import Proposal, propose
-from markovinv.files.sources import Source, check_items
+from markovinv.files.sources import Source
 
 _APPLY = {
     Layout.COLUMNS: apply_columns,
@@ -84,44 +86,47 @@ class Files:
         return min(_CELLS_TO_READ_AGAIN // (sum(self._cells.values()) or 1), _MOST_READINGS)
 
     def _all_unsettled(self, reading: Reading, doubt: Doubt) -> list[Doubt]:
-        """Try each answer, and drop those that fail. The first that works leads to the next."""
+        """The first answer that works leads to the next question, if there is one."""
         found, readings = [doubt], self._readings_allowed()
         while len(found) < _MOST_QUESTIONS and readings >= len(doubt.answers):
             readings -= len(doubt.answers)
-            outcomes: dict[Answer, Doubt | None] = {}
-            failure = None
-            for answer in doubt.answers:
-                try:
-                    self._read(reading.answered(answer), is_trial=False)
-                    outcomes[answer] = None
-                except UnsettledError as error:
-                    if error.doubts[0].fact != doubt.fact:
-                        outcomes[answer] = error.doubts[0]
-                except MarkovInvError as error:
-                    failure = failure or f"With {answer}, the reading stops too: {error}".rstrip(
-                        "."
-                    )
-            doubt.answers = list(outcomes)
-            if failure and not outcomes:
-                doubt.fact += f". {failure}"
-            if not outcomes or (following := outcomes[doubt.answers[0]]) is None:
+            if (following := self._try_answers(reading, doubt)) is None:
                 break
             reading, doubt = reading.answered(doubt.answers[0]), following
             found.append(doubt)
         return found
+
+    def _try_answers(self, reading: Reading, doubt: Doubt) -> Doubt | None:
+        """Drop the answers that fail, or that leave the doubt as it is."""
+        outcomes: dict[Answer, Doubt | None] = {}
+        failures = []
+        for answer in doubt.answers:
+            try:
+                self._read(reading.answered(answer), is_trial=False)
+                outcomes[answer] = None
+            except UnsettledError as error:
+                if error.doubts[0].fact != doubt.fact:
+                    outcomes[answer] = error.doubts[0]
+            except MarkovInvError as error:
+                failures.append(f". With {answer}, the reading stops too: {error}".rstrip("."))
+        doubt.answers = list(outcomes)
+        if failures and not outcomes:
+            doubt.fact += failures[0]
+        return next(iter(outcomes.values()), None)
 
     def _read(self, reading: Reading, is_trial: bool) -> Catalog:
         """A trial only shows what an answer would change, and needs no account."""
         if reading.count_lines and reading.layout not in (None, Layout.LOG):
             raise InputError(f"--count-lines is for a log, and --layout is {reading.layout}")
         first, applied, catalog = self._history(reading)
-        if first and not is_trial:
+        if first and not is_trial:  # before the other files change its items
             account_for_lines(first, applied)
-        beside = self._add_others(catalog, first, reading)
+        headers = tuple(first.names) if first else ()
+        beside = self._add_others(catalog, first, replace(reading, history_headers=headers))
         tables = [first, *beside] if first else beside
         _check_headers(reading, first, tables)
         if reading.missing_stock is MissingStock.ZERO:
-            _fill_missing_stock(catalog)
+            fill_missing_stock(catalog)
         if reading.since_first_sale:
             drop_before_first_sale(catalog)
         elif not reading.for_plan and not is_trial:  # a forecast allows for new items by itself
@@ -130,21 +135,8 @@ class Files:
             if item.series is not None and np.isnan(item.series).all():
                 item.fail("no period has a usable quantity")
         account_for_items(catalog, first, reading)
-        if is_trial:
-            return catalog
-        for table in beside:
-            account_for_lines(table, None)
-            account_for_matches(catalog, table)
-        for table in tables:
-            account_for_columns(table, catalog, applied.lines if table is first else None)
-        times = account_for_times(
-            catalog, [x for x in tables if x.part in (Part.HISTORY, Part.PARAMETERS)], reading
-        )
-        notes = [note for table in tables for note in _notes_of(table, times)]
-        notes += [times] if first is None else []
-        catalog.notes = list(dict.fromkeys(notes + catalog.notes))
-        catalog.doubts += {x.fact: x for table in tables for x in table.doubts}.values()
-        catalog.recipes = {table.part: as_saved(table) for table in tables}
+        if not is_trial:
+            _account(catalog, tables, applied, reading)
         return catalog
 
     def _table(self, part: Part, reading: Reading, catalog: Catalog | None = None) -> Proposal:
@@ -161,14 +153,11 @@ class Files:
         given = self._sources[Part.HISTORY].given
         if isinstance(given, Mapping):
             table, name, period = None, "the histories", reading.period
-            applied = Applied(_listed_items(given, reading))
+            applied = Applied(listed_items(given, reading))
         else:
             table = self._table(Part.HISTORY, reading)
-            applied, name, period = (
-                _APPLY[table.recipe.layout](table),
-                table.name,
-                table.recipe.period,
-            )
+            applied = _APPLY[table.recipe.layout](table)
+            name, period = table.name, table.recipe.period
         if not applied.items:
             raise InputError(f"{name} has no items")
         catalog = Catalog(
@@ -196,11 +185,11 @@ class Files:
         if Part.IN_STOCK not in self._sources:
             return tables
         if isinstance(given := self._sources[Part.IN_STOCK].given, Mapping):
-            _add_listed_flags(catalog, given)
+            add_listed_flags(catalog, given)
             return tables
         layout = reading.layout if reading.layout in (Layout.ROWS, Layout.COLUMNS) else None
-        plain = {"count_lines": False, "demand_sign": None, "for_plan": False, "wanted_item": None}
-        of_flags = replace(reading, layout=layout, period=catalog.period, **plain)  # type: ignore[arg-type]
+        of_flags = replace(reading, layout=layout, period=catalog.period, for_plan=False)
+        of_flags = replace(of_flags, count_lines=False, demand_sign=None, wanted_item=None)
         tables.append(table := self._table(Part.IN_STOCK, of_flags, catalog))
         flags = _APPLY[table.recipe.layout](table).items
         table.headline = "flags of being in stock"
@@ -208,10 +197,23 @@ class Files:
         return tables
 
 
-def _notes_of(table: Proposal, times: str) -> list[str]:
-    """What was said of the file itself, such as its encoding, comes before how it was read."""
-    count = len(table.grid.notes)
-    return [*table.notes[:count], headline_of(table, times), *table.notes[count:]]
+def _account(catalog: Catalog, tables: list[Proposal], applied: Applied, reading: Reading) -> None:
+    """Complete each table's account, and gather the notes and the doubts in the catalogue."""
+    for table in tables:
+        is_history = table.part is Part.HISTORY
+        if not is_history:
+            account_for_lines(table, None)
+            account_for_matches(catalog, table)
+        account_for_columns(table, catalog, applied.lines if is_history else None)
+    account_for_conditions(tables, reading)
+    with_settings = [table for table in tables if table.part in (Part.HISTORY, Part.PARAMETERS)]
+    times = account_for_times(catalog, with_settings, reading)
+    notes = [] if tables and tables[0].part is Part.HISTORY else [times]
+    for table in tables:
+        notes += [*table.grid.notes, headline_of(table, times), *table.notes]
+        catalog.doubts += {doubt.fact: doubt for doubt in table.doubts}.values()
+        catalog.recipes[table.part] = as_saved(table)
+    catalog.notes = list(dict.fromkeys(notes + catalog.notes))
 
 
 def _check_headers(reading: Reading, first: Proposal | None, tables: list[Proposal]) -> None:
@@ -224,50 +226,6 @@ def _check_headers(reading: Reading, first: Proposal | None, tables: list[Propos
         if not is_found and (is_needed or header not in saved):
             names = [name for table in searched for name in table.names]
             raise InputError(f"there is no column {header!r}: choose {listed(names)}")
-
-
-def _fill_missing_stock(catalog: Catalog) -> None:
-    if not any("on_hand" in item.parameters for item in catalog.items):
-        raise InputError("--missing-stock needs a column of stock on hand, which only plan reads")
-    for item in catalog.items:
-        if "on_hand" not in item.parameters:
-            item.parameters["on_hand"] = 0
-            item.notes.append("its stock is not listed, and is taken as 0")
-
-
-def _listed_items(histories: Mapping[Any, Any], reading: Reading) -> list[Item]:
-    check_items(len(histories))
-    return [_listed_item(str(name), history, reading) for name, history in histories.items()]
-
-
-def _listed_item(name: str, history: Any, reading: Reading) -> Item:
-    try:
-        series = np.array(history, dtype=float)
-    except (TypeError, ValueError):
-        series = np.array(np.inf)
-    if series.ndim != 1 or np.isinf(series).any():
-        error = f"a history must list one quantity for each period, not {shown(history)}"
-        return Item(name, error=error)
-    item = Item(name, series)
-    if reading.blanks is Blanks.ZERO:
-        series[np.isnan(series)] = 0
-    if reading.demand_sign is Sign.NEGATIVE:
-        series[:] = 0 - series
-    item.note_left_out(int(np.isnan(series).sum()), "blank (not observed)")
-    item.note_left_out(int((series < 0).sum()), "negative")
-    series[series < 0] = np.nan
-    return item
-
-
-def _add_listed_flags(catalog: Catalog, in_stock: Mapping[Any, Any]) -> None:
-    items = {item.name: item for item in catalog.items}
-    for flags in _listed_items(in_stock, Reading()):
-        if flags.name not in items or flags.series is None:
-            raise InputError(
-                f"in_stock has {flags.name!r}, and must list True or False for items of the history"
-            )
-        flags.series = flags.series < 1
-        leave_out_sold_out(items[flags.name], flags, "in_stock")
 
 
 def item_named(catalog: Catalog, name: str | None) -> Item:

@@ -137,6 +137,8 @@ class Reading:
     """Whether the sd beside a mean would be used."""
     wanted_item: str | None = None
     """A name that is an item, whatever else it may look like."""
+    history_headers: tuple[str, ...] = ()
+    """For a table beside the history, since a condition may be meant for the history alone."""
     saved: Mapping[str, Any] = field(default_factory=dict)
     """The tables of a saved recipe, by the part that each plays."""
 

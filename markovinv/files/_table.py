@@ -64,9 +64,11 @@ class Table:
         """Its own items that the history does not have."""
         self.passed_over: dict[int, Array] = {}
         """The rows that fail the conditions, by the column of the condition."""
+        self.absent_values: dict[Condition, set[str]] = {}
+        """Those that a condition names, and no row has."""
         self.headline = ""
         """How it was read, in a few words."""
-        self.notes: list[str] = list(grid.notes)
+        self.notes: list[str] = []
         self.doubts: list[Doubt] = []
         self.numbers = Numbers(grid, reading.decimal, recipe.decimal)
         self._any_numbers = Numbers(
@@ -214,11 +216,10 @@ class Table:
         for cell in filter(is_unreadable, cells):
             if is_wanted and present[cell] not in named:
                 raise self._untestable(column, cell)
-        absent = [value for key, value in named.items() if key not in {*present.values()}]
-        if absent and not self.reading.saved:  # a recipe's values need not occur every week
-            header = self.label(column)
-            fact = f"no row has {listed(absent)} under {header!r}, so --where may be misspelt"
-            self.doubt(header, fact, samples=cells[:5])
+        self.absent_values[condition] = {named[key] for key in named.keys() - present.values()}
+        is_for_history = folded(condition.header) in map(folded, self.reading.history_headers)
+        if is_for_history and len(self.absent_values[condition]) == len(named):
+            return set(cells)
         return {cell for cell in cells if (present[cell] in named) == is_wanted}
 
     def _within_bound(self, column: int, cells: list[str], condition: Condition) -> set[str]:

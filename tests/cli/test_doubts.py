@@ -85,6 +85,13 @@ def test_a_new_kind_of_line_is_a_doubt(command, saved_with):
     assert command(f"{AGAIN} --strict")[0] == 0
 
 
+def test_a_new_site_is_a_doubt_where_the_old_ones_were_accepted(command):
+    Path("t.csv").write_text("Date,Item,Plant,Qty\n2025-03-03,A,N,1\n2025-03-04,A,S,2\n")
+    assert command("batch t.csv -S 3 --accept Plant --strict --save-recipe shop.toml")[0] == 0
+    append("t.csv", "2025-03-05,A,W,2\n")
+    assert "has not seen 'W'" in command("batch t.csv --recipe shop.toml")[2]
+
+
 def test_a_column_that_is_new_or_gone_is_a_doubt(command):
     command(f"{PLAN} --parameters made_up_stock.csv --save-recipe shop.toml")
     stock = Path("made_up_stock.csv")

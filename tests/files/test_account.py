@@ -88,12 +88,16 @@ def test_histories_in_every_form(tmp_path, form, name, options, means, doubted):
     ("lines", "options", "mean", "doubted"),
     [
         ("2025-01-20,A,x,500|2025-03-03,A,x,-500", {}, 10, []),
-        ("2025-01-20,A,x,500|2025-01-21,A,x,-488", {}, 11, []),
-        ("2025-01-20,A,x,120|2025-01-21,A,y,-120", {"where": "Jel=x"}, 20, ["Jel"]),
+        ("2025-01-20,A,x,500|2025-01-21,A,x,-488", {}, 10 + 12 / 12, []),
+        ("2025-01-20,A,x,120|2025-01-21,A,y,-120", {"where": "Jel=x"}, 10 + 120 / 12, ["Jel"]),
     ],
 )
 def test_an_exceptional_sale_that_is_undone(saved, lines, options, mean, doubted):
-    catalog = read(saved(f"{weekly_log('Date,Item,Jel,Qty', 'A,x,10')}|{lines}"), **WEEK, **options)
+    catalog = read(
+        saved(f"{weekly_log('Date,Item,Jel,Qty', 'A,x,10')}|{lines}|2025-03-30,A,x,0"),
+        **WEEK,
+        **options,
+    )
     assert (catalog.items[0].mean, [doubt.subject for doubt in catalog.doubts]) == (mean, doubted)
 
 

@@ -172,6 +172,13 @@ def test_only_what_is_still_to_come_is_on_order(saved):
     assert positions(read(STEADY, stock, saved("Item,Qty,Due"))) == {"A": 10, "B": 5}
 
 
+def test_each_condition_holds_in_the_file_that_has_its_values(saved):
+    stock = saved("Item,On hand,Status|Pump,1,Active")
+    orders = saved("Item,Qty,Status|Pump,2,Open|Pump,40,Closed")
+    catalog = read(SALES, stock, orders, where=["Item=Pump", "Status=Shipped", "Status!=Closed"])
+    assert (positions(catalog), catalog.doubts) == ({"Pump": 3}, [])
+
+
 def test_open_orders_are_not_counted_twice(saved):
     orders = saved("Item,Quantity|A,4|A,3")
     same = read(STEADY, saved("Item,On hand,On order|A,10,7|B,5,0"), orders)

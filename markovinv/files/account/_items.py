@@ -68,17 +68,17 @@ def account_for_items(catalog: Catalog, first: Proposal | None, reading: Reading
         fact = f"the stock of {_names(items)} is not known, so no order is worked out"
         zero = Answer("there is none in stock", missing_stock=MissingStock.ZERO)
         skip = Answer("no order is wanted", missing_stock=MissingStock.SKIP)
-        _doubt(catalog, items, Doubt("stock", fact, [zero], skip))
+        _doubt(catalog, items, Doubt("missing stock", fact, [zero], skip))
     if (items := lacking("lead_time")) and not reading.has_lead_time:
         fact = f"the lead time is blank, and so 0, for {_names(items)}: -L gives another"
-        _doubt(catalog, items, Doubt("lead time", fact))
+        _doubt(catalog, items, Doubt("missing lead time", fact))
     free = [item for item in sound if not any(map(item.parameters.get, MONEY_ROLES))]
     if 0 < len(free) < len(sound):
         fact = (
             f"{counted(len(free), 'item')} with no unit cost, valued at the median: {_names(free)}"
         )
         if items := lacking(*MONEY_ROLES):
-            _doubt(catalog, items, Doubt("unit cost", fact))
+            _doubt(catalog, items, Doubt("missing cost", fact))
         else:  # the file says 0
             catalog.notes.append(Headline(fact))
 

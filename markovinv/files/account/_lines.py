@@ -9,9 +9,9 @@ import numpy as np
 from markovinv._numbers import Array
 from markovinv.files._doubts import Answer, unsettled
 from markovinv.files._items import Applied, DemandLines, Item
-from markovinv.files._reading import DecimalSign, Sign
+from markovinv.files._reading import DecimalSign, Reading, Sign
 from markovinv.files._recipe import Part
-from markovinv.files._words import Headline, counted
+from markovinv.files._words import Headline, counted, listed
 from markovinv.files.apply import is_exceptional
 from markovinv.files.propose import COUNT_THEM, Proposal, is_count, is_numbering
 
@@ -73,6 +73,15 @@ def account_for_lines(table: Proposal, applied: Applied | None) -> None:
     elif applied and table.part is Part.HISTORY:
         _check_last_period(table, applied.items)
     _check_decimal_sign(table)
+
+
+def account_for_conditions(tables: list[Proposal], reading: Reading) -> None:
+    """A value that no file has may be misspelt. But a recipe's need not occur every week."""
+    for condition in () if reading.saved else reading.where:
+        tested = [table for table in tables if condition in table.absent_values]
+        if tested and (absent := set.intersection(*(x.absent_values[condition] for x in tested))):
+            fact = f"no row has {listed(sorted(absent))} under {condition.header!r}"
+            tested[0].doubt(str(condition), fact + ", so --where may be misspelt")
 
 
 def _check_decimal_sign(table: Proposal) -> None:

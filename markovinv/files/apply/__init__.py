@@ -7,9 +7,10 @@ from markovinv.files.apply._joins import (
     add_in_stock,
     add_open_orders,
     add_second_table,
-    leave_out_sold_out,
+    fill_missing_stock,
 )
 from markovinv.files.apply._ledger import balance_moves, is_exceptional
+from markovinv.files.apply._listed import add_listed_flags, listed_items
 from markovinv.files.apply._log import apply_log
 from markovinv.files.apply._log_dates import (
     SPLIT_DATES,

@@ -125,7 +125,8 @@ def add_second_table(catalog: Catalog, table: Table, selects: bool) -> None:
 
     if _lacks_the_site(table) and recipe.columns(*STOCK_ROLES):
         recipe.parameters = [one for one in recipe.parameters if one.role not in STOCK_ROLES]
-        table.doubt("stock", f"the stock in {table.name} is not read, as it does not name the site")
+        fact = f"the stock in {table.name} is not read, as it does not name the site"
+        table.doubt("stock with no site", fact)
     add_parameters(table, entries, cells_of)
     # Bins and lots differ in something. Rows that do not, or only in their dates, are repeats.
     places, firsts = grouped(owners, table.keys(recipe.lots_by).places)
@@ -205,7 +206,7 @@ def add_open_orders(catalog: Catalog, table: Table) -> None:
     table.lacking = []
     if differing:
         table.doubt(
-            "on order",
+            "differing orders",
             f"{table.name} disagrees with the column of stock on order for {some_of(differing)}. "
             "It counts for the items that it lists, and the column for the others",
             is_always_told=True,
@@ -264,3 +265,12 @@ def leave_out_sold_out(item: Item, flags: Item, name: str) -> int:
     item.series[is_out] = np.nan
     item.note_left_out(int(is_out.sum()), "out of stock (not observed)")
     return int(is_out.sum())
+
+
+def fill_missing_stock(catalog: Catalog) -> None:
+    if not any("on_hand" in item.parameters for item in catalog.items):
+        raise InputError("--missing-stock needs a column of stock on hand, which only plan reads")
+    for item in catalog.items:
+        if "on_hand" not in item.parameters:
+            item.parameters["on_hand"] = 0
+            item.notes.append("its stock is not listed, and is taken as 0")

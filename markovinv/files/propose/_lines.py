@@ -180,7 +180,7 @@ def _follow_saved_kinds(table: Proposal, column: int, saved: dict[str, Kind]) ->
             does_not = Answer("they are no demand", where=f"{header}!={shown}")
             is_counted = kinds[cell] is Kind.DEMAND
             table.doubt(
-                header,
+                f"{header}={shown}",
                 f"the recipe has not seen {shown!r} under {header!r}, and those lines are "
                 f"{'counted as' if is_counted else 'left out as no'} demand",
                 does_not if is_counted else counts,

@@ -217,7 +217,11 @@ def with_years_across(table: Proposal) -> Proposal:
         demand = [grid.cell(own[y], j) if y in own else "NA" for y in in_order for j in periods]
         rows.append([grid.cell(last, j) for j in others] + demand)
         ends.append(grid.lines[last])
-    notes = [*table.notes, f"joined the rows of each item by their {table.names[years[0]]!r}"]
+    notes = [
+        *grid.notes,
+        *table.notes,
+        f"joined the rows of each item by their {table.names[years[0]]!r}",
+    ]
     grid = replace(
         grid_of(grid.name, rows, ends), has_header=True, delimiter=grid.delimiter, notes=notes
     )
