@@ -125,6 +125,10 @@ class Files:
         beside = self._add_others(catalog, first, replace(reading, history_headers=headers))
         tables = [first, *beside] if first else beside
         _check_headers(reading, first, tables)
+        stock = (
+            one for table in tables for one in table.recipe.parameters if one.role == "on_hand"
+        )
+        catalog.lists_stock = any(stock)
         if reading.missing_stock is MissingStock.ZERO:
             fill_missing_stock(catalog)
         if reading.since_first_sale:

@@ -93,6 +93,8 @@ class Catalog:
     """The last day of the history, if it has dates."""
     unread_headers: list[str] = field(default_factory=list)
     """A few of the history's, one of which may name the items as another file does."""
+    lists_stock: bool = False
+    """Whether a column was read as the stock on hand, even if it is blank."""
     doubts: list[Doubt] = field(default_factory=list)
     recipes: dict[str, dict[str, Any]] = field(default_factory=dict)
     """For each file, what a saved recipe would hold."""

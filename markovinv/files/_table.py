@@ -111,16 +111,19 @@ class Table:
             values[self.grid.is_copy[places] & (values != 0)] = np.inf
         return values
 
-    def figures(self, column: int, rows: Array | None = None, is_counted: bool = False) -> Array:
-        """The numbers of a column that may be anything, with NaN for its other cells.
-
-        If they are to be counted, a merged cell is a number only once.
-        """
-        rows = self.rows if rows is None else rows
-        values = self._any_numbers.quantities(self.grid.codes[rows, column])
-        if is_counted and self.grid.is_copy is not None:
-            values[self.grid.is_copy[rows, column]] = np.nan
+    def figures(self, column: int, rows: Array | None = None) -> Array:
+        """The numbers of a column that may be anything, with NaN for its other cells."""
+        codes = self.grid.codes[self.rows if rows is None else rows, column]
+        values = self._any_numbers.quantities(codes)
         return np.where(np.isinf(values), np.nan, values)
+
+    def units(self, rows: Array, columns: list[int]) -> float:
+        """The sizes of all the numbers in these cells, added up. A merged cell counts once."""
+        values = self._any_numbers.quantities(self.grid.codes[rows[:, None], columns])
+        is_counted = np.isfinite(values)
+        if self.grid.is_copy is not None:
+            is_counted &= ~self.grid.is_copy[rows[:, None], columns]
+        return float(np.abs(values[is_counted]).sum())
 
     def kinds_of_lines(self) -> Array:
         """The `place` of each row's kind. The first column that marks it as no demand counts."""

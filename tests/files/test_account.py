@@ -212,6 +212,7 @@ def weekly_log(header, *tails):
         (weekly_log("Date,Item,Qty", "Pump,3", "PUMP,2"), "similar names"),
         ("Item,Hely,W1,W2|A,x,1,2|A,y,3,4", "duplicate names"),
         ("Item,W1,W2,W3|A,1,,2", "blanks"),
+        ("Item,W1,W2,W3,W4,W5|A,1,,,,2|B,0,,4,,5", "blanks"),
         ("Item,W1,W2,Lead time|A,1,2,14", "Lead time"),
         ("Item,W1,W2|A,1.200,3", "decimal"),
         ("Month,A|Jan,1|Feb,2|Mar,3|Xmas,4", "Xmas"),

@@ -79,6 +79,7 @@ def test_codes_match_only_where_one_match_is_possible(saved):
         ("Item,Bin,On hand|A,x,1|,y,20", {}, 21, []),
         ("Item,Bin,On hand|A,x,1|a,y,20", {}, 1, ["unmatched items"]),
         ("Item,On hand|A,20 pcs", {}, 20, []),
+        ("Item,On hand|A,|B,", {}, None, ["missing stock"]),
         ("Item,Bin,Unit,On hand|A,x,pcs,1|A,y,box,20", {}, 21, ["Unit"]),
         ("Item,Lot,Validade,On hand|A,x,20250301,1|A,y,20270101,20", {}, 21, ["Validade"]),
     ],
@@ -112,6 +113,8 @@ def test_rows_that_are_no_bins_are_not_summed(saved, text):
         ("Unit cost (per 1000)", "125", 0.125),
         ("Unit cost;Price unit", "12.5;100", 0.125),
         ("Unit cost", "5k", None),
+        ("Unit cost (100 pcs)", "12.5", 0.125),
+        ("Unit cost (10 percent VAT)", "12.5", 12.5),
     ],
 )
 def test_prices(saved, header, cell, cost):

@@ -174,6 +174,7 @@ def _are_codes(table: Proposal, column: int, values: Array) -> bool:
         return False
     is_of_lines = table.recipe.layout is Layout.LOG and len(set(sample)) > 20
     is_long = len(set(map(len, sample))) == 1 and len(sample[0]) >= (4 if is_of_lines else 7)
+    is_long |= min(map(len, sample), default=0) > 8
     is_counting = len(values) > 5 and bool((np.diff(values) == 1).all())
     is_index = re.fullmatch(r"(Unnamed: 0)?", table.names[column]) and column == 0  # of a frame
     is_counting |= bool(is_index) and len(set(sample)) == len(sample)

@@ -64,7 +64,8 @@ def account_for_items(catalog: Catalog, first: Proposal | None, reading: Reading
         found = [item for item in sound if item.parameters.keys().isdisjoint(roles)]
         return found if len(found) < len(sound) else []
 
-    if (items := lacking("on_hand")) and reading.missing_stock is None:
+    items = [item for item in sound if item.position is None]
+    if items and catalog.lists_stock and reading.missing_stock is None:
         fact = f"the stock of {_names(items)} is not known, so no order is worked out"
         zero = Answer("there is none in stock", missing_stock=MissingStock.ZERO)
         skip = Answer("no order is wanted", missing_stock=MissingStock.SKIP)

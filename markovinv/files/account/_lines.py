@@ -49,7 +49,7 @@ def account_for_lines(table: Proposal, applied: Applied | None) -> None:
     def units_in(rows: Array) -> float:
         if applied and table.reading.count_lines:
             return len(rows)
-        return sum(np.nansum(np.abs(table.figures(j, rows, is_counted=True))) for j in amounts)
+        return table.units(rows, amounts)
 
     lines = _lines_left_out(table)
     units = {reason: count for reason, count in table.units_left_out.items() if count}
@@ -60,7 +60,7 @@ def account_for_lines(table: Proposal, applied: Applied | None) -> None:
         parts += [counted(units.get(reason, 0), "unit")] * bool(units.get(reason))
         table.notes.append(f"left out {' with '.join(parts)} {reason}")
     if applied and (total := units_in(table.data_rows)):
-        read = sum(np.nansum(item.series) for item in applied.items if item.series is not None)
+        read = np.nansum(np.concatenate([x.series for x in applied.items if x.series is not None]))
         read -= table.units_added
         whole = f"{counted(total, 'unit')} on {counted(len(table.data_rows), 'line')}"
         table.notes.append(f"of {whole}, {read:,.10g} are read as demand")

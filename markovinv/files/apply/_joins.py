@@ -268,7 +268,7 @@ def leave_out_sold_out(item: Item, flags: Item, name: str) -> int:
 
 
 def fill_missing_stock(catalog: Catalog) -> None:
-    if not any("on_hand" in item.parameters for item in catalog.items):
+    if not catalog.lists_stock:
         raise InputError("--missing-stock needs a column of stock on hand, which only plan reads")
     for item in catalog.items:
         if "on_hand" not in item.parameters:

@@ -13,6 +13,8 @@ from markovinv.files.apply._parameters import Cells, add_parameters
 from markovinv.files.periods import Timeline, in_periods
 from markovinv.files.sources import check_items, is_unreadable
 
+_GAPS_FOR_EACH_ZERO = 3  # beyond which a table seems to write nothing for 0
+
 
 def apply_rows(table: Table) -> Applied:
     periods, timeline = table.recipe.columns("periods"), table.recipe.blocks[0].timeline
@@ -168,10 +170,16 @@ def _add_histories(
 
 
 def _doubt_blanks_and_closed_days(table: Table, values: Array, timeline: Timeline) -> None:
-    if np.isnan(values).any() and not (values == 0).any() and table.reading.blanks is None:
+    # Blanks at the ends are the time before a launch or after an item's last day, as a rule.
+    is_seen, zeros = ~np.isnan(values), np.count_nonzero(values == 0)
+    is_within = (
+        np.maximum.accumulate(is_seen, 1) & np.maximum.accumulate(is_seen[:, ::-1], 1)[:, ::-1]
+    )
+    are_gaps_usual = np.count_nonzero(is_within & ~is_seen) > _GAPS_FOR_EACH_ZERO * zeros
+    if (are_gaps_usual or (not zeros and not is_seen.all())) and table.reading.blanks is None:
         table.doubt(
             "blanks",
-            f"{table.name} has blanks and never a 0, and the blanks count as not observed",
+            f"{table.name} has blanks and hardly a 0, and the blanks count as not observed",
             Answer("they mean no demand", blanks=Blanks.ZERO),
             as_read=Answer("nothing is known of those periods", blanks=Blanks.MISSING),
         )

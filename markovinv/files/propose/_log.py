@@ -35,7 +35,7 @@ from markovinv.files.propose._lines import (
 from markovinv.files.propose._parameters import parameter_columns, propose_parameters
 from markovinv.files.propose._periods import dated_share, has_dates, split_date
 from markovinv.files.propose._proposal import Proposal
-from markovinv.files.propose._roles import is_count, is_money, is_outflow, unit_of
+from markovinv.files.propose._roles import is_count, is_money, is_outflow, role_of, unit_of
 from markovinv.files.sources import group_count
 
 _OF_A_LEDGER = {"change", "movement", "delta", "bewegung", "mouvement", "movimiento", "actual"}
@@ -192,6 +192,10 @@ def _item_column(table: Proposal) -> list[int]:
         return []
     if len(others) > 1:
         others = [column for column in others if table.is_free(column)] or others
+        # "Product name" is surer than "Customer name", but not than a column that may be its code.
+        products = [j for j in others if "item" in map(role_of, words_of(table.names[j]))]
+        is_sure = not any(table.has_codes(j) for j in others if j not in products)
+        others = products if products and is_sure else others
     may_be_figures = [
         j for j in others if not (table.hints[j] or table.is_text(j) or table.has_leading_zeros(j))
     ]

@@ -21,10 +21,9 @@ from markovinv.files._recipe import (
 )
 from markovinv.files._words import words_of
 from markovinv.files.propose._proposal import Proposal
-from markovinv.files.propose._roles import has_unknown_unit, is_spread, unit_of
+from markovinv.files.propose._roles import has_unknown_unit, is_spread, unit_of, units_priced
 
 _OF_SAP = re.compile(r"pl(anned|\.)? ?del|plifz|planliefer", re.IGNORECASE)
-_PER_SO_MANY = re.compile(r"(?<![\d.,])(10{1,3}|1[., ]000)(?![\d%])")
 _NET_OF_RESERVED = {"available", "free", "verfugbar", "disponible"}
 
 Candidates: TypeAlias = dict[str, list[Parameter]]
@@ -122,8 +121,7 @@ def propose_parameters(table: Proposal, found: Candidates, period: Period | None
     if "shelf_life" in first:
         _check_shelf_life_unit(table, first["shelf_life"], units)
     for parameter in (one for parameters in found.values() for one in parameters):
-        many = _PER_SO_MANY.search(parameter.header) if parameter.role in MONEY_ROLES else None
-        per = int(re.sub(r"\D", "", many[0])) if many else 1
+        per = units_priced(parameter.header) if parameter.role in MONEY_ROLES else 1
         recipe.parameters.append(parameter._replace(unit=units[parameter.role], per=per))
         if parameter.column is not None:
             table.take(parameter.role, parameter.column)

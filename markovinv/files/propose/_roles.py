@@ -42,7 +42,8 @@ _SPREAD_WORDS = {"std", "sd", "stdev", "stddev", "deviation", "variance", "varia
 _BRACKETS = re.compile(r"\((.*?)\)|\[(.*?)\]")
 _OF_A_LINE = re.compile(r"^[\w ]*(lines?|ids|moves|operations)/", re.IGNORECASE)
 _PER_SO_MANY = re.compile(
-    r"(?:/| per | pro | par | por | je )\s*(10{1,3}|1[., ]000)(?!\d)", re.IGNORECASE
+    r"(?:/|\b(?:per|pro|par|por|je|za)\b|\((?=\d+ ?(?:pc|st|un)))\s*(10{1,3}|1[., ]000)(?![\d%])",
+    re.IGNORECASE,
 )
 _UNITS = "(qty|quantity|units|stock)"
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
@@ -70,7 +71,7 @@ _BY_WORDS = {
 def role_of(header: str) -> str | None:
     header = _OF_A_LINE.sub("", header)  # Odoo writes "Order Lines/Product"
     many = _PER_SO_MANY.search(header)
-    if many and (role := role_of(header[: many.start()])) in MONEY_ROLES:
+    if many and (role := role_of(header[: many.start()].rstrip("( "))) in MONEY_ROLES:
         return role
     bare, words = _BRACKETS.sub(" ", header).strip(), words_of(header)
     role = _role_of_phrase(words) or _role_of_pattern(bare)
@@ -168,6 +169,12 @@ def is_level(header: str) -> bool:
     """Whether it speaks of stock or orders, as "Total stock" does and "Safety stock" does not."""
     words = set(words_of(header))
     return bool(words & {*_LEVELS, "order", "orders"}) and "safety" not in words
+
+
+def units_priced(header: str) -> int:
+    """The number of units that a price is for, as 100 is in "Price per 100"."""
+    many = _PER_SO_MANY.search(header.replace("_", " "))
+    return int(re.sub(r"\D", "", many[1])) if many else 1
 
 
 def is_spread(header: str) -> bool:

@@ -4,7 +4,7 @@ import contextlib
 import re
 import unicodedata
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -25,6 +25,7 @@ _AFFIX = r"[^\s\d.,()+\-][^\s\d,()+\-]{0,5}"
 _WITH_AFFIX = re.compile(
     rf"([-(]?)({_AFFIX})?\s*([-(]?[\d.,'’ ]*\d|-)(?:[.,]-)?\s*({_AFFIX})?(\)?)"
 )
+_PLAIN = re.compile(r"[0-9]{1,12}(\.[0-9]{1,2})?")
 _LONGEST_NUMBER = 30
 _OUTSIDE_THE_CLDR = ("руб", "р", "rs", "tl", "円", "元", "원", "fr", "sfr", "lei")
 
@@ -42,17 +43,19 @@ _TO_PLAIN = {
 }
 
 
+@lru_cache(maxsize=1024)
 def is_missing(cell: str) -> bool:
     return cell.casefold() in _MISSING
 
 
+@lru_cache(maxsize=1024)
 def is_unreadable(cell: str) -> bool:
     """Whether it is a spreadsheet's error, such as #N/A, or a formula with no value."""
     return bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:
-    return bool(_readings(_tidied(cell)))
+    return bool(_PLAIN.fullmatch(cell) or _readings(_tidied(cell)))
 
 
 def figure_and_unit(cell: str) -> tuple[str, str]:
@@ -145,6 +148,8 @@ class Numbers:
         return np.asarray(self._known[codes])
 
     def quantity(self, cell: str) -> float:
+        if _PLAIN.fullmatch(cell) and self._decimal is not DecimalSign.COMMA:
+            return float(cell)  # as exact parsing would give it, but far sooner
         if cell in DASHES:
             return 0
         if is_missing(text := self.plain(cell)):
