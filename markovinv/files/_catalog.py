@@ -49,6 +49,7 @@ _APPLY = {
     Layout.PARAMETERS: apply_means,
 }
 _CELLS_TO_READ_AGAIN = 30_000_000  # in all, to try out answers
+_CELLS_FOR_A_TEXT = 20  # as costly as parsing one distinct text is
 _MOST_READINGS = 100
 _MOST_QUESTIONS = 8
 
@@ -147,7 +148,7 @@ class Files:
         source = self._sources.get(part, self._sources[Part.HISTORY])
         option = {Part.HISTORY: "sheet", Part.PARAMETERS: "parameters_sheet"}.get(part, "")
         grid = source.grid(getattr(reading, option, None), reading.encoding, option)
-        self._cells[part] = grid.codes.size
+        self._cells[part] = grid.codes.size + _CELLS_FOR_A_TEXT * len(grid.texts)
         if catalog is None:
             return propose(grid, reading, part)
         codes = {item.code for item in catalog.items}

@@ -66,6 +66,8 @@ class Table:
         """The rows that fail the conditions, by the column of the condition."""
         self.absent_values: dict[Condition, set[str]] = {}
         """Those that a condition names, and no row has."""
+        self.dates: Column | None = None
+        """In a log, those of `all_rows`, once they have been worked out."""
         self.headline = ""
         """How it was read, in a few words."""
         self.notes: list[str] = []

@@ -63,7 +63,11 @@ def account_for_columns(table: Proposal, catalog: Catalog, lines: DemandLines | 
         is_open = table.is_free(column) or is_site
         if not is_open or table.label(column) in doubted or column in lead_times:
             continue
-        derived = None if is_site else _derivation(table, column, lines)
+        derived = (
+            None
+            if is_site or _is_for_plan_only(table, column)
+            else _derivation(table, column, lines)
+        )
         if derived:
             table.set_aside(column, derived)
         elif (
@@ -122,8 +126,7 @@ def _why_harmless(
         return "it is empty"
     if table.part is Part.IN_STOCK:
         return "it has no flags"
-    is_of_a_plan = hint in (*PLAN_ROLES, "price_per", "expiry", "in_stock") or is_spread(header)
-    if is_of_a_plan and not table.reading.for_plan and layout is not Layout.COLUMNS:
+    if _is_for_plan_only(table, column):
         return "only plan reads that"
     if has_dates(table, column) and table.part is not Part.HISTORY:
         return None if _may_be_expiry(table, column, today) else "it has dates that change no order"
@@ -133,11 +136,8 @@ def _why_harmless(
         return "it is a percentage" if lines or table.part is Part.OPEN_ORDERS or hint else None
     values = table.figures(column, table.rows[:_MOST_ROWS_TESTED])
     may_be_the_stock = table.reading.for_plan and not table.recipe.columns("on_hand")
-    if (
-        not np.nan_to_num(table.figures(column)).any()
-        and table.has_numbers(column)
-        and not may_be_the_stock
-    ):
+    is_nil = not np.nansum(abs(values)) and not np.nansum(abs(table.figures(column)))
+    if is_nil and table.has_numbers(column) and not may_be_the_stock:
         return "it has only zeros"
     if hint in ("item", "code") or is_identifier(header) or _are_codes(table, column, values):
         return "it has codes"
@@ -153,6 +153,12 @@ def _why_harmless(
     if is_valued and (hint == "price" or (hint == "unit_cost" and table.part is Part.OPEN_ORDERS)):
         return "stock is valued at its unit cost"
     return None
+
+
+def _is_for_plan_only(table: Proposal, column: int) -> bool:
+    hints = (*PLAN_ROLES, "price_per", "expiry", "in_stock")
+    is_of_a_plan = table.header_hints[column] in hints or is_spread(table.names[column])
+    return is_of_a_plan and not table.reading.for_plan and table.recipe.layout is not Layout.COLUMNS
 
 
 def _may_be_expiry(table: Proposal, column: int, today: date | None) -> bool:

@@ -85,12 +85,10 @@ def account_for_items(catalog: Catalog, first: Proposal | None, reading: Reading
 
 
 def _keep_namesakes_apart(catalog: Catalog, table: Proposal | None) -> None:
-    names = [item.name for item in catalog.items]
-    counts = Counter(names)
-    spellings = Counter(folded(plain_letters(name).rstrip(".")) for name in counts)
-    if alike := [
-        x for x in catalog.items if spellings[folded(plain_letters(x.name).rstrip("."))] > 1
-    ]:
+    counts = Counter(item.name for item in catalog.items)
+    plain = {name: folded(plain_letters(name).rstrip(".")) for name in counts}
+    spellings = Counter(plain.values())
+    if alike := [item for item in catalog.items if spellings[plain[item.name]] > 1]:
         fact = f"names that are nearly the same are kept apart: {_names(alike)}"
         _doubt(catalog, alike, Doubt("similar names", fact + ". If they are one, spell them alike"))
     repeated = [item for item in catalog.items if counts[item.name] > 1]

@@ -70,7 +70,7 @@ def account_for_lines(table: Proposal, applied: Applied | None) -> None:
         _check_quantity(table, applied.lines)
         _check_silence(table, applied.lines)
         _check_passed_over(table, applied.lines)
-    elif applied and table.part is Part.HISTORY:
+    elif applied and table.reading.for_plan:
         _check_last_period(table, applied.items)
     _check_decimal_sign(table)
 
@@ -165,7 +165,7 @@ def _check_last_period(table: Proposal, items: list[Item]) -> None:
     recent = [item.series[-13:] for item in items if item.series is not None]
     known = [series for series in recent if len(series) == 13 and not np.isnan(series).any()]
     totals = np.sum(known, axis=0)
-    if table.reading.for_plan and len(known) > 2 and 100 < totals[:-1].min() > 2 * totals[-1]:
+    if len(known) > 2 and 100 < totals[:-1].min() > 2 * totals[-1]:
         last = table.recipe.columns("periods")[-1:]
         table.doubt(
             "last period",

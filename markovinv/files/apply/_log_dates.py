@@ -24,6 +24,7 @@ from markovinv.files.periods import (
     read_dates,
     read_labels,
     spelled_out,
+    whole_days,
 )
 from markovinv.files.sources import Column, side_by_side
 
@@ -66,12 +67,16 @@ def date_texts(table: Table, parts: dict[Period, int], rows: Array) -> Column:
 def dates_of_lines(table: Table, rows: Array) -> Column:
     """In the spellings that `read_dates` knows."""
     columns, roles = table.recipe.date_columns, table.recipe.roles
-    if len(columns) > 1:
-        texts = date_texts(table, {Period(roles[j]): j for j in columns}, table.all_rows)
-    else:
-        texts = _respelled(table.column(columns[0], table.all_rows), table.recipe.date_unit)
-        texts = _with_dashes(texts)
-    return texts.part(places_among(table.all_rows, rows))
+    if table.dates is None and len(columns) > 1:
+        table.dates = date_texts(table, {Period(roles[j]): j for j in columns}, table.all_rows)
+    if table.dates is None:
+        stamps = table.column(columns[0], table.all_rows)
+        days = whole_days(stamps.values)
+        texts = stamps.mapped(lambda stamp: days.get(stamp, stamp))
+        table.dates = _with_dashes(_respelled(texts, table.recipe.date_unit))
+    if len(rows) == len(table.all_rows):
+        return table.dates
+    return table.dates.part(places_among(table.all_rows, rows))
 
 
 def _respelled(cells: Column, unit: Period | None = None) -> Column:

@@ -15,6 +15,7 @@ from markovinv.files.periods._dates import (
     period_number,
     read_dates,
     spacing,
+    whole_days,
 )
 from markovinv.files.periods._labels import (
     MEASURES,

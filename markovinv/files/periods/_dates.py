@@ -15,6 +15,7 @@ WEEKDAY = r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
 _TIME = re.compile(
     r"(?:,?\s+(?:at |um |a |- )?|t|^)(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?(.*)$"
 )
+_ISO_STAMP = re.compile(r"(\d{4}-\d\d-\d\d)[ T]\d")
 _UTC = re.compile(r" ?(z|utc|gmt|\+00(:?00)?)")
 _END_OF_RANGE = re.compile(r"(?<=\d{4}-\d\d-\d\d)\s*(/|-|to)\s*\d{4}.*$")
 _NOISE = re.compile(
@@ -51,6 +52,17 @@ def _without_time(text: str) -> str:
     if before and year and not re.search(r"\d{4}", before):
         return before + year[0]
     return before or after
+
+
+def whole_days(labels: list[str]) -> dict[str, str]:
+    """Each stamp as its local date. A log may have a million stamps, but has few days."""
+    local = local_days(labels)
+    return {
+        label: local.get(label)
+        or (iso[1] if (iso := _ISO_STAMP.match(label)) else _without_time(label.lower()))
+        for label in labels
+        if ":" in label
+    }
 
 
 def local_days(labels: Iterable[str]) -> dict[str, str]:

@@ -191,7 +191,8 @@ def is_money(header: str) -> bool:
 
 def is_summary(label: str) -> bool:
     """Whether a row with this label holds totals."""
-    if not _MAY_BE_SUMMARY.search(label):
+    is_date_or_code = label[:1].isdigit() and not label[-2:].isalpha()  # of which a log has many
+    if is_date_or_code or not _MAY_BE_SUMMARY.search(label):
         return False
     return role_of(label) == "summary" or label.lower() in ("average", "overall result")
 

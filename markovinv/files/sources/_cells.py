@@ -25,7 +25,8 @@ _AFFIX = r"[^\s\d.,()+\-][^\s\d,()+\-]{0,5}"
 _WITH_AFFIX = re.compile(
     rf"([-(]?)({_AFFIX})?\s*([-(]?[\d.,'’ ]*\d|-)(?:[.,]-)?\s*({_AFFIX})?(\)?)"
 )
-_PLAIN = re.compile(r"[0-9]{1,12}(\.[0-9]{1,2})?")
+_PLAIN = re.compile(r"[0-9]{1,12}(\.[0-9]{1,20})?")
+_TO_ONES = str.maketrans("23456789", "11111111")
 _LONGEST_NUMBER = 30
 _OUTSIDE_THE_CLDR = ("руб", "р", "rs", "tl", "円", "元", "원", "fr", "sfr", "lei")
 
@@ -121,7 +122,9 @@ def usual_decimal_sign(grid: Grid, first_row: int) -> tuple[DecimalSign | None, 
     is_present[grid.codes[first_row:]] = True
     cells = (grid.texts[code] for code in np.flatnonzero(is_present).tolist())
     marked = (x for x in cells if ("." in x or "," in x) and ":" not in x)
-    figures = (figure_and_unit(cell)[0] for cell in marked if len(cell) <= _LONGEST_NUMBER)
+    # Most cells differ only in their digits, which show nothing but for a leading 0.
+    shapes = {cell.translate(_TO_ONES) for cell in marked if len(cell) <= _LONGEST_NUMBER}
+    figures = (figure_and_unit(shape)[0] for shape in shapes)
     shown = {signs[0] for cell in figures if len(signs := _readings(_tidied(cell))) == 1}
     if not shown and grid.delimiter == "," and grid.codes.shape[1] > 1:
         return DecimalSign.POINT, False
@@ -148,12 +151,12 @@ class Numbers:
         return np.asarray(self._known[codes])
 
     def quantity(self, cell: str) -> float:
-        if _PLAIN.fullmatch(cell) and self._decimal is not DecimalSign.COMMA:
-            return float(cell)  # as exact parsing would give it, but far sooner
         if cell in DASHES:
             return 0
         if is_missing(text := self.plain(cell)):
             return np.nan
+        if _PLAIN.fullmatch(text):
+            return float(text)  # as exact parsing would give it, but far sooner
         number = None if "/" in text or "%" in text else parse_number(text)
         return np.inf if number is None or abs(number) > LARGEST_WHOLE else float(number)
 

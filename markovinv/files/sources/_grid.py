@@ -7,9 +7,9 @@ little memory, each date or quantity is parsed once, and the work on lines is do
 import itertools
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -136,18 +136,31 @@ class Grid:
         return int(np.searchsorted(self.lines, line))
 
 
-def grid_of(
+Batch: TypeAlias = tuple[Iterable[str], Iterable[int]]
+"""The cells of some rows, end to end, and how many each row has."""
+
+
+def grid_of(name: str, rows: Iterable[list[str]], lines: Sequence[int] | None = None) -> Grid:
+    return grid_of_batches(name, in_batches(rows), lines)
+
+
+def in_batches(rows: Iterable[list[str]]) -> Iterator[Batch]:
+    rows = iter(rows)
+    while batch := list(itertools.islice(rows, _ROWS_AT_ONCE)):
+        yield itertools.chain.from_iterable(batch), map(len, batch)
+
+
+def grid_of_batches(
     name: str,
-    rows: Iterable[list[str]],
+    batches: Iterable[Batch],
     lines: Sequence[int] | None = None,
     clean: Callable[[str], str] = str,
 ) -> Grid:
     """Rows may have any length. Without `lines`, each is one line of its file."""
-    numbers, rows = _numbering(), iter(rows)
-    found, widths = array("i"), array("i")
-    while batch := list(itertools.islice(rows, _ROWS_AT_ONCE)):
-        widths.extend(map(len, batch))
-        found.extend(map(numbers.__getitem__, itertools.chain.from_iterable(batch)))
+    numbers, found, widths = _numbering(), array("i"), array("i")
+    for cells, counts in batches:
+        found.frombytes(np.fromiter(map(numbers.__getitem__, cells), np.intc).tobytes())
+        widths.frombytes(np.fromiter(counts, np.intc).tobytes())
     is_filled = np.asarray(widths) > 0
     lengths = np.asarray(widths)[is_filled]
     width = int(lengths.max(initial=0))
@@ -175,7 +188,7 @@ def trimmed(grid: Grid) -> Grid:
     rows, columns = grid.codes.any(axis=1), grid.codes.any(axis=0)
     if not rows.any():
         raise InputError(f"{grid.name} is empty")
-    codes = grid.codes[rows][:, columns]
+    codes = grid.codes if rows.all() and columns.all() else grid.codes[rows][:, columns]
     return Grid(grid.name, codes, grid.texts, grid.lines[rows], grid.has_header)
 
 

@@ -11,9 +11,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from markovinv._errors import InputError
 from markovinv.files._words import INVISIBLE, Headline
-from markovinv.files.sources._grid import Grid, check_cells, grid_of
+from markovinv.files.sources._grid import Batch, Grid, check_cells, grid_of_batches, in_batches
 from markovinv.files.sources._quotes import without_stray_quotes
 
 _DELIMITERS = "\t;|,"
@@ -25,6 +27,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SAMPLE_ROWS = 200
+_LETTERS_AT_ONCE = 50_000
 _SAMPLE_LETTERS = 5_000_000
 
 
@@ -36,15 +39,18 @@ def text_grid(name: str, data: bytes, encoding: str | None) -> Grid:
     check_cells(text.count(delimiter))
     clean = (lambda cell: _unwrapped(cell.strip())) if '="' in text else str.strip
 
-    strays: list[int] = []
+    strays, ends = list[int](), None
     try:
-        if '"' in text and _has_open_quote(text, delimiter):
+        if '"' not in text:
+            batches = _split(text, delimiter)
+        elif _has_open_quote(text, delimiter):
             lines, strays = without_stray_quotes(list(_lines(text)), delimiter)
             reader = _reader(lines, delimiter)
             ends = [reader.line_num for _ in reader]
-            grid = grid_of(name, _reader(lines, delimiter), ends, clean)
+            batches = in_batches(_reader(lines, delimiter))
         else:
-            grid = grid_of(name, _reader(_lines(text), delimiter), None, clean)
+            batches = in_batches(_reader(_lines(text), delimiter))
+        grid = grid_of_batches(name, batches, ends, clean)
     except csv.Error as error:
         raise InputError(f"{name} cannot be read as a table: {error}") from None
     if strays:
@@ -52,6 +58,18 @@ def text_grid(name: str, data: bytes, encoding: str | None) -> Grid:
         note = f"an unclosed quotation mark on line {strays[0]}{more} was read as plain text"
         notes.append(Headline(note))
     return replace(grid, delimiter=delimiter, notes=notes)
+
+
+def _split(text: str, delimiter: str) -> Iterator[Batch]:
+    """With no quotes to heed, this is over twice as fast as the `csv` module."""
+    text, start = text.replace("\r\n", "\n").replace("\r", "\n"), 0
+    while start < len(text):
+        stop = text.find("\n", start + _LETTERS_AT_ONCE)
+        stop = len(text) if stop < 0 else stop
+        lines = text[start:stop].split("\n")
+        counts = np.fromiter(map(str.count, lines, itertools.repeat(delimiter)), int) + 1
+        yield delimiter.join(lines).split(delimiter), counts.tolist()
+        start = stop + 1
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> Any:
