@@ -23,6 +23,7 @@ def test_a_negative_level_is_the_best():
     assert best.cost == pytest.approx(61 / 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("demand", GAPS)
 @pytest.mark.parametrize(("family", "pin"), [(mi.FixedQuantity, "Q"), (mi.MinMax, "span")])
 def test_a_proof_holds_for_demand_with_gaps(demand, family, pin):
@@ -73,6 +74,7 @@ def test_no_sample_is_not_certainty():
     assert quiet._width("ready_rate") < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recover", [0.25, 0.06])
 def test_long_outages_are_stable(recover):
     """Snyder and Shen's example 9.3, in units of its demand. Day n of an outage has 4 − n."""

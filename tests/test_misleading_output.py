@@ -50,6 +50,7 @@ def test_a_subclass_that_keeps_the_rule_is_evaluated():
     assert SHOP.evaluate(Named(6, 12)).fill_rate == SHOP.evaluate(mi.MinMax(6, 12)).fill_rate
 
 
+@pytest.mark.slow
 def test_the_cost_map_stars_the_true_optimum(command):
     page = command(
         "report --mean 3 -s 2 -S 6 --lost-sales --holding-cost 0.1 --order-cost 50 "

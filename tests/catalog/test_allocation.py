@@ -67,6 +67,7 @@ def service_and_value(table, weights=MEANS):
     return served, totals(table, lambda one: one.on_hand, VALUES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("lost_sales", [False, True])
 @pytest.mark.parametrize("target", [0.8, 0.95])

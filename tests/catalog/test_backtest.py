@@ -24,6 +24,7 @@ def played(demand, policy_at, start, lead_time, review=1, lost_sales=False):
     return asked, short, np.mean(stock)
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.integers(0, 9), min_size=8, max_size=8),
     st.sampled_from([{"s": 5, "S": 12}, {"s": 6, "Q": 4}, {"S": 11, "max_order": 6}]),
@@ -66,6 +67,7 @@ def simulated(kind, items=150, periods=60):
     return {f"item {n}": row.tolist() for n, row in enumerate(sales)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "options"),
     [

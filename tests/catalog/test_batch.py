@@ -107,6 +107,7 @@ def test_workers_give_the_same_rows():
         assert list(mi.batch(HISTORIES, executor=pool, **GOAL)) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_dask_gives_the_same_rows_even_if_a_worker_is_killed(command):
     from distributed import Client, LocalCluster

@@ -31,6 +31,7 @@ def test_batch_is_exact_unless_it_has_a_tolerance():
     assert "the normal formula's figures are estimates" in rows[1]["note"]
 
 
+@pytest.mark.slow
 def test_a_plan_of_known_demand_picks_the_levels_of_a_search():
     plan = mi.plan(ITEMS, each=True, **GIVEN)
     assert_only_the_far_item_is_estimated(plan)
@@ -42,6 +43,7 @@ def test_a_plan_of_known_demand_picks_the_levels_of_a_search():
     assert "99.9% interval" in " ".join(plan.notes)
 
 
+@pytest.mark.slow
 def test_a_plan_from_a_forecast_gives_the_figures_of_lost_sales():
     sales = {"far": np.random.default_rng(0).poisson(5, 60).tolist()}
     (row,) = mi.plan(sales, lead_time=9, **GIVEN)
@@ -52,6 +54,7 @@ def test_a_plan_from_a_forecast_gives_the_figures_of_lost_sales():
     assert "states" in mi.plan(sales, lead_time=9, tolerance=0, **GIVEN)[0]["error"]
 
 
+@pytest.mark.slow
 def test_a_plan_estimates_the_waste_of_a_large_perishable():
     fish = [{"item": "fish", "mean": 30, "variance": 300, "shelf_life": 3}]
     (row,) = mi.plan(fish, lead_time=2, tolerance=0.005, **GIVEN)

@@ -35,6 +35,7 @@ def test_a_folder_that_takes_no_file_is_refused_before_the_work(command):
     assert "cannot write /proc/plan.csv" in command("batch missing.csv -S 3 -o /proc/plan.csv")[2]
 
 
+@pytest.mark.slow
 @on_linux
 @pytest.mark.parametrize("line", ["batch in.csv -S 3", "analyze --mean 3 -S 3"])
 def test_a_full_standard_output_is_one_message(tmp_path, line):
@@ -76,6 +77,7 @@ def test_a_name_like_markup_stays_text(tmp_path):
     assert sheet.to_python()[1][0] == "<r>a & b</r>"
 
 
+@pytest.mark.slow
 @on_linux
 @pytest.mark.parametrize(
     ("number", "workers"), [(signal.SIGINT, 1), (signal.SIGINT, 2), (signal.SIGTERM, 2)]
@@ -104,6 +106,7 @@ def test_an_interrupt_keeps_the_finished_rows_and_leaves_no_worker(tmp_path, num
     assert len(children) >= workers * (workers > 1)
 
 
+@pytest.mark.slow
 @on_linux
 def test_workers_that_keep_dying_are_replaced():
     goal, killed = {"fill_rate": 0.9, "lost_sales": True, "lead_time": 3}, set()
@@ -122,11 +125,13 @@ def doubled_unless_fatal(numbers):
     return [2 * number if number != 2 else os._exit(1) for number in numbers]
 
 
+@pytest.mark.slow
 def test_an_input_that_always_ends_its_worker_costs_no_other():
     run = WorkQueue(range(5), doubled_unless_fatal)
     assert run.results(Workers(2), failed=lambda *_: None) == [0, 2, None, 6, 8]
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_is_told_so(tmp_path):
     script = "import markovinv as mi\nmi.batch({'a': [1], 'b': [2]}, S=3, workers=2).write('p.csv')"
     (tmp_path / "script.py").write_text(script)
@@ -150,6 +155,7 @@ def test_an_executor_is_asked_again_while_it_makes_progress():
     assert list(rows) == list(mi.batch(HISTORIES, S=3))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_cluster_with_no_workers_says_that_it_waits(tmp_path):
     from distributed import LocalCluster

@@ -104,6 +104,7 @@ def test_a_budget_holds_with_lost_sales():
     assert 2 < summary["stock_value"] <= 4
 
 
+@pytest.mark.slow
 def test_evenly_spread_days_never_lower_the_aim():
     rng = np.random.default_rng(1)
     sales = {f"item {n}": rng.poisson(90, 30).tolist() for n in range(10)}
@@ -150,6 +151,7 @@ def test_a_bad_item_stops_no_other():
     assert len({tuple(row) for row in plan}) == 1
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_plan():
     expected = list(mi.plan(SALES, **GOAL))
     assert list(mi.plan(SALES, workers=2, **GOAL)) == expected

@@ -124,6 +124,7 @@ def test_a_backtest_names_the_items_that_it_leaves_out():
     assert any("none is replayed, for 'fish'" in note for note in past.notes)
 
 
+@pytest.mark.slow
 def test_a_plan_from_a_forecast_keeps_its_promise_with_waste():
     sales = np.random.default_rng(1).poisson(np.linspace(1, 3, 6)[:, None], (6, 400)).tolist()
     given = {"lead_time": 1, "lost_sales": True, "shelf_life": 2, "horizon": 66}

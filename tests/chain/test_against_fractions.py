@@ -66,6 +66,7 @@ def test_passage_to_a_set(matrix, as_sparse, data):
         assert found > 1e299
 
 
+@pytest.mark.slow
 @given(matrices)
 def test_mean_first_passage_matrix(matrix):
     chain = chain_of(matrix, False)

@@ -58,6 +58,7 @@ def solutions(model, methods=METHODS, terminal=None, **question):
 WAITING_TIES = {0: {"a": (0, {0: 1}), "b": (-1, {1: 1})}, 1: {"a": (0, {1: 1})}}
 
 
+@pytest.mark.slow
 @given(models())
 @example(WAITING_TIES)
 def test_long_run_average(model):

@@ -43,6 +43,7 @@ def assert_optimal(solved, costs, matrices):
         np.testing.assert_allclose(found, values + gain, rtol=1e-12, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("discount", [None, 0.95])
 @pytest.mark.parametrize("make", [lambda size: random_process(size, 3, 5), queue])
 def test_100_000_sparse_states(make, discount):
@@ -117,6 +118,7 @@ def maze(side, restarts):
     return np.outer(states > 0, np.ones(4)), [0.8 * one + 0.05 * sum(moves) for one in moves]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("restarts", [False, True])
 @pytest.mark.parametrize("method", METHODS)
 def test_a_maze_of_near_ties(method, restarts):

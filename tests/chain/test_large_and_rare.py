@@ -35,6 +35,7 @@ def expander(size, rng):
     return sparse.csr_array((rng.uniform(0.5, 1, 3 * size), (rows, columns)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [30, 300])
 @pytest.mark.parametrize("dense", [False, True])
 def test_a_rare_climb(size, dense):

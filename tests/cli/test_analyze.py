@@ -115,6 +115,7 @@ def test_bad_input_exits_2_with_one_line(command, options, message):
     assert message in errors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", ["--help", "analyze --help", CLASSROOM])
 def test_heavy_libraries_load_only_when_used(line):
     run = [sys.executable, "-X", "importtime", "-m", "markovinv", *line.split()]

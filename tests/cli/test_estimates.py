@@ -38,6 +38,7 @@ def test_compare_says_estimate(command):
     assert "estimate" in command(f"compare {LARGE} -S 60 --tolerance 0.01")[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["batch", "plan"])
 def test_a_catalogue_falls_back_to_estimates(command, tmp_path, name):
     (tmp_path / "items.csv").write_text("item,mean\nbolt,5\n")

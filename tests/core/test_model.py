@@ -252,6 +252,7 @@ def test_intervals_of_a_path_cover_about_as_often_as_they_say():
     assert sum(low <= truth <= high for low, high in intervals) >= 52
 
 
+@pytest.mark.slow
 @both_forms
 def test_an_estimate_covers_the_exact_figures(vectorized, monkeypatch):
     shop, tolerance = Shop(vectorized=vectorized), 0.002 if vectorized else 0.05
@@ -310,6 +311,7 @@ def slowing_queue(top, vectorized):
     return model({"length": 0}, step, vectorized)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("top", [200, 1500])
 def test_a_rare_way_out_that_has_no_way_back(top):
     # It stays near the top. It is 1 short of it with the odds 0.08 : 0.18, and so on.

@@ -36,6 +36,7 @@ def costs_of(case):
     return rates | {"lost": case.get("lost_sale", 0), "orders": case.get("order_cost", 0)}
 
 
+@pytest.mark.slow
 @both_forms
 @pytest.mark.parametrize(("kind", "case", "expected"), CASES)
 def test_evaluate(kind, case, expected, vectorized):
@@ -47,6 +48,7 @@ def test_evaluate(kind, case, expected, vectorized):
     assert result.error < 1e-8
 
 
+@pytest.mark.slow
 @both_forms
 @pytest.mark.parametrize(("kind", "case", "expected"), CASES[::2])
 def test_simulate(kind, case, expected, vectorized):
@@ -58,6 +60,7 @@ def test_simulate(kind, case, expected, vectorized):
         assert low <= expected["fill_rate"] <= high < low + 0.08
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "case", "expected"), [case for case in CASES if "optimal_cost" in case.values[2]]
 )
@@ -71,6 +74,7 @@ def test_optimal_policy(kind, case, expected):
         assert best.performance.cost(costs_of(case)) == pytest.approx(best.cost, rel=1e-11)
 
 
+@pytest.mark.slow
 @both_forms
 def test_optimize_finds_the_published_base_stock(vectorized):
     case, expected = REFERENCE["supply_disruptions"]["cases"][0].values()

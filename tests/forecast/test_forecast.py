@@ -116,6 +116,7 @@ def test_any_history_has_a_forecast(history, length):
     assert (np.isfinite(figures) & (figures >= 0)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [

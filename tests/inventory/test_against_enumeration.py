@@ -105,6 +105,7 @@ def test_the_first_periods(case, start):
     assert_same_transients(case, start)
 
 
+@pytest.mark.slow
 @settings(max_examples=2 * settings().max_examples)
 @given(periodic_cases(lost_sales=True), st.integers(0, 12))
 @pytest.mark.parametrize("on_a_table", [False, True])

@@ -29,6 +29,7 @@ def assert_same_long_run(result, oracle):
             assert_same(found, expected)
 
 
+@pytest.mark.slow
 @settings(max_examples=2 * settings().max_examples)
 @given(general_cases())
 def test_every_measure_in_all_and_by_phase(case):
@@ -40,6 +41,7 @@ def test_every_measure_in_all_and_by_phase(case):
     assert_same_table(undershoot, oracle.undershoot(policies), 1e-10)
 
 
+@pytest.mark.slow
 @given(general_cases(lost_sales=False, shelf_lives=[None]))
 def test_the_phase_solver_agrees_with_the_general_one(case):
     arguments, policies = case
@@ -103,6 +105,7 @@ def test_the_waiting_time(case, is_enumerated):
     assert_same_table(found.to_dict(), expected, 1e-10)
 
 
+@pytest.mark.slow
 @given(periodic_cases(lost_sales=False))
 def test_the_waiting_time_of_a_standard_system(case):
     pmf, policy, *timing = case

@@ -20,6 +20,7 @@ def perishable(demand, row):
     return mi.PeriodicReview(demand, lost_sales=True, **given)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", PERISHABLES["perishable_gamma"]["rows"])
 def test_the_best_base_stock_with_gamma_demand(row):
     costs = mi.Costs(unit=3, shortage=5, holding=1, waste=row["waste_cost"])

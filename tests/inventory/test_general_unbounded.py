@@ -37,6 +37,7 @@ def test_poisson_demand_with_a_shelf_life(lost_sales, issue):
     assert result.error < 1e-12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("demand", "policy"),
     [

@@ -230,6 +230,7 @@ def blas_threads():
 needs_threads = pytest.mark.skipif(not blas_threads(), reason="threadpoolctl finds no BLAS")
 
 
+@pytest.mark.slow
 @needs_threads
 @pytest.mark.parametrize(
     ("system", "policy"),

@@ -6,6 +6,7 @@ import markovinv as mi
 from tests.reference import cases, policy_of, system_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", cases("backorders", "lost_sales", "capped", "random_lead_time", "continuous")[::2]
 )

@@ -58,6 +58,7 @@ def assert_legible(ax):
     assert all(ax.figure.bbox.count_contains(box.corners()) == 4 for box in boxes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHAINS)
 def test_no_texts_overlap_or_leave_the_picture(name):
     assert_legible(transition_diagram(CHAINS[name]))

@@ -46,6 +46,7 @@ def test_policy_iteration(model, discount, maximize):
             known[left] = right
 
 
+@pytest.mark.slow
 @given(models(4), st.sampled_from([None, Fraction(3, 4)]), st.booleans())
 def test_value_iteration_bounds_the_answer(model, discount, maximize):
     process = mi.DecisionProcess(model, maximize=maximize)

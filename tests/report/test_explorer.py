@@ -33,6 +33,7 @@ class Explorer:
         return self.pool[self.panel(name, panel)["caption"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "given", "name", "moved"),
     [
@@ -92,6 +93,7 @@ def test_a_policy_with_no_answer_has_no_figures():
     assert "has no answer: with lost sales and continuous review" in view["says"]
 
 
+@pytest.mark.slow
 def test_a_large_system_gets_less_and_says_so():
     depot = mi.PeriodicReview(mi.from_moments(40, 144), lead_time=2, lost_sales=True)
     explorer, name = Explorer(depot, mi.MinMax(130, 220)), "s = 130, S = 220"

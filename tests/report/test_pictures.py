@@ -137,6 +137,7 @@ class Tags(HTMLParser):
         self.links += [link for name, link in attributes if name in ("src", "href")]
 
 
+@pytest.mark.slow
 def test_the_report_stands_alone_and_escapes_users_text(command):
     Path("h.csv").write_text("<script>x</script>\n" + "3\n2\n5\n" * 5)
     line = (
@@ -154,6 +155,7 @@ def test_the_report_stands_alone_and_escapes_users_text(command):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "policy", "words"),
     [

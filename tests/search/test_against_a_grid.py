@@ -79,6 +79,7 @@ def check(system, question, policies):
     return best
 
 
+@pytest.mark.slow
 @given(pmfs(4), st.sampled_from([0, 1, 2, {0: 0.5, 2: 0.5}]), st.integers(1, 2), questions(False))
 def test_backorders(pmf, lead_time, review_period, question):
     assume(pmf[0] < 1)
@@ -87,6 +88,7 @@ def test_backorders(pmf, lead_time, review_period, question):
     assert best is None or best.proven
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 2)
 @given(pmfs(4), st.integers(0, 2), st.integers(1, 2), questions(True))
 def test_lost_sales(pmf, lead_time, review_period, question):

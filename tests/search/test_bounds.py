@@ -125,6 +125,7 @@ def test_short_spans_gain_on_giving_up_at_any_order_cost_that_long_ones_do(
     assert long <= max(short, 0) + 1e-8
 
 
+@pytest.mark.slow
 def test_with_packs_only_a_long_span_may_gain_on_giving_up():
     system = mi.PeriodicReview(np.array([20, 1, 0, 0, 20]) / 41)
     costs = mi.Costs(holding=1, shortage=2, order=3.05)

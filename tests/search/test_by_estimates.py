@@ -40,6 +40,7 @@ def test_a_small_search_is_still_proven():
     assert (found.method, found.proven) == ("exact", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", OPTIMAL["lost_sales_long_lead_times"]["rows"], ids=str)
 def test_the_published_base_stock_costs_of_long_lead_times(row):
     """Those are simulated too, and good to about 0.2%."""

@@ -41,6 +41,7 @@ def test_no_policy_beats_its_bounds(case, costs, level, within):
     assert rising <= bounds.rising_value(given.span + 1, level + 1) + 1e-12
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 2)
 @given(general_cases(), st.integers(1, 3), st.sampled_from(mi.inventory.TARGETS), st.integers(0, 7))
 def test_the_lowest_level_for_a_target(case, span, name, level):
@@ -54,6 +55,7 @@ def test_the_lowest_level_for_a_target(case, span, name, level):
     assert (best.policy.S, best.proven) == ([x >= target for x in service].index(True), True)
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples // 3)
 @given(general_cases(lost_sales=True), st.sampled_from(COSTS))
 def test_the_best_base_stock_for_costs(case, costs):
@@ -122,6 +124,7 @@ def test_a_tight_cap_needs_a_level_far_above_the_demand():
     assert min(S for S in results if results[S].fill_rate >= 0.95) == lowest.policy.S
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "goal"),
     [
@@ -153,6 +156,7 @@ def test_a_long_wait_is_met_below_a_level_of_0():
 MILK = mi.PeriodicReview(mi.poisson(2), lead_time=1, lost_sales=True, shelf_life=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "goal", "message"),
     [

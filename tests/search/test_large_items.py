@@ -42,6 +42,7 @@ def test_blocks_leave_out_no_better_policy(monkeypatch, kind, costs, targets):
     assert best.cost == pytest.approx(min(one.cost for one in pinned), 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [mi.MinMax, mi.FixedQuantity])
 def test_blocks_against_the_classical_algorithms(kind):
     costs = mi.Costs(holding=0.01, order=500.0, backorder=0.2)
@@ -67,6 +68,7 @@ def test_a_large_batch_size_against_closed_forms():
     assert best.cost == pytest.approx(cost.min(), 1e-9)
 
 
+@pytest.mark.slow
 def test_a_sample_finds_the_valley_of_the_plain_best():
     plain = mi.optimize(large_item(), mi.MinMax, costs=COSTS, fill_rate=0.99)
     packed = mi.optimize(large_item(), mi.MinMax, pack=12, costs=COSTS, fill_rate=0.99)
@@ -74,6 +76,7 @@ def test_a_sample_finds_the_valley_of_the_plain_best():
     assert plain.cost <= packed.cost < 1.0001 * plain.cost
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pins", [{}, {"pack": 12}])
 @pytest.mark.parametrize("backorder", [0, 0.2])
 def test_a_large_item_keeps_to_a_small_allowance(monkeypatch, pins, backorder):

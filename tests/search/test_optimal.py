@@ -42,12 +42,14 @@ def test_zipkins_test_bed(row):
     assert "widened" not in best.searched
 
 
+@pytest.mark.slow
 def test_a_lead_time_of_six():
     case = zipkins({"demand": "poisson", "lead_time": 6, "shortage_cost": 4})
     published = OPTIMAL["lost_sales_optimal"]["computed_poisson_shortage_4_lead_time_6"]
     assert_meets(mi.optimal_policy(*case), published, digits=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", OPTIMAL["lost_sales_optimal"]["rows"][:-1], ids=named)
 def test_the_best_cap(row):
     system, costs = zipkins(row)
@@ -121,6 +123,7 @@ def net(best):
     return best.cost if best.profit is None else -best.profit
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(questions(), st.sampled_from([None, 2, 4]))
 def test_the_long_run_against_a_linear_programme(question, cap):
@@ -151,6 +154,7 @@ def test_totals_against_plain_recursion(question, timing, start):
         assert found == pytest.approx(oracle.total(stock, discount, horizon), rel=1e-6, abs=1e-7)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(questions(), st.sampled_from([(None, None), (0.8, None), (None, 6)]))
 def test_the_ranges_leave_nothing_out(question, timing):
@@ -187,6 +191,7 @@ def test_with_backorders_it_is_the_best_min_max(demand, timing, rates):
     assert best.performance == simple.performance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "costs", "cap"),
     [

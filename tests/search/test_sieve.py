@@ -57,6 +57,7 @@ def test_every_policy_is_in_one_line_and_orders_as_one_of_its_ends(family):
         assert set(orders) == {orders[0], orders[-1]}
 
 
+@pytest.mark.slow
 @given(
     pmfs(4).filter(lambda pmf: pmf[0] < 1),
     st.integers(0, 3),
@@ -114,6 +115,7 @@ def test_a_neighbours_values_save_steps():
     assert warm.work < cold.work
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [mi.MinMax, mi.FixedQuantity])
 @pytest.mark.parametrize(
     ("lead_time", "review_period", "goal"),

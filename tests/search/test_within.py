@@ -54,6 +54,7 @@ def value(system, sooner, policy, goal):
     return goal.value(policy, result)
 
 
+@pytest.mark.slow
 @settings(max_examples=settings().max_examples * 2 // 3)
 @given(systems(), st.sampled_from(FAMILIES), st.sampled_from([0.6, 0.9, 0.99]), st.data())
 def test_the_search_against_a_grid(case, family, fill_rate, data):

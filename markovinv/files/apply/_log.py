@@ -271,7 +271,7 @@ def _keep_new_items(
     up to a whole period. If they are its first, the item was not on sale before.
     """
     period, earlier = table.recipe.period, totals[:, :-1].sum(axis=1)
-    is_covered[:, -1] = totals[:, -1] > earlier
+    is_covered[:, -1] = totals[:, -1] > 2 * earlier
     for index in np.flatnonzero(is_covered[:, -1] & (counts >= _LINES_OF_A_RATE)).tolist():
         seen = totals[index, -1]
         totals[index, -1] = scaled = round(seen * min(1 / share, _MOST_SCALED * counts[index]))

@@ -47,6 +47,13 @@ def is_numbering(values: Array, least_steps: int = 3) -> bool:
     return bool(numbers[0] >= 100 and (step == 1 or numbers[0] >= 10_000 * step))
 
 
+def are_years(values: Array) -> bool:
+    """Whether they are a run of recent years, which a demand near 2,000 would hardly be."""
+    years = np.unique(values)
+    is_recent = 1 < len(years) < len(values) and years[0] >= 1990 and years[-1] <= 2050
+    return bool(is_recent and (np.diff(years) == 1).all())
+
+
 def statistic_of(column: Array, block: Array) -> str | None:
     """Which statistic of its row of `block` each value is, if the same one fits them all."""
     block = np.where(np.isfinite(block), block, np.nan)

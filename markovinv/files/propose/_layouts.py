@@ -15,6 +15,7 @@ from markovinv.files.propose._item_tables import (
     propose_item_table,
     propose_open_orders,
 )
+from markovinv.files.propose._line_kinds import kind_of_line
 from markovinv.files.propose._lines import flags_as_numbers
 from markovinv.files.propose._log import columns_of_a_till, propose_log
 from markovinv.files.propose._lots import with_names_down
@@ -91,7 +92,7 @@ def _recognised(table: Proposal) -> Layout:
     may_be_periods = follow_one_column and (
         not table.names[0] or across[0][1].kind not in ("number", "month")
     )
-    if is_named or may_be_periods or any(map(table.is_text, table.hinted(None)[:20])):
+    if is_named or may_be_periods or (table.hints[0] is None and table.is_text(0)):
         raise unsettled(
             "layout",
             f"the layout of {table.name} is not clear: none of "
@@ -149,19 +150,18 @@ def _is_log(table: Proposal, labels: list[int]) -> bool:
     if len(table.keys(labels).values) == len(table.rows):
         return False
     # A period has several lines. A site or a kind of line may be why, or else the item is.
-    numeric = [
-        column
-        for column in others[:20]
-        if not (table.is_text(column) or table.has_leading_zeros(column))
-    ]
-    if table.hinted("movement", "status", "site", "inflow") and len(counts) == 1 and not numeric:
+    words = [j for j in others[:20] if table.is_text(j) or table.has_leading_zeros(j)]
+    numeric = [column for column in others[:20] if column not in words]
+    reasons = table.hinted("movement", "status", "site", "inflow")
+    if reasons and len(counts) == 1 and not numeric:
         return True
-    texts = [j for j in others[:20] if j not in numeric and len(set(table.sample(j))) > 1]
-    is_one_quantity = bool(texts) and len(numeric) == 1
-    is_till = dated_share(table, labels[0], calendar=True) > 0.5 and columns_of_a_till(
-        table, labels
-    )
-    return is_one_quantity or bool(is_till and not table.hinted("movement", "site"))
+    if len(table.keys(labels + reasons).values) == len(table.rows):
+        return False
+    names = (set(table.sample(column)) for column in words)
+    if any(len(own) > 1 and not all(kind_of_line(x, None) for x in own) for own in names):
+        return len(numeric) == 1
+    is_dated = dated_share(table, labels[0], calendar=True) > 0.5
+    return is_dated and not reasons and bool(columns_of_a_till(table, labels))
 
 
 def _check_not_a_log(table: Proposal, labels: list[int]) -> None:

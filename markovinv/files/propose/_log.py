@@ -159,9 +159,8 @@ def _guessed_quantity(table: Proposal) -> int:
     is_narrow = not table.has_header or len(table.names) <= 3
     if len(named) == 1 or (len(columns) == 1 and is_narrow):
         return (named or columns)[0]
-    columns.sort(
-        key=lambda j: (bool(np.nansum(table.figures(j) % 1)), np.nanmedian(table.figures(j)))
-    )
+    figures = {column: np.nan_to_num(table.figures(column)) for column in columns}
+    columns.sort(key=lambda j: ((figures[j] % 1).any(), np.median(figures[j])))  # small and whole
     columns += [j for j in table.hinted("on_hand") if is_count(table.names[j])]
     answers = [table.as_role("quantity", column) for column in columns[:6]]
     if len(columns) > 1 and not table.hinted("item"):

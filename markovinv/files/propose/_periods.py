@@ -30,6 +30,7 @@ from markovinv.files.sources import is_number
 _COUNTERS = ("", "t", "n", "#", "no", "nr", "row")
 _WEEKDAYS = {"weekday", "dow", "wochentag"}
 _SHORTEST_SERIES = 3
+_MOST_SERIES = 6
 
 # --------------------------------------------------------------------------------------------------
 # Periods across the header.
@@ -73,8 +74,11 @@ def numbered_series(table: Proposal) -> list[int]:
         if table.is_free(column) and re.search(r"\d", name) and not table.is_text(column):
             by_stem[re.sub(r"\d+", "*", name)].append(column)
     series = {stem: found for stem, found in by_stem.items() if len(found) >= _SHORTEST_SERIES}
+    if len(series) > _MOST_SERIES:  # as the months of several years are, in an unknown language
+        return []
     if len(series) > 1:
-        answers = (Answer(f"it is {stem!r}", columns=f"periods={stem}") for stem in series)
+        answers = [Answer(f"it is {stem!r}", columns=f"periods={stem}") for stem in series]
+        answers.append(Answer("they are one", columns=[f"periods={stem}" for stem in series]))
         raise unsettled("periods", f"{table.name} has several series that may be demand", *answers)
     return next(iter(series.values()), [])
 

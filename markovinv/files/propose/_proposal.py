@@ -226,6 +226,8 @@ class Proposal(Table):
 
     def _tested_hints(self) -> list[str | None]:
         hints = [role_of(name) if self.has_header else None for name in self.names]
+        if self.part is not Part.OPEN_ORDERS:  # where "Due" may head the only dates
+            hints = [None if hint == "due" else hint for hint in hints]
         is_named = not {"item", "code", "name"}.isdisjoint(hints)
         for column, (name, hint) in enumerate(zip(self.names, hints, strict=True)):
             if hint or column < _MOST_UNNAMED:

@@ -20,6 +20,7 @@ from markovinv.files.periods import (
     timeline_of,
 )
 from markovinv.files.propose._evidence import (
+    are_years,
     derived_series,
     is_numbering,
     part_of_date,
@@ -40,7 +41,13 @@ from markovinv.files.propose._periods import (
     stray_labels,
 )
 from markovinv.files.propose._proposal import Proposal
-from markovinv.files.propose._roles import is_identifier, is_summary, names_no_demand, role_of
+from markovinv.files.propose._roles import (
+    is_identifier,
+    is_level,
+    is_summary,
+    names_no_demand,
+    role_of,
+)
 from markovinv.files.sources import check_items, grid_of
 
 # --------------------------------------------------------------------------------------------------
@@ -78,7 +85,7 @@ def propose_rows(table: Proposal) -> None:
 
 
 def _doubt_direction(table: Proposal, periods: list[int]) -> None:
-    """ "M-1, M-2, …" may count back from today, or may only have a hyphen."""
+    """Labels such as M-1, M-2, … may count back from today, or may only have a hyphen."""
     first, last = table.label(periods[0]), table.label(periods[-1])
     if re.search(r"[-−] ?0?1$|^1 .* ago$", first.lower()) and len(periods) > 2:
         table.doubt(
@@ -97,18 +104,16 @@ def _set_other_series_aside(table: Proposal, periods: list[int]) -> None:
     stems = {
         words_of(labels[column].text)[0] for column in periods if words_of(labels[column].text)
     }
+    levels = sum(map(is_level, table.names))
     for column in filter(table.is_free, range(len(labels))):
         label, name = labels[column], table.names[column]
         is_longer = label.kind in ("quarter", "year") and own.kind in ("day", "week", "month")
         is_other = label.kind is not None and label.measure != own.measure
         is_worded = names_no_demand(name) and not stems.isdisjoint(words_of(name))
+        is_worded &= not is_level(name) or levels > 1  # one "Stock Dec" may be today's
         is_among = periods[0] < column < periods[-1] and is_understood(name)
-        if (
-            is_longer
-            or is_other
-            or is_worded
-            or (is_among and table.hints[column] in (None, "summary"))
-        ):
+        is_among &= table.hints[column] in (None, "summary")
+        if is_longer or is_other or is_worded or is_among:
             table.set_aside(column, "it is a total of periods, or another series for them")
             table.of_periods.add(column)
 
@@ -264,16 +269,28 @@ def propose_columns(table: Proposal) -> None:
             table.recipe.flagged_items[flag] = item
     values = table.quantities(table.rows, columns).T
     propose_sign(table, values, are_issues=False, is_ledger=False)
-    if not table.has_header and len(columns) > len(table.rows) and not table.reading.layout:
-        fact = f"{table.name} has no header, and each column is taken for an item"
-        by_row = Answer("each row is an item", layout=Layout.ROWS)
-        table.doubt("layout", fact, by_row, as_read=Answer("that is right", layout=Layout.COLUMNS))
+    if not labels and table.reading.layout is None:
+        _doubt_layout(table, columns)
     for column in set(table.hinted("lead_time", "like_lead_time")).difference(columns):
         if len(set(table.column(column).values) - {""}) == 1:  # the same throughout
             role = str(table.hints[column])
             found.setdefault(role, [Parameter(role, table.names[column], column)])
     found = _without_statistics(table, found, values)
     propose_parameters(table, found, table.reading.period or first.timeline.length)
+
+
+def _doubt_layout(table: Proposal, items: list[int]) -> None:
+    """With nothing to name the periods, the items may as well be in the rows."""
+    words = [table.label(j) for j in table.hinted(None) if j not in items and table.is_text(j)]
+    if words or (not table.has_header and len(items) > len(table.rows)):
+        unread = f", and not {listed(words)}" * bool(words)
+        table.doubt(
+            "layout",
+            f"the columns {listed(map(table.label, items), 'and')} are taken for the items{unread}",
+            Answer("each row is an item", layout=Layout.ROWS),
+            Answer("its lines are sales, to be summed", layout=Layout.LOG),
+            as_read=Answer("that is right", layout=Layout.COLUMNS),
+        )
 
 
 def _is_item(table: Proposal, column: int, labels: list[int]) -> bool:
@@ -361,7 +378,7 @@ def _without_derived(table: Proposal, block: SiteRows, columns: list[int]) -> li
             reasons[index] = f"the {part}"
         elif series[0] < series[-1] and is_numbering(series, least_steps=7):
             reasons[index] = "a serial number"
-        elif len(series) > 2 and ((series >= 1990) & (series <= 2050) & (series % 1 == 0)).all():
+        elif are_years(series):
             reasons[index] = "the year"
     rest = [index for index in range(len(columns)) if index not in reasons]
     names = [table.names[columns[index]] for index in rest]
