@@ -98,7 +98,7 @@ class Files:
         return found
 
     def _try_answers(self, reading: Reading, doubt: Doubt) -> Doubt | None:
-        """Drop the answers that fail, or that leave the doubt as it is."""
+        """Drop those that fail or settle nothing. Returns the doubt that follows the first."""
         outcomes: dict[Answer, Doubt | None] = {}
         failures = []
         for answer in doubt.answers:

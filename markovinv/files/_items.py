@@ -69,8 +69,8 @@ class DemandLines:
     owners: Array
     """The place of its item."""
     quantities: Array
-    moments: Array
-    """Its day, or else the number of its period, or −1."""
+    moments: Array = field(init=False)
+    """Its day, or else the number of its period, or −1. It is set once the log is dated."""
 
 
 class Applied(NamedTuple):

@@ -59,7 +59,8 @@ def as_saved(table: Proposal) -> dict[str, Any]:
         role = recipe.roles.get(column, "ignored" if hint == "ignored" else "unread")
         if column not in table.of_periods:  # which are others each week
             columns[table.label(column)] = role
-        if table.part is Part.HISTORY and (kinds := _kinds_seen(table, column)):
+        is_watched = table.part is Part.HISTORY and _has_values_to_watch(table, column)
+        if is_watched and (kinds := _kinds_seen(table, column)):
             lines[table.label(column)] = kinds
     return {name: value for name, value in formats.items() if value} | {
         "columns": columns,
@@ -68,26 +69,26 @@ def as_saved(table: Proposal) -> dict[str, Any]:
 
 
 def _kinds_seen(table: Proposal, column: int) -> dict[str, Kind]:
-    """For a column that tells kinds of line, or might, or that a condition picks values of."""
-    recipe, is_headed = table.recipe, table.header_hints[column] in ("movement", "status")
-    is_picked = recipe.roles.get(column) in ("where", "site") and column in table.passed_over
-    is_picked |= table.label(column) in table.reading.accept and recipe.roles.get(column) in (
-        None,
-        "site",
-    )
-    is_bounded = any(j == column and one.operator[0] in "<>" for j, one in table.conditions)
-    if (
-        not (column in recipe.kinds or is_headed or is_picked)
-        or is_bounded
-        or column in recipe.conditions_on_time
-    ):
-        return {}
-    kinds = dict(recipe.kinds.get(column, {}))
+    kinds = dict(table.recipe.kinds.get(column, {}))
     failing = set(table.column(column, table.passed_over.get(column, table.rows[:0])).values)
     for cell in table.column(column, table.all_rows).values:
         if cell not in kinds and without_digits(cell) not in kinds:
             kinds[cell] = Kind.OTHER if cell in failing else Kind.DEMAND
-    return kinds if len(kinds) <= _MOST_KINDS or column in recipe.kinds else {}
+    return kinds if len(kinds) <= _MOST_KINDS or column in table.recipe.kinds else {}
+
+
+def _has_values_to_watch(table: Proposal, column: int) -> bool:
+    """A new value matters in a kind of line, and where the user has judged the old ones."""
+    role, operators = (
+        table.recipe.roles.get(column),
+        [x.operator for j, x in table.conditions if j == column],
+    )
+    if column in table.recipe.conditions_on_time or not {"=", "!="}.issuperset(operators):
+        return False
+    if role == "kind" or table.header_hints[column] in ("movement", "status"):
+        return True
+    is_judged = bool(operators) or table.label(column) in table.reading.accept
+    return is_judged and role in (None, "where", "site")
 
 
 def recipe_text(recipe: SavedRecipe) -> str:

@@ -80,10 +80,12 @@ class Table:
 
     def find(self, header: str) -> list[int]:
         """The columns with this header. "column 3" is the third, if none has that name."""
-        exact = [j for j, name in enumerate(self.names) if name == header]
-        alike = exact or [j for j, name in enumerate(self.names) if folded(name) == folded(header)]
+        if exact := [j for j, name in enumerate(self.names) if name == header]:
+            return exact
+        if alike := [j for j, name in enumerate(self.names) if folded(name) == folded(header)]:
+            return alike
         place = re.fullmatch(r"column ([1-9]\d*)", folded(header))
-        return alike or [int(place[1]) - 1] * (int(place[1]) <= len(self.names)) if place else alike
+        return [int(place[1]) - 1] if place and int(place[1]) <= len(self.names) else []
 
     def label(self, column: int) -> str:
         """What `find` finds this column alone by."""
@@ -198,6 +200,8 @@ class Table:
         header, cells = self.names[column], self.column(column, self.all_rows)
         if condition.operator in _COMPARISONS:
             passing = self._within_bound(column, cells.values, condition)
+            if self.part is Part.OPEN_ORDERS:  # an order with no date is still to come
+                passing |= set(filter(is_missing, cells.values))
         else:
             passing = self._among_values(column, cells.values, condition)
         is_failing = ~cells.each(lambda cell: cell in passing or cell in always)

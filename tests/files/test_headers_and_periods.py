@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import markovinv as mi
-from tests.files.tables import demands, means, said, table
+from tests.files.tables import demands, means, positions, read, said, table
 
 LANGUAGES = "en de fr es pt it nl sv da nb fi pl cs sk hu ro tr ru uk el hr"
 
@@ -241,3 +241,35 @@ def test_a_truncated_workbook_is_refused(plan, tmp_path, write):
     for size in range(100, len(data) - 600, 331):
         with pytest.raises(mi.InputError, match="cannot be read as a workbook"):
             plan(data[:size])
+
+
+def test_hidden_rows_of_an_xls_workbook(plan, tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("d")
+    for line, cells in enumerate([["Item", "Mean"], ["A", 1], ["B", 2]]):
+        for column, value in enumerate(cells):
+            sheet.write(line, column, value)
+    sheet.row(1).hidden = True
+    book.save(tmp_path / "book")
+    assert "1 hidden row" in plan(tmp_path / "book").doubts[0]
+    assert means(plan(tmp_path / "book", hidden_rows="skip")) == {"B": 2}
+
+
+def test_hidden_rows_of_an_ods_workbook(plan, tmp_path):
+    write_ods(tmp_path / "book")
+    with zipfile.ZipFile(tmp_path / "book") as old, zipfile.ZipFile(tmp_path / "new", "w") as new:
+        for name in old.namelist():
+            *above, last = old.read(name).decode().split("<table:table-row>")
+            hidden = '<table:table-row table:visibility="filter">' * bool(above)
+            new.writestr(name, "<table:table-row>".join(above) + hidden + last)
+    assert means(plan(tmp_path / "new", hidden_rows="skip")) == {"A": 1, "B": 1}
+
+
+def test_stock_that_is_merged_over_its_bins_counts_once(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "f.xlsx") as book:
+        sheet = book.add_worksheet()
+        for line, cells in enumerate([["Item", "Bin", "On hand"], ["A", "x"], ["A", "y"]]):
+            sheet.write_row(line, 0, cells)
+        sheet.merge_range("C2:C3", 40)
+    catalog = read({"A": [1]}, tmp_path / "f.xlsx")
+    assert (positions(catalog), catalog.doubts) == ({"A": 40}, [])

@@ -138,6 +138,19 @@ def test_the_balance_is_that_after_the_last_line(saved, text):
     assert positions(read(saved(text))) == {"A": 12}
 
 
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_balance_shows_the_receipts_in_either_order(saved, direction):
+    lines = ["@3,A,50,50", "@4,A,2,48", "@5,A,3,45", "@6,A,40,85", "@6,A,4,81", "@7,A,1,80"]
+    (item,) = read(saved("|".join(["Date,Item,Qty,Balance", *lines[::direction]]))).items
+    assert (item.series.tolist(), item.position) == ([2, 3, 4, 1], 80)
+
+
+def test_a_random_lead_time_has_the_unit_of_its_row(saved):
+    settings = saved("Item;Lead time;Lead time unit|A;2;weeks|B;7:0.5,14:0.5;days")
+    times = [item.parameters["lead_time"] for item in read(STEADY, settings, period="week").items]
+    assert times == [2, {1: 0.5, 2: 0.5}]
+
+
 MOVES = st.lists(st.tuples(st.sampled_from("NS"), st.integers(-9, 30).filter(bool)), max_size=20)
 
 
@@ -172,6 +185,10 @@ def test_only_what_is_still_to_come_is_on_order(saved):
     stock = saved("Item,On hand|A,10|B,5")
     orders = saved("Item,Qty,Received,Status|A,9,2,Open|A,50,0,Cancelled|B,4,0,Closed")
     assert positions(read(STEADY, stock, orders, where="Status!=Closed")) == {"A": 17, "B": 5}
+    assert "#REF!" in read(STEADY, stock, saved("Item,Qty,Received|A,9,#REF!|B,4,1")).items[0].error
+    assert "overdue" in read(STEADY, stock, saved("Item,Qty,Due|A,9,@1|B,4,0")).warnings()[0]
+    undated = saved("Item,Qty,Due|A,9,@1|B,4,")
+    assert positions(read(STEADY, stock, undated, where="Due>=2025-07-06")) == {"A": 10, "B": 9}
     assert positions(read(STEADY, stock, saved("Item,Qty,Due"))) == {"A": 10, "B": 5}
 
 

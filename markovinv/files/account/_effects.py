@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from markovinv._errors import MarkovInvError
 from markovinv.files._doubts import Answer, Doubt, UnsettledError
 from markovinv.files._items import Catalog, Item
@@ -30,10 +32,10 @@ def measure(catalog: Catalog, read: Callable[[Answer], Catalog], most_readings: 
                 continue
             if 2 * sum(_is_spoilt(new) and not _is_spoilt(old) for old, new in pairs) > len(pairs):
                 doubt.answers.remove(answer)
-            elif working or _describe(doubt, catalog, other, pairs):
-                working.append(answer)
-            else:
-                idle.append(answer)
+                continue
+            if not working:  # only the first answer's effect is told
+                _describe(doubt, catalog, other, pairs)
+            (working if working or doubt.effect else idle).append(answer)
         doubt.answers = [answer for answer in doubt.answers if answer not in idle] + idle
         if idle and idle == doubt.answers and not doubt.is_always_told:
             catalog.doubts.remove(doubt)
@@ -47,6 +49,12 @@ def _is_spoilt(item: Item) -> bool:
     return bool(item.error) or any(isinstance(x, int | float) and x < 0 for x in amounts)
 
 
+def _has_same_history(old: Item, new: Item) -> bool:
+    if old.series is None or new.series is None:
+        return old.series is new.series
+    return np.array_equal(old.series, new.series, equal_nan=True)
+
+
 def _pairs(before: Catalog, after: Catalog) -> list[tuple[Item, Item]]:
     others = {item.name: item for item in after.items}
     return [(item, others[item.name]) for item in before.items if item.name in others]
@@ -54,8 +62,8 @@ def _pairs(before: Catalog, after: Catalog) -> list[tuple[Item, Item]]:
 
 def _describe(
     doubt: Doubt, before: Catalog, after: Catalog, pairs: list[tuple[Item, Item]]
-) -> bool:
-    """Put the most sweeping change into the doubt. Returns whether there is any."""
+) -> None:
+    """Put the most sweeping change, if there is any, into the doubt."""
     demand = sum(item.mean for item in before.items)
     changes = [change for old, new in pairs if abs(change := new.mean - old.mean) > 1e-9]
     settings = [
@@ -77,6 +85,9 @@ def _describe(
         side = "higher" if sum(changes) > 0 else "lower"
         doubt.effect = f"the demand of {counted(len(changes), 'item')} would be {size} {side}"
         doubt.size = sum(map(abs, changes))
+    elif reordered := [old for old, new in pairs if not _has_same_history(old, new)]:
+        doubt.effect = f"the history of {counted(len(reordered), 'item')} would change"
+        doubt.size = sum(item.mean for item in reordered)
     elif settings:
         _, role, name, value = max(settings, key=lambda setting: setting[0])
         means = [mean for mean, own_role, _, _ in settings if own_role == role]
@@ -90,4 +101,3 @@ def _describe(
         count = counted(len(positions), "item")
         doubt.effect = f"{count} would have {counted(abs(units), 'unit')} {side}"
         doubt.positions, doubt.size = positions, abs(units)
-    return bool(doubt.effect)

@@ -12,7 +12,7 @@ from markovinv.files._items import Applied, DemandLines, Item
 from markovinv.files._reading import DecimalSign, Reading, Sign
 from markovinv.files._recipe import Part
 from markovinv.files._words import Headline, counted, listed
-from markovinv.files.apply import is_exceptional
+from markovinv.files.apply import is_exceptional, pair_keys
 from markovinv.files.propose import COUNT_THEM, Proposal, is_count, is_numbering
 
 _MOST_REASONS = 2  # in a headline
@@ -147,9 +147,8 @@ def _check_passed_over(table: Proposal, lines: DemandLines) -> None:
         rows, sizes = rows[sizes < 0], -sizes[sizes < 0]
         large = np.flatnonzero(is_exceptional(lines.owners, np.nan_to_num(lines.quantities), 1))
         items = table.keys(recipe.columns("item"), np.r_[lines.rows[large], rows]).places
-        is_undoing = np.isin(
-            items[len(large) :] + 1j * sizes, items[: len(large)] + 1j * lines.quantities[large]
-        )
+        sales = pair_keys(items[: len(large)], lines.quantities[large])
+        is_undoing = np.isin(pair_keys(items[len(large) :], sizes), sales)
         for row in rows[is_undoing][:1]:
             header, value = table.label(column), table.grid.cell(row, column)
             values = ",".join(cell or "(blank)" for cell in [*table.column(column).values, value])

@@ -9,7 +9,7 @@ from markovinv.files.apply._joins import (
     add_second_table,
     fill_missing_stock,
 )
-from markovinv.files.apply._ledger import balance_moves, is_exceptional
+from markovinv.files.apply._ledger import balance_moves, is_exceptional, pair_keys
 from markovinv.files.apply._listed import add_listed_flags, listed_items
 from markovinv.files.apply._log import apply_log
 from markovinv.files.apply._log_dates import (

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -76,8 +77,15 @@ def _lacks_the_site(table: Table) -> bool:
     return not all(map(table.find, table.reading.by))
 
 
-def _days_from(today: date, table: Table, column: int, entries: list[Item], owners: Array) -> Array:
-    """The days from today to each row's date, or infinity where it has none."""
+def _days_from(
+    today: date,
+    table: Table,
+    column: int,
+    entries: list[Item],
+    owners: Array,
+    is_exempt: Any = False,
+) -> Array:
+    """The days from today to each row's date, or infinity where it has none or is exempt."""
     cells = table.column(column)
     texts = dict(zip(cells.values, spelled_out(cells.values), strict=True))
     days = read_dates(texts.values(), table.recipe.date_order)
@@ -87,7 +95,7 @@ def _days_from(today: date, table: Table, column: int, entries: list[Item], owne
             return (last_day(days[text], date_readings(text)[1]) - today).days
         return np.inf if is_missing(cell) or cell in DASHES or _NEVER.search(cell) else np.nan
 
-    found = cells.each(days_to, float)
+    found = np.where(is_exempt, np.inf, cells.each(days_to, float))
     for index in np.flatnonzero(np.isnan(found)).tolist():
         entries[owners[index]].fail(table.unreadable(table.rows[index], column, "a date"))
     return found
@@ -96,31 +104,21 @@ def _days_from(today: date, table: Table, column: int, entries: list[Item], owne
 def add_second_table(catalog: Catalog, table: Table, selects: bool) -> None:
     """Its parameters override those of the first. If it `selects`, only its items are kept."""
     recipe, chosen = table.recipe, table.rows
-    if recipe.chooses_lots:  # an item with no lot left has no stock, but keeps its other settings
-        every = table.keys(recipe.columns("item"), table.all_rows)
-        is_left = np.isin(
-            np.arange(len(every.values)), every.places[np.isin(table.all_rows, chosen)]
-        )
-        unchosen = np.intersect1d(
-            table.all_rows[every.firsts[~is_left]], np.concatenate([*table.passed_over.values()])
-        )
-        table.rows, selects = np.union1d(chosen, unchosen), False
+    if recipe.chooses_lots:
+        table.rows = np.union1d(chosen, _rows_of_emptied_items(table))
     entries, owners = _entries(table)
     catalog.period = recipe.period
-    is_chosen, is_fresh = (
-        np.isin(table.rows, chosen),
-        _is_fresh(table, catalog.today, entries, owners),
-    )
-    is_first = np.isin(np.arange(len(owners)), grouped(owners)[1])
+    is_chosen = np.isin(table.rows, chosen)
+    is_for_sale = is_chosen & _is_fresh(table, catalog.today, entries, owners)
 
     def cells_of(parameter: Parameter) -> Cells:
-        is_counted = (
-            is_chosen & is_fresh if parameter.role in ("on_hand", "reserved") else is_chosen
-        )
-        if parameter.column in recipe.counted_once:
-            is_counted = is_first
         if parameter.role not in STOCK_ROLES:
             return Cells(table.rows, parameter.column, owners)
+        is_counted = is_for_sale if parameter.role in ("on_hand", "reserved") else is_chosen
+        if parameter.column in recipe.counted_once:
+            counted_rows = np.flatnonzero(is_counted)
+            firsts = counted_rows[grouped(owners[counted_rows])[1]]
+            is_counted = np.isin(np.arange(len(owners)), firsts)
         return Cells(table.rows, parameter.column, owners, is_counted)
 
     if _lacks_the_site(table) and recipe.columns(*STOCK_ROLES):
@@ -145,10 +143,18 @@ def add_second_table(catalog: Catalog, table: Table, selects: bool) -> None:
         item.parameters |= entry.parameters
         item.notes += dict.fromkeys(entry.notes)
         item.fail(entry.error)
-    if selects:
+    if selects and not recipe.chooses_lots:
         catalog.items, table.lacking = [item for item, _ in pairs], []
     for item in table.lacking:
         item.notes.append(f"it is not in {table.name}")
+
+
+def _rows_of_emptied_items(table: Table) -> Array:
+    """One row for each item whose lots all fail a condition, to keep its other settings."""
+    every = table.keys(table.recipe.columns("item"), table.all_rows)
+    has_chosen_lot = np.bincount(every.places, np.isin(table.all_rows, table.rows)) > 0
+    firsts = table.all_rows[every.firsts[~has_chosen_lot]]
+    return np.intersect1d(firsts, np.concatenate([*table.passed_over.values()]))
 
 
 def _is_fresh(table: Table, today: date | None, entries: list[Item], owners: Array) -> Array:
@@ -187,7 +193,10 @@ def add_open_orders(catalog: Catalog, table: Table) -> None:
         )
         quantities[index] = 0
     for column in recipe.columns("received"):
-        quantities = np.fmax(quantities - np.nan_to_num(table.figures(column)), 0)
+        received = table.quantities(table.rows, [column])[:, 0]
+        for index in np.flatnonzero(np.isinf(received)).tolist():
+            entries[owners[index]].fail(table.unreadable(table.rows[index], column))
+        quantities = np.fmax(quantities - np.nan_to_num(received), 0)
     for entry, units in zip(entries, np.bincount(owners, quantities).tolist(), strict=True):
         entry.parameters["on_order"] = units
     for column in recipe.columns("due"):
@@ -219,20 +228,17 @@ def _check_due(
     """An order is due at a date, or in so many periods. One that is overdue may never come."""
     header, periods = table.label(column), table.figures(column)
     is_count = np.abs(periods) < 10_000  # a larger number is a date, as a spreadsheet counts them
-    if is_count.any() or today is None:
-        is_late, in_time = is_count & (periods < 0), f"{header}>=0"
-    else:
-        is_late, in_time = (
-            _days_from(today, table, column, entries, owners) < 0,
-            f"{header}>={today}",
-        )
+    is_late, answers = is_count & (periods < 0), [f"{header}>=0"] * int(is_count.all())
+    if today is not None and not is_count.all():
+        is_late |= _days_from(today, table, column, entries, owners, is_count) < 0
+        answers = [] if is_count.any() else [f"{header}>={today}"]
     if is_late.any():
         names = some_of(entries[owner].name for owner in owners[is_late])
         table.doubt(
             header,
             f"{units[is_late].sum():,.10g} units of {names} in {table.name} are overdue by "
             f"{header!r}, and count as on order",
-            Answer("they will not come", where=in_time),
+            *(Answer("they will not come", where=bound) for bound in answers),
         )
 
 

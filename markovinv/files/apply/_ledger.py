@@ -17,11 +17,17 @@ class BalanceMoves(NamedTuple):
     is_in: Array
     is_out: Array
     share_explained: float
-    """Of the steps from a line to the next, in the order of the file or in the reverse."""
+    """Of the steps from a line to the next."""
 
 
 def balance_moves(balance: Array, owners: Array, quantities: Array) -> BalanceMoves:
+    """The file may run either way in time. If both fit, the way with more issues is meant."""
     order = np.argsort(owners, kind="stable")
+    ways = (_moves_in_order(balance, owners, quantities, one) for one in (order, order[::-1]))
+    return max(ways, key=lambda moves: (moves.share_explained, moves.is_out.sum()))
+
+
+def _moves_in_order(balance: Array, owners: Array, quantities: Array, order: Array) -> BalanceMoves:
     balance, sizes = balance[order], quantities[order]
     is_first = np.diff(owners[order], prepend=-1) != 0
     change = np.where(is_first, balance, np.diff(balance, prepend=0))
@@ -29,12 +35,13 @@ def balance_moves(balance: Array, owners: Array, quantities: Array) -> BalanceMo
     is_in[order] = np.isclose(change, sizes) & (sizes > 0)
     is_out[order] = np.isclose(change, -sizes)
     is_step = ~is_first & (np.nan_to_num(sizes) != 0)
-    if is_step.sum() < 3:
-        return BalanceMoves(is_in, is_out, 0)
-    shares = (
-        np.isclose(abs(change), abs(own))[is_step].mean() for own in (sizes, np.roll(sizes, 1))
-    )
-    return BalanceMoves(is_in, is_out, float(max(shares)))
+    share = np.isclose(abs(change), abs(sizes))[is_step].mean() if is_step.sum() > 2 else 0
+    return BalanceMoves(is_in, is_out, float(share))
+
+
+def pair_keys(first: Array, second: Array) -> Array:
+    """One key for two numbers. NumPy can sort and match complex numbers, but not pairs."""
+    return np.asarray(first + 1j * second)
 
 
 def latest_lines(owners: Array, moments: Array, balance: Array, changes: Array) -> Array:
@@ -69,7 +76,7 @@ def reversed_in_full(owners: Array, moments: Array, quantities: Array, month: in
     is_possible = np.isin(quantities, -quantities[reversals]) & np.isin(owners, owners[reversals])
     lines = np.flatnonzero(is_possible)
     lines = lines[np.argsort(moments[lines], kind="stable")]
-    keys = owners + 1j * np.abs(quantities)
+    keys = pair_keys(owners, np.abs(quantities))
     sales: dict[complex, list[int]] = defaultdict(list)
     for line in lines[np.isin(keys[lines], keys[reversals])].tolist():
         sales[keys[line]].append(line)
@@ -84,11 +91,15 @@ def reversed_in_full(owners: Array, moments: Array, quantities: Array, month: in
 
 
 def is_exceptional(owners: Array, quantities: Array, sign: int = -1) -> Array:
-    """Whether each line has this sign, and is far larger than its item's sales, but for one."""
+    """Whether each line has this sign, and is far larger than its item's usual sale.
+
+    That is the mean without one sale of the line's own size, which it would undo or would be.
+    """
     is_sale, sizes = quantities > 0, sign * quantities
-    counts = np.bincount(owners, is_sale)[owners] - 1
-    others = np.bincount(owners, np.where(is_sale, quantities, 0))[owners] - sizes
-    return np.asarray((counts > 2) & (sizes * counts > _EXCEPTIONAL * others) & (others >= 0))
+    other_sales = np.bincount(owners, is_sale)[owners] - 1
+    other_units = np.bincount(owners, np.where(is_sale, quantities, 0))[owners] - sizes
+    usual = other_units / np.maximum(other_sales, 1)
+    return np.asarray((other_sales > 2) & (usual >= 0) & (sizes > _EXCEPTIONAL * usual))
 
 
 def reversed_in_part(
@@ -96,6 +107,7 @@ def reversed_in_part(
 ) -> list[tuple[int, int]]:
     """Pairs of a reversal and the latest sale that is as large, and at most `longest` before it."""
     sales = np.flatnonzero((quantities > 0) & np.isin(owners, owners[reversals]))
+    # Each owner gets a stretch of one time line, so that one search serves them all.
     times = owners.astype(np.int64) * (int(moments.max(initial=0)) + int(longest) + 2) + moments
     sales = sales[np.argsort(times[sales], kind="stable")]
     starts = np.searchsorted(times[sales], times[reversals] - longest)

@@ -13,6 +13,7 @@ from markovinv.files.apply._ledger import (
     balance_moves,
     is_exceptional,
     latest_lines,
+    pair_keys,
     reversed_in_full,
     reversed_in_part,
 )
@@ -110,11 +111,10 @@ def _lines(table: Table, items: list[Item], owner_of: Array) -> tuple[DemandLine
         is_in = balance_moves(table.figures(column, rows), owners, sizes).is_in
         reason = f"as receipts, by the rise in {table.names[column]!r}"
         table.leave_out(is_in[places_among(rows, table.rows)], reason)
+    # Where each item has a column, the lines of the first column come first, then the second's.
     kept, count = places_among(rows, table.rows), quantities.shape[1]
     owners = owner_of[table.rows] + len(items) // count * np.arange(count, dtype=np.int32)[:, None]
-    lines = DemandLines(
-        np.tile(table.rows, count), owners.ravel(), quantities[kept].T.ravel(), kept[:0]
-    )
+    lines = DemandLines(np.tile(table.rows, count), owners.ravel(), quantities[kept].T.ravel())
     return lines, np.tile(kinds[kept], count)
 
 
@@ -143,52 +143,72 @@ def _undo_reversed(
     table: Table, items: list[Item], lines: DemandLines, kinds: Array, is_receipt: Array, month: int
 ) -> None:
     """Take each reversal from the sale that it undoes. The other negative lines are left out."""
-    quantities, moments = lines.quantities, lines.moments
+    quantities = lines.quantities
     if not (quantities < 0).any():
         return
-    # A line is reversed where it was booked.
-    places = grouped(lines.owners, table.keys(table.recipe.columns("site"), lines.rows).places)[0]
-    paired = reversed_in_full(places, moments, np.where(is_receipt, 0, quantities), month)
-    is_tested = (kinds == Kind.DEMAND.place) & (quantities != 0) & ~is_receipt
-    if len(quantities) < 6 or 2 * (quantities[is_tested] < 0).sum() < is_tested.sum():
-        is_tested[paired] = False  # but if half the lines are negative, pairs are a ledger's chance
-    check_returns(table, quantities[is_tested], is_log=True)
+    # A line is reversed at the site where it was booked.
+    sites = table.keys(table.recipe.columns("site"), lines.rows).places
+    item_sites = grouped(lines.owners, sites)[0]
+    paired = reversed_in_full(item_sites, lines.moments, np.where(is_receipt, 0, quantities), month)
+    _check_sign(table, quantities, (kinds == Kind.DEMAND.place) & ~is_receipt, paired)
     _drop(table, lines, np.isin(np.arange(len(quantities)), paired), _UNDONE)
-
-    sizes = np.nan_to_num(quantities)
-    is_sure = (kinds == Kind.REVERSAL.place) & (sizes < 0)
-    is_likely = is_exceptional(places, sizes)
-    reversals = np.flatnonzero((is_sure | is_likely) & ~is_receipt)
-    pairs = reversed_in_part(places, moments, sizes, reversals, 3 * month)
-    large = np.flatnonzero(is_likely & is_receipt)
-    among_receipts = reversed_in_part(places, moments, sizes, large, month / 10)
-    if len(among_receipts) < is_receipt.sum():  # a true receipt may well follow a large issue
-        among_receipts = [(x, sale) for x, sale in among_receipts if sizes[x] == -sizes[sale]]
-        _doubt_receipts(table, lines, places, is_receipt, [line for line, _ in among_receipts])
-    pairs += among_receipts
-    for line, sale in pairs:
+    reversals = paired[::2]  # each is followed by its sale
+    for line, sale in _other_reversals(table, lines, item_sites, kinds, is_receipt, month):
+        size = -quantities[line]
+        quantities[line], quantities[sale] = 0, quantities[sale] - size
         table.lines_left_out[_UNDONE] += 1
-        table.units_left_out[_UNDONE] -= 2 * quantities[line]
-        quantities[sale] += quantities[line]
-        quantities[line] = 0
+        table.units_left_out[_UNDONE] += 2 * size  # once on each of the two lines
+        reversals.append(line)
     _drop(table, lines, is_receipt, "as receipts, by their sign")
-    undone = paired[::2] + [line for line, _ in pairs]
-    for which, what in ((undone, "reversed"), (quantities < 0, "negative")):
-        for owner, count in zip(*np.unique(lines.owners[which], return_counts=True), strict=True):
-            items[owner].note_left_out(int(count), what)
-    sold, returned = (np.bincount(lines.owners, np.fmax(sign * quantities, 0)) for sign in (1, -1))
-    if doubtful := [items[n].name for n in np.flatnonzero((2 * returned > sold) & (sold > 0))]:
-        note = f"negative lines are over half the sales of {some_of(doubtful)}"
-        table.notes.append(Caution(f"{note}: if they correct mistaken lines, mend those"))
+    _note_negative_lines(table, items, lines, reversals)
     _drop(table, lines, quantities < 0, "as negative lines, such as returns")
 
 
+def _check_sign(table: Table, quantities: Array, is_untyped: Array, paired: list[int]) -> None:
+    is_tested = is_untyped & (quantities != 0)
+    if len(quantities) < 6 or 2 * (quantities[is_tested] < 0).sum() < is_tested.sum():
+        is_tested[paired] = False  # but if half the lines are negative, pairs are a ledger's chance
+    check_returns(table, quantities[is_tested], is_log=True)
+
+
+def _other_reversals(
+    table: Table, lines: DemandLines, item_sites: Array, kinds: Array, is_receipt: Array, month: int
+) -> list[tuple[int, int]]:
+    """Those that their type or their exceptional size gives away, each with its sale."""
+    sizes = np.nan_to_num(lines.quantities)
+    is_typed = (kinds == Kind.REVERSAL.place) & (sizes < 0)
+    is_large = is_exceptional(item_sites, sizes)
+
+    def with_sales(is_reversal: Array, longest: float) -> list[tuple[int, int]]:
+        reversals = np.flatnonzero(is_reversal)
+        return reversed_in_part(item_sites, lines.moments, sizes, reversals, longest)
+
+    among_receipts = with_sales(is_large & is_receipt, month / 10)
+    if len(among_receipts) < is_receipt.sum():  # a true receipt may well follow a large issue
+        among_receipts = [(x, sale) for x, sale in among_receipts if sizes[x] == -sizes[sale]]
+        _doubt_receipts(table, lines, item_sites, is_receipt, [x for x, _ in among_receipts])
+    return with_sales((is_typed | is_large) & ~is_receipt, 3 * month) + among_receipts
+
+
+def _note_negative_lines(
+    table: Table, items: list[Item], lines: DemandLines, reversals: list[int]
+) -> None:
+    owners, quantities = lines.owners, lines.quantities
+    for which, what in ((reversals, "reversed"), (quantities < 0, "negative")):
+        for owner, count in zip(*np.unique(owners[which], return_counts=True), strict=True):
+            items[owner].note_left_out(int(count), what)
+    sold, returned = (np.bincount(owners, np.fmax(sign * quantities, 0)) for sign in (1, -1))
+    if doubtful := [items[n].name for n in np.flatnonzero((2 * returned > sold) & (sold > 0))]:
+        note = f"negative lines are over half the sales of {some_of(doubtful)}"
+        table.notes.append(Caution(f"{note}: if they correct mistaken lines, mend those"))
+
+
 def _doubt_receipts(
-    table: Table, lines: DemandLines, places: Array, is_receipt: Array, reversals: list[int]
+    table: Table, lines: DemandLines, item_sites: Array, is_receipt: Array, reversals: list[int]
 ) -> None:
     """With no type to tell them apart, a receipt and a reversal look alike."""
     sizes = np.abs(np.nan_to_num(lines.quantities))
-    keys = grouped(places, lines.moments + 1)[0] + 1j * sizes
+    keys = pair_keys(grouped(item_sites, lines.moments + 1)[0], sizes)
     is_mirror = is_receipt & np.isin(keys, keys[lines.quantities > 0])
     is_mirror[reversals] = False
     findings = [(reversals, "are taken to reverse an exceptional issue of their size")]

@@ -144,6 +144,10 @@ def _parsed(table: Table, parameter: Parameter, cell: str, beside: str = "") -> 
         if not (named := UNITS.get(own[2]) or LETTER_UNITS.get(own[2])):
             return None
         text, unit = own[1], named
+    elif role == "lead_time" and beside and period:  # a distribution, with its unit in a column
+        unit = UNITS.get(beside.lower()) or LETTER_UNITS.get(beside.lower())
+        if unit is None:
+            return None
     try:
         value = _value(role, text)
         if role in MONEY_ROLES and (parameter.per != 1 or beside):

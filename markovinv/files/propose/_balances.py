@@ -19,8 +19,7 @@ def propose_balance(table: Proposal, amount: int) -> None:
     unknown = [j for j in table.hinted(None) if table.is_free(j) and table.is_numeric(j)]
     headed = [j for j in table.hinted("on_hand") if "opening" not in words_of(table.names[j])]
     unknown = unknown[:_MOST_COLUMNS_TESTED]
-    if not table.pinned.intersection(headed):
-        headed = _after_each_line(table, amount, headed + unknown) or headed
+    headed = _after_each_line(table, amount, headed + unknown) or headed
     for column in headed[:1] or unknown:
         by = _sites_with_a_balance(table, amount, column)
         if not headed and _share_explained(table, amount, column, by) <= _NEARLY_ALL:
@@ -41,6 +40,8 @@ def _after_each_line(table: Proposal, amount: int, columns: list[int]) -> list[i
     rows = table.rows[table.kinds_of_lines() == 0][:_MOST_LINES_TESTED]
     sizes = np.abs(table.figures(amount, rows))
     for before, after in itertools.permutations(columns, 2):
+        if before in table.pinned:
+            continue
         fall = table.figures(before, rows) - table.figures(after, rows)
         if np.isclose(abs(fall), sizes).mean() > _NEARLY_ALL and 2 * (fall > 0).sum() > len(rows):
             table.hints[before] = "other"

@@ -59,7 +59,7 @@ def propose_log(table: Proposal) -> None:
     table.take("item", *named)
     if amounts:
         table.take("inflow", *table.hinted("inflow"))
-    flags = stock_columns(table)
+    stock_columns(table)  # whose words must not be taken for kinds of line
     table.leave_out_totals(recipe.date_columns[0], *named)
     if named:
         is_bare = ~np.asarray(
@@ -77,7 +77,7 @@ def propose_log(table: Proposal) -> None:
     table.take("uom", *(j for j in table.hinted("uom") if not table.is_numeric(j)))
     if recipe.columns("quantity") and table.part is Part.HISTORY:
         propose_balance(table, amounts[0])
-    for column in {*flags, *table.hinted("on_hand")}.difference(amounts):
+    for column in set(stock_columns(table)).difference(amounts):
         propose_flags(table, column)
     _sort_conditions(table)
     _propose_period(table, table.rows[is_demand])
