@@ -61,37 +61,41 @@ def account_for_columns(table: Proposal, catalog: Catalog, lines: DemandLines | 
     for column in range(len(table.names)):
         is_site = table.recipe.roles.get(column) == "site" and column not in table.passed_over
         is_open = table.is_free(column) or is_site
-        if not is_open or table.label(column) in doubted or column in lead_times:
-            continue
-        derived = (
-            None
-            if is_site or _is_for_plan_only(table, column)
-            else _derivation(table, column, lines)
-        )
-        if derived:
-            table.set_aside(column, derived)
-        elif (
-            doubt := doubt_of_lines(table, column, lines) if lines else doubt_of_rows(table, column)
-        ):
-            table.doubts.append(doubt)
-        elif is_site:
-            table.notes.append(f"{table.label(column)!r} gives no sign of items at several sites")
-        elif reason := _why_harmless(table, column, catalog.today, lines):
-            table.set_aside(column, reason)
-        else:
-            table.doubt(
-                table.label(column),
-                f"{table.label(column)!r} in {table.name} is not read",
-                *_answers(table, column, catalog, lines),
-                as_read=table.as_ignored(column),
-                samples=table.sample(column)[:5],
-                is_always_told=table.is_numeric(column),
-            )
+        if is_open and table.label(column) not in doubted and column not in lead_times:
+            _account_for_column(table, column, catalog, lines, is_site=is_site)
     by_reason = defaultdict(list)
     for column, reason in sorted(table.recipe.aside.items()):
         by_reason[reason].append(table.label(column))
     for reason, headers in by_reason.items():
         table.notes.append(f"not read from {table.name}: {some_of(headers, most=30)}, as {reason}")
+
+
+def _account_for_column(
+    table: Proposal, column: int, catalog: Catalog, lines: DemandLines | None, *, is_site: bool
+) -> None:
+    """Set the column aside for a reason, or doubt it. The first test that fits decides."""
+    header = table.label(column)
+    if not is_site and not _is_for_plan_only(table, column):
+        derivation = _derivation(table, column, lines)
+        if derivation:
+            table.set_aside(column, derivation)
+            return
+    grouping = doubt_of_lines(table, column, lines) if lines else doubt_of_rows(table, column)
+    if grouping:
+        table.doubts.append(grouping)
+    elif is_site:
+        table.notes.append(f"{header!r} gives no sign of items at several sites")
+    elif reason := _why_harmless(table, column, catalog.today, lines):
+        table.set_aside(column, reason)
+    else:
+        table.doubt(
+            header,
+            f"{header!r} in {table.name} is not read",
+            *_answers(table, column, catalog, lines),
+            as_read=table.as_ignored(column),
+            samples=table.sample(column)[:5],
+            is_always_told=table.is_numeric(column),
+        )
 
 
 def _compare_with_saved(table: Proposal, catalog: Catalog, lines: DemandLines | None) -> None:
@@ -162,7 +166,7 @@ def _is_for_plan_only(table: Proposal, column: int) -> bool:
 
 
 def _may_be_expiry(table: Proposal, column: int, today: date | None) -> bool:
-    """Dates in a stock file may be. If all are past, and there are no lots, they are not."""
+    """Dates in a stock file may be of expiry, unless all are past and the file has no lots."""
     is_of_stock = table.part is Part.PARAMETERS and table.recipe.columns("on_hand")
     if not is_of_stock or table.recipe.columns("expiry"):
         return False
@@ -241,10 +245,10 @@ def _answers(
         answers.append(Answer(f"it is {_MEANINGS[role]}", columns=named))
     periods = table.recipe.columns("periods")
     if periods and periods[0] - 1 <= column <= periods[-1] + 1 and table.is_numeric(column):
-        span = "..".join(table.label(end([column, *periods])) for end in (min, max))
         neighbour = min(periods, key=lambda j: abs(j - column))
         own, usual = (np.nanmax(table.figures(j), initial=0) for j in (column, neighbour))
-        answers.insert(int(own > 2 * usual), Answer("it is a period", columns=f"periods={span}"))
+        place = 1 if own > 2 * usual else 0  # figures far above a period's are seldom one
+        answers.insert(place, table.as_period(column, periods))
     return answers
 
 

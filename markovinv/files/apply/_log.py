@@ -228,6 +228,8 @@ def _doubt_receipts(
 
 def _sold_out(table: Table, rows: Array, owner_of: Array, lines: DemandLines) -> Array:
     """The rows that say that their item was sold out."""
+    if not table.recipe.flags:
+        return rows[:0]
     sold = np.bincount(lines.rows, lines.quantities > 0, len(owner_of))[rows]
     owners, is_out = owner_of[rows], np.zeros(len(rows), dtype=bool)
     for column in table.recipe.flags:

@@ -41,6 +41,7 @@ from markovinv.files.sources import (
     side_by_side,
 )
 
+_UNITS_OF_TIME = LETTER_UNITS | UNITS
 _WITH_UNIT = re.compile(r"([\d.]+) ?([^\W\d]+)")
 _PRICE_OF_MANY = re.compile(r"(.*?)\s*(?:/|per)\s*(10{1,3})")
 
@@ -141,11 +142,11 @@ def _parsed(table: Table, parameter: Parameter, cell: str, beside: str = "") -> 
         and period
         and (own := _WITH_UNIT.fullmatch(f"{text} {beside}".lower().strip()))
     ):
-        if not (named := UNITS.get(own[2]) or LETTER_UNITS.get(own[2])):
+        if not (named := _UNITS_OF_TIME.get(own[2])):
             return None
         text, unit = own[1], named
     elif role == "lead_time" and beside and period:  # a distribution, with its unit in a column
-        unit = UNITS.get(beside.lower()) or LETTER_UNITS.get(beside.lower())
+        unit = _UNITS_OF_TIME.get(beside.lower())
         if unit is None:
             return None
     try:

@@ -28,7 +28,7 @@ def propose_balance(table: Proposal, amount: int) -> None:
         quantities = np.where(table.kinds_of_lines() == 0, table.figures(amount), 0)
         owners = table.keys([*table.recipe.columns("item"), *by]).places
         moves = balance_moves(table.figures(column), owners, quantities)
-        # Newest first, a ledger of issues alone would seem to rise.
+        # Receipts are fewer than issues. Negative quantities would mark the issues already.
         has_receipts = 0 < moves.is_in.sum() < moves.is_out.sum() and (quantities < 0).mean() <= 0.5
         if moves.share_explained > _NEARLY_ALL and has_receipts:
             table.recipe.rising_balances = [column]

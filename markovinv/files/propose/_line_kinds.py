@@ -44,49 +44,14 @@ _SAP_ISSUES = {201, 221, 231, 241, 251, 261, 281, 291, 601}
 _SAP_OTHERS = {*range(101, 200), *range(301, 500), *range(501, 540), *range(551, 600)}
 _SAP_OTHERS |= {*range(651, 660), *range(701, 720)}
 
-_YES = {
-    "да",
-    "истина",
-    "tak",
-    "verdadero",
-    "verdadeiro",
-    "vero",
-    "waar",
-    "1",
-    "y",
-    "yes",
-    "true",
-    "t",
-    "x",
-    "ja",
-    "j",
-    "oui",
-    "si",
-    "sim",
-    "wahr",
-    "vrai",
-    "1.0",
-}
-_NO = {
-    "нет",
-    "ложь",
-    "nie",
-    "falso",
-    "onwaar",
-    "0",
-    "n",
-    "no",
-    "false",
-    "f",
-    "nein",
-    "nee",
-    "nej",
-    "non",
-    "nao",
-    "falsch",
-    "faux",
-    "0.0",
-}
+_YES = word_set(
+    "1 y yes true t x ja j oui si sim wahr vrai 1.0",
+    "да истина tak verdadero verdadeiro vero waar",
+)
+_NO = word_set(
+    "0 n no false f nein nee nej non nao falsch faux 0.0",
+    "нет ложь nie falso onwaar",
+)
 
 
 def kind_of_line(value: str, role: str | None) -> Kind | None:
@@ -132,4 +97,6 @@ def _kind_in_sap(code: int) -> Kind | None:
 
 def yes_or_no(value: str) -> bool | None:
     plain = plain_letters(value)
-    return True if plain in _YES else False if plain in _NO else None
+    if plain in _YES:
+        return True
+    return False if plain in _NO else None

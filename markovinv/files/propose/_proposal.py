@@ -127,6 +127,11 @@ class Proposal(Table):
     def as_ignored(self, column: int, meaning: str = "it does not matter") -> Answer:
         return Answer(meaning, ignore=self.label(column))
 
+    def as_period(self, column: int, periods: list[int]) -> Answer:
+        """The answer that widens the range of the periods to take in this column."""
+        first, last = min(column, *periods), max(column, *periods)
+        return Answer("it is a period", columns=f"periods={self.label(first)}..{self.label(last)}")
+
     def only(self, role: str, columns: list[int], *other_answers: Answer) -> int:
         """The one column that can have this role."""
         if len(columns) != 1:
@@ -216,8 +221,10 @@ class Proposal(Table):
             raise InputError(f"{self.name} has a header but no data")
         self.all_rows = self.rows
         # A stray delimiter, such as an unquoted decimal comma, would shift a row's later cells.
-        last = self.column(-1)
-        if not self.names[-1] and (is_shifted := last.each(is_number)).any():
+        if self.names[-1]:
+            return
+        is_shifted = self.column(-1).each(is_number)
+        if is_shifted.any():
             raise InputError(
                 f"{grid.place(self.rows[is_shifted][0])} has more cells than the header on line "
                 f"{grid.lines[header_rows.stop - 1]}. Name every column, and in a text file put "

@@ -181,12 +181,11 @@ def _check_no_stray(table: Proposal, periods: list[int]) -> None:
     labels = read_labels(table.names, table.reading.period)
     for column in stray_labels(table.names, labels, periods):
         if table.hints[column] is None and table.is_free(column) and table.has_numbers(column):
-            span = (table.label(end([column, *periods])) for end in (min, max))
             raise unsettled(
                 table.label(column),
                 f"{table.label(column)!r} stands among the periods of {table.name}, but names none",
                 table.as_ignored(column),
-                Answer("it is a period", columns=f"periods={'..'.join(span)}"),
+                table.as_period(column, periods),
                 samples=table.sample(column)[:5],
             )
 
