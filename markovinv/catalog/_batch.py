@@ -64,6 +64,7 @@ def batch(
     demand_sign: str | None = None,
     blanks: str | None = None,
     since_first_sale: bool = False,
+    keep_exceptional: bool = False,
     lead_time_unit: str | None = None,
     hidden_rows: str | None = None,
     accept: str | Sequence[str] = (),
@@ -109,7 +110,7 @@ def batch(
         workbook `source`.
     in_stock
         A table shaped like `source`, with False for the periods in which an item was sold out.
-        Those periods are left out.
+        The forecast takes their demand as at least their sales. Other fits leave them out.
     layout
         "columns" has a column for each item, "rows" a row for each item, "log" a line for each
         sale, and "parameters" a mean for each item.
@@ -135,6 +136,8 @@ def batch(
         Whether a blank cell is "missing", as by default, or "zero".
     since_first_sale
         Whether each history begins at its first sale.
+    keep_exceptional
+        Whether the forecast fit counts an exceptional order, which it otherwise sets aside.
     lead_time_unit
         The unit of `lead_time`, and of a column of lead times that names none: "days", "weeks",
         "months", "quarters", "years" or "periods".
@@ -200,7 +203,7 @@ def run_for(catalog: Catalog, options: Options, reading: Reading) -> WorkQueue[I
     if roles <= {*MOMENT_ROLES, "lead_time", "review_period", "shelf_life"}:
         question_of(options, {})  # no column adds to the question, so the options must be enough
     if options.fit is Fit.FORECAST:
-        add_forecasts(catalog, options.defaults)
+        add_forecasts(catalog, options.defaults, reading)
         catalog.notes.append(
             Headline("the figures are estimates from a forecast: plan also tests them")
         )

@@ -24,8 +24,8 @@ from markovinv.distributions import (
     poisson,
     sample_moments,
 )
-from markovinv.files import Catalog, Item
-from markovinv.forecast import forecast
+from markovinv.files import Catalog, Item, Reading, aligned
+from markovinv.forecast import completed, exceptional, forecast
 from markovinv.inventory import LONGEST_TIME
 
 
@@ -51,7 +51,7 @@ def cover_of(given: Mapping[str, Any]) -> float:
     return max(float(mean) + given["review_period"], 1)
 
 
-def add_forecasts(catalog: Catalog, defaults: dict[str, Any]) -> None:
+def add_forecasts(catalog: Catalog, defaults: dict[str, Any], reading: Reading) -> None:
     """Give each item with a history its forecast for the next period's order, as a parameter."""
     items, covers = [], []
     for item in catalog.items:
@@ -61,18 +61,21 @@ def add_forecasts(catalog: Catalog, defaults: dict[str, Any]) -> None:
                 items.append(item)
     if not items:
         return
-    found = forecast(aligned_histories(items), np.array(covers), 1, catalog.period)
+    history = demand_history(items, catalog.period)
+    if not reading.keep_exceptional:
+        history[exceptional(aligned([item.sales for item in items]), catalog.period)] = np.nan
+    found = forecast(history, np.array(covers), 1, catalog.period)
     for index, item in enumerate(items):
         item.parameters["forecast"] = found[index]
 
 
-def aligned_histories(items: list[Item]) -> Array:
-    """The histories as rows that all end today. A shorter history begins with NaN."""
-    series = [item.series for item in items if item.series is not None]
-    history = np.full((len(series), max(map(len, series))), np.nan)
-    for row, own in zip(history, series, strict=True):
-        row[len(row) - len(own) :] = own
-    return history
+def demand_history(items: list[Item], period: str | None) -> Array:
+    """A row for each item, with the periods that sold out completed."""
+    history = aligned([item.series for item in items])
+    if all(item.at_least is None for item in items):
+        return history
+    sales = aligned([item.sales for item in items])
+    return completed(history, np.where(np.isnan(history), sales, np.nan), period)
 
 
 def fit_item(

@@ -19,7 +19,7 @@ from markovinv.distributions import Fit
 from markovinv.files import READING_ARGUMENTS, Files, enum_member, reading_of
 from markovinv.inventory import Costs, Policy
 
-_AIM_ARGUMENTS = ("fill_rate", "budget", "each", "weight", "floor", "horizon")
+_AIM_ARGUMENTS = ("fill_rate", "budget", "each", "weight", "floor", "horizon", "dynamic")
 _OTHER_ARGUMENTS = (*READING_ARGUMENTS, *DEFAULTS)
 
 
@@ -33,6 +33,7 @@ def plan(
     weight: str = "units",
     floor: float | None = None,
     horizon: int | None = None,
+    dynamic: bool = False,
     costs: Costs | None = None,
     lead_time: Any = 0,
     lead_time_sd: float = 0,
@@ -77,6 +78,9 @@ def plan(
         The least fill rate of any one item.
     horizon
         The whole periods until the next plan: by default 28 days, 4 weeks, or else 1 period.
+    dynamic
+        Whether the levels follow the forecast period by period, as `plan.schedule` lists them. With
+        lost sales, today's order then goes by the stock that will be left when it arrives.
     costs
         The `Costs`, as for `batch`. With them, it is the cost that is least.
     lead_time, lead_time_sd, review_period

@@ -292,9 +292,12 @@ def reading_for(options: Options, reading: Reading, for_plan: bool) -> Reading:
     """With what the reader must know of the question."""
     lead_time = options.defaults["lead_time"]
     is_unset = isinstance(lead_time, int) and lead_time == 0
-    needs_spread = options.fit is not Fit.POISSON
     return replace(
-        reading, for_plan=for_plan, has_lead_time=not is_unset, needs_spread=needs_spread
+        reading,
+        for_plan=for_plan,
+        is_forecast=options.fit is Fit.FORECAST,
+        has_lead_time=not is_unset,
+        needs_spread=options.fit is not Fit.POISSON,
     )
 
 

@@ -7,12 +7,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from markovinv._errors import InputError
+from markovinv.catalog._order_sheet import OrderList, check_sheet, schedule_sheet, summary_sheet
 from markovinv.catalog._rows import Row
 from markovinv.chain import Displayed, Labels, PrintedTable, TextTable, data_frame, number_text
-from markovinv.files import check_destination, write_table
+from markovinv.files import Sheet, check_destination, write_table
 
 if TYPE_CHECKING:
     import pandas as pd
+
+NO_STOCK = "an order list needs today's stock: give plan a column of stock on hand"
+_ROWS_OF_A_SHEET = 2**20
 
 
 class _Rows(Sequence[Row]):
@@ -39,7 +44,11 @@ class _Rows(Sequence[Row]):
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write the rows as .csv, .tsv, .xlsx or .jsonl: all at once, and never over an input."""
         check_destination(Path(path), *self._inputs)
-        write_table(Path(path), self._rows)
+        write_table(Path(path), self._rows, self._sheets())
+
+    def _sheets(self) -> list[Sheet]:
+        """Those that a workbook has after the rows."""
+        return []
 
 
 class Backtest(Displayed, _Rows):
@@ -94,7 +103,8 @@ class Backtest(Displayed, _Rows):
 class Plan(_Rows):
     """The result of `batch` or `plan`: a dict for each item, in the order of the input.
 
-    All rows have the same keys. From `batch`, the `summary`, `curve` and `backtest` are None.
+    All rows have the same keys. From `batch`, the `summary`, `curve` and `backtest` are None. A
+    workbook from `plan` also has the sheets "Orders", "Check" and "Summary".
 
     Attributes
     ----------
@@ -109,6 +119,9 @@ class Plan(_Rows):
         A list of dicts, each with a `fill_rate` and the `stock_value` that it takes.
     backtest
         The `Backtest` of the last few plans, or None if there is no history to test them on.
+    schedule
+        With `dynamic=True`, a dict for each item and period of the horizon. It has the `item`, the
+        periods `ahead` from 0, and the levels `s` and `S` of a review in that period.
 
     Examples
     --------
@@ -124,6 +137,37 @@ class Plan(_Rows):
     summary: dict[str, Any] | None = None
     curve: list[dict[str, float]] | None = None
     backtest: Backtest | None = None
+    schedule: list[dict[str, Any]] | None = None
+    _order_list: OrderList | None = None
+
+    @property
+    def orders(self) -> list[Row] | None:
+        """What to order today, by supplier. It is None where the stock is not known.
+
+        Each has the `supplier`, `item`, `description`, `quantity`, `unit_cost` and `value`.
+        """
+        if self._order_list is None or not self._order_list.knows_stock:
+            return None
+        return self._order_list.records()
+
+    def write_orders(self, path: str | os.PathLike[str]) -> None:
+        """Write the `orders` alone, for another system to import, in any form that `write` has."""
+        if self._order_list is None or self.orders is None:
+            raise InputError(NO_STOCK)
+        check_destination(Path(path), *self._inputs)
+        write_table(Path(path), self.orders, columns=self._order_list.columns, name="orders")
+
+    def _sheets(self) -> list[Sheet]:
+        if self._order_list is None or self.summary is None:
+            return []
+        sheets = [
+            self._order_list.sheet(),
+            check_sheet(self._rows, self.notes, self.doubts),
+            summary_sheet(self.summary, self.notes),
+        ]
+        if self.schedule and len(self.schedule) < _ROWS_OF_A_SHEET:
+            sheets.append(schedule_sheet(self.schedule))
+        return sheets
 
     @property
     def failures(self) -> list[Row]:

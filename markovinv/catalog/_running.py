@@ -4,9 +4,12 @@
 that are finished can be had at any time, as after Ctrl-C.
 """
 
+import logging
 import multiprocessing
 import os
+import queue
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import (
@@ -15,7 +18,6 @@ from concurrent.futures import (
     Executor,
     Future,
     ProcessPoolExecutor,
-    as_completed,
     wait,
 )
 from contextlib import contextmanager
@@ -30,14 +32,21 @@ from markovinv._numbers import shown, whole_number
 
 
 _CONNECTING_SECONDS = 10
+_MOST_ON_WINDOWS = 61  # processes, which is all that it can wait for at once
 
 
 class CannotStart(BrokenExecutor):
     """A pool broke before it was given any work."""
 
 
+class SchedulerLostError(Exception):
+    """A Dask client has no scheduler any more."""
+
+
 @contextmanager
 def local_pool(workers: int) -> Iterator[Executor]:
+    if sys.platform == "win32":
+        workers = min(workers, _MOST_ON_WINDOWS)
     context = multiprocessing.get_context("spawn")  # forking is unsafe beside threads
     others = set(multiprocessing.active_children())
     with ProcessPoolExecutor(workers, context, _start_worker) as pool:
@@ -97,10 +106,26 @@ def dask_executor(address: str, tell: Callable[[str], None]) -> Iterator[Executo
         client = Client(address, timeout=_CONNECTING_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
+    with _without_logs(), client:
         if not client.nthreads():  # type: ignore[no-untyped-call]
             tell(f"the cluster at {address} has no workers: waiting for one. Ctrl-C gives up.")
         yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
+
+
+@contextmanager
+def _without_logs() -> Iterator[None]:
+    """A lost scheduler fills Dask's logs with tracebacks, where one error of ours says it all."""
+    before = logging.root.manager.disable
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(before)
+
+
+def _has_lost_its_scheduler(executor: Executor) -> bool:
+    """Dask's executor then keeps its futures waiting, and only its client tells why."""
+    return getattr(getattr(executor, "_client", None), "status", "running") != "running"
 
 
 # --------------------------------------------------------------------------------------------------
@@ -113,6 +138,11 @@ ItemsDone: TypeAlias = Callable[[int, int], None]
 
 _CHUNKS = 40  # enough to show progress, and for workers to finish together
 _TRIES = 3
+_SECONDS_BETWEEN_LOOKS = 0.5
+_ON_WORKERS = (
+    'A script that starts workers must do so under `if __name__ == "__main__":`, and each worker '
+    "needs markovinv and memory enough. See to that"
+)
 
 
 @dataclass(frozen=True)
@@ -175,13 +205,13 @@ class WorkQueue(Generic[In, Out]):
             with _one_thread():
                 for index, result in enumerate(self._work(list(self._inputs))):
                     self._finish([index], [result])
-        cause = f"{type(self._failure).__name__}: {self._failure}"
+        cause, advice = f"{type(self._failure).__name__}: {self._failure}", _ON_WORKERS
+        if isinstance(self._failure, SchedulerLostError | CancelledError):
+            cause, advice = str(self._failure), "Try again"
         for index in self._pending():
             if failed is None or not self._results:
                 raise InputError(
-                    f"the workers could not finish ({cause}). A script that starts workers must do "
-                    'so under `if __name__ == "__main__":`, and each worker needs markovinv and '
-                    "memory enough. Or leave the workers out."
+                    f"the workers could not finish ({cause}). {advice}, or leave the workers out."
                 )
             self._results[index] = failed(self._inputs[index], f"its worker failed: {cause}")
         return self.finished()
@@ -192,6 +222,9 @@ class WorkQueue(Generic[In, Out]):
             while self._pending() and stalls < _TRIES - 1:
                 has_advanced = self._advances(executor, self._pending(), self._chunk_size)
                 stalls = 0 if has_advanced else stalls + 1
+                if _has_lost_its_scheduler(executor):
+                    self._failure = SchedulerLostError("the Dask scheduler went away")
+                    return
         finally:
             for future in self._chunks:  # the executor is the user's, and lives on
                 future.cancel()
@@ -233,17 +266,29 @@ class WorkQueue(Generic[In, Out]):
         """Hand out these inputs in chunks. True if any were finished."""
         done_before = len(self._results)
         chunks = self._chunks = {}
+        # `as_completed` would wait for ever on a future that was cancelled before it began.
+        ended: queue.SimpleQueue[Future[list[Out]]] = queue.SimpleQueue()
         try:
             for first in range(0, len(indices), size):
                 chunk = indices[first : first + size]
-                inputs = [self._inputs[index] for index in chunk]
-                chunks[executor.submit(_in_worker, self._work, inputs)] = chunk
-        except BrokenExecutor as error:
+                future = executor.submit(_in_worker, self._work, [self._inputs[n] for n in chunk])
+                chunks[future] = chunk
+                future.add_done_callback(ended.put)
+        except Exception as error:  # each kind of executor refuses work in its own way
             self._failure = error
-        for future in as_completed(chunks):
-            failure = CancelledError() if future.cancelled() else future.exception()
-            if failure:
-                self._failure = failure
+        waiting = len(chunks)
+        while waiting:
+            try:
+                future = ended.get(timeout=_SECONDS_BETWEEN_LOOKS)
+            except queue.Empty:
+                if _has_lost_its_scheduler(executor):
+                    break
+                continue
+            waiting -= 1
+            if future.cancelled():
+                self._failure = CancelledError("the executor cancelled the work")
+            elif future.exception():
+                self._failure = future.exception()
             else:
                 self._finish(chunks[future], future.result())
         return len(self._results) > done_before

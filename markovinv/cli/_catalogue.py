@@ -7,7 +7,7 @@ import itertools
 import signal
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
@@ -54,6 +54,7 @@ from markovinv.files import (
     Repeats,
     Rows,
     SavedRecipe,
+    Sheet,
     check_destination,
     check_table_path,
     check_text_path,
@@ -257,13 +258,13 @@ class CatalogueOptions:
         with keeping_rows(finished_rows, destination), cluster or nullcontext() as executor:
             yield Workers(whole("--workers", self.workers, 1), executor)
 
-    def write(self, rows: Rows) -> None:
+    def write(self, rows: Rows, sheets: Sequence[Sheet] = ()) -> None:
         if self.output is None:
             write_result(json_lines(rows) if self.as_json else csv_text(rows))
         elif self.as_json:
             write_atomically(self.output, json_lines(rows))
         else:
-            write_table(self.output, rows)
+            write_table(self.output, rows, sheets)
 
     def tell_counts(self, rows: Rows, lost_sales: bool) -> None:
         failed = sum(bool(row["error"]) for row in rows)

@@ -287,9 +287,8 @@ class DemandOptions(FileOptions):
         self, path: Path, exact: bool, timing: Callable[[], ForecastTiming]
     ) -> DescribedDemand:
         needs_spread = self.fit is not Fit.POISSON
-        reader = Reader(
-            self, replace(self.reading(), wanted_item=self.item, needs_spread=needs_spread)
-        )
+        reading = replace(self.reading(), wanted_item=self.item, needs_spread=needs_spread)
+        reader = Reader(self, replace(reading, is_forecast=self.fit is Fit.FORECAST))
         catalog = reader.read(Files(path), path.name)
         item, notes, reading = item_named(catalog, self.item), catalog.notes, reader.reading
         independent_over = None
@@ -332,7 +331,7 @@ def _add_forecast(
     given = {"lead_time": lead_time, "review_period": timing.review_period}
     if item.series is not None:
         own = {role: item.parameters.pop(role) for role in given if role in item.parameters}
-        add_forecasts(catalog, given)
+        add_forecasts(catalog, given, reading)
         item.parameters |= own
         low, high = item.parameters["forecast"].interval(0.9)
         item.notes.append(

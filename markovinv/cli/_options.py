@@ -133,6 +133,9 @@ class FileOptions:
     since_first_sale: Annotated[
         bool, option(_PANEL, "--since-first-sale", "Begin each history at its first sale.")
     ] = False
+    keep_exceptional: Annotated[
+        bool, option(_PANEL, "--keep-exceptional", "A forecast counts exceptional orders too.")
+    ] = False
     lead_time_unit: Annotated[
         str | None, option(_PANEL, "--lead-time-unit", "days, weeks, months or periods.", "UNIT")
     ] = None

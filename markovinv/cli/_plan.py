@@ -1,14 +1,17 @@
 """`markovinv plan` and `markovinv backtest`: a whole catalogue, from a forecast."""
 
+import shutil
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from markovinv.catalog import Backtest, Job, Plan, options_of, read_aim
+from markovinv._errors import InputError
+from markovinv.catalog import NO_STOCK, Backtest, Job, Plan, options_of, read_aim
 from markovinv.cli._catalogue import FILES, CatalogueOptions, StockOptions, exit_if_any_failed
-from markovinv.cli._command import tell
+from markovinv.cli._command import tell, write_result
 from markovinv.cli._model import (
     CostOptions,
     FamilyOptions,
@@ -21,11 +24,20 @@ from markovinv.cli._model import (
 )
 from markovinv.cli._options import FileOptions, ToleranceOptions, option, parameter, whole
 from markovinv.cli._progress import share_done, working
+from markovinv.cli._questions import stop_if_strict
 from markovinv.core import USUAL_ERROR, Tolerance
 from markovinv.distributions import Fit
-from markovinv.files import amount, check_destination, check_text_path, write_atomically
+from markovinv.files import (
+    amount,
+    check_destination,
+    check_table_path,
+    check_text_path,
+    write_atomically,
+    write_table,
+)
 from markovinv.report import METHODS, plan_report, require_matplotlib
 
+_SCREENFUL = 50  # orders, past which they are not shown beside a file
 _PANEL = "The whole catalogue: give --fill-rate or --budget"
 
 
@@ -44,6 +56,9 @@ class AimOptions:
     horizon: Annotated[
         str | None, option(_PANEL, "--horizon", "Periods until the next plan.", "N")
     ] = None
+    dynamic: Annotated[
+        bool, option(_PANEL, "--dynamic", "Follow the forecast, with a level for each period.")
+    ] = False
     lead_time_sd: Annotated[
         str, option("System", "--lead-time-sd", "The standard deviation of -L.", "X")
     ] = "0"
@@ -57,14 +72,45 @@ class AimOptions:
             floor = share("--floor", self.floor)
         if self.horizon is not None:
             horizon = whole("--horizon", self.horizon, 1)
-        return read_aim(fill_rate, budget, self.each, self.weight, floor, horizon)
+        return read_aim(fill_rate, budget, self.each, self.weight, floor, horizon, self.dynamic)
 
 
 @dataclass(frozen=True)
-class ReportOptions:
+class MoreFileOptions:
     report: Annotated[
         Path | None, option(FILES, "--report", "Also write a page. It needs Matplotlib.", "FILE")
     ] = None
+    orders: Annotated[
+        Path | None, option(FILES, "--orders", "Also write the order list alone.", "FILE")
+    ] = None
+    schedule: Annotated[
+        Path | None, option(FILES, "--schedule", "Also write the levels of --dynamic.", "FILE")
+    ] = None
+
+    def check(self, others: list[Path | None], is_dynamic: bool) -> None:
+        """Before the work. `others` are the files that these must not be written over."""
+        for path in filter(None, (self.report, self.orders, self.schedule)):
+            check_destination(path, *others)
+            others = [*others, path]
+        for path in filter(None, (self.orders, self.schedule)):
+            check_table_path(path)
+        if self.schedule and not is_dynamic:
+            raise InputError("--schedule goes with --dynamic, which is missing")
+        if self.report:
+            check_text_path(self.report, "a web page", ".html", ".htm")
+            require_matplotlib()
+
+    def write(self, result: Plan, name: str) -> None:
+        if self.orders:
+            result.write_orders(self.orders)
+            tell("done", f"the order list is in {self.orders}")
+        if self.schedule and result.schedule:
+            write_table(self.schedule, result.schedule, name="schedule")
+            tell("done", f"the schedule is in {self.schedule}")
+        if self.report:
+            with working("drawing the page"):
+                write_atomically(self.report, plan_report(result, title=f"Stock plan for {name}"))
+            tell("done", f"the report is in {self.report}")
 
 
 @dataclass(frozen=True)
@@ -77,7 +123,7 @@ class StartOptions:
 def plan(
     given: CatalogueOptions,
     stock: StockOptions,
-    page: ReportOptions,
+    more: MoreFileOptions,
     aim: AimOptions,
     targets: TargetOptions,
     system: SystemOptions,
@@ -95,23 +141,30 @@ def plan(
     Example: markovinv plan sales.csv --fill-rate 95% -L 2 -o plan.xlsx --report plan.html
     """
     groups = dict(locals())
-    if page.report:
-        others = given.output, given.recipe, given.save_recipe
-        check_destination(page.report, *given.inputs(stock), *others)
-        check_text_path(page.report, "a web page", ".html", ".htm")
-        require_matplotlib()
+    more.check([*given.inputs(stock), given.output, given.recipe, given.save_recipe], aim.dynamic)
     with _job(**groups) as (job, tell_result):
+        if more.orders and not job.knows_stock:
+            raise InputError(NO_STOCK)
         with given.at_work() as workers, share_done("planning") as progress:
-            result = job.plan(workers, progress, with_rivals=page.report is not None)
-        given.write(list(result))
+            result = job.plan(workers, progress, with_rivals=more.report is not None)
+        stop_if_strict(files, len(result.doubts))  # an order may have raised one
+        _write_plan(result, given)
         tell_result(result)
-        if page.report:
-            with working("drawing the page"):
-                title = f"Stock plan for {given.file.name}"
-                write_atomically(page.report, plan_report(result, title=title))
-            tell("done", f"the report is in {page.report}")
+        more.write(result, given.file.name)
         given.tell_counts(result, system.lost_sales)
         exit_if_any_failed(result)
+
+
+def _write_plan(result: Plan, given: CatalogueOptions) -> None:
+    """A terminal gets a table to read, in place of CSV."""
+    is_watched = sys.stdout.isatty() and not given.as_json
+    if given.output or not is_watched:
+        given.write(list(result), result._sheets())
+    orders = result._order_list
+    if is_watched and orders and not (given.output and not 0 < len(orders.lines) <= _SCREENFUL):
+        write_result(orders.table(shutil.get_terminal_size().columns).text() + "\n")
+    if is_watched and not given.output:
+        tell("note", "give -o plan.xlsx, or -o plan.csv, to keep the plan with all its columns")
 
 
 def backtest(

@@ -35,7 +35,7 @@ class Reader:
         if self.options.strict and catalog.doubts:
             with self.doubts_last(catalog):
                 self.tell(catalog.all_notes())
-            raise InputError(f"--strict stops at {counted(len(catalog.doubts), 'doubt')}")
+        stop_if_strict(self.options, len(catalog.doubts))
         return catalog
 
     def tell(self, notes: list[str]) -> None:
@@ -87,6 +87,11 @@ class Reader:
             return files.read(reading)
         except UnsettledError as error:
             return error
+
+
+def stop_if_strict(options: FileOptions, doubts: int) -> None:
+    if options.strict and doubts:
+        raise InputError(f"--strict stops at {counted(doubts, 'doubt')}")
 
 
 def _ask(doubt: Doubt, answers: list[Answer]) -> Answer | None:

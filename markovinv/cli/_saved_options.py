@@ -12,7 +12,7 @@ from markovinv._numbers import did_you_mean, shown
 from markovinv.files import READING_ARGUMENTS, Reading, SavedRecipe, enum_member, flag_of
 
 _OF_ONE_RUN = {
-    *("file", "output", "as_json", "report", "workers", "scheduler"),
+    *("file", "output", "as_json", "report", "orders", "schedule", "workers", "scheduler"),
     *("recipe", "save_recipe", "ask", "strict", "verbose"),
 }
 _RIVALS = ({"fill_rate", "each"}, {"budget"})

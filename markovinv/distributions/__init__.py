@@ -53,6 +53,6 @@ from markovinv.distributions._law import (
     mix,
     table_of,
 )
-from markovinv.distributions._many import ManyLaws, many_from_moments
+from markovinv.distributions._many import ManyLaws, many_from_moments, many_leftovers
 from markovinv.distributions._scipy import checked_support, describe, is_discrete, is_scipy
 from markovinv.distributions._tilting import TiltedSums

@@ -31,6 +31,7 @@ from markovinv.distributions._families import ROUNDING, binomial_mixture
 
 _LOG_OF_LEAST_START = -600  # P(0) must not underflow
 _MOST_CHANCE = 0.9  # of a binomial trial: nearer to 1, 1 + θ would lose its digits
+_RECURRENCES_PER_FORMULA = 24  # steps that cost as much as one level in closed form
 _REACH = 3  # how many standard deviations, or so, a head must go past the mean
 _DEPTH = 32  # from there on, so many pairs of the fraction's terms give the tail's last digit
 
@@ -109,15 +110,41 @@ def _log_zero(mean: Array, theta: Array) -> Array:
     return -mean * np.divide(np.log1p(theta), theta, out=np.ones(len(theta)), where=theta != 0)
 
 
-def _recurred(mean: Array, theta: Array, end: int) -> Heads:
-    """The heads up to `end` of the laws with these m and θ, by the recurrence."""
-    k = np.arange(end + 1.0)
-    terms = np.empty((len(mean), end + 2))
+def _probabilities(mean: Array, theta: Array, end: int) -> Array:
+    """P(0) … P(end) of the laws with these m and θ, by the recurrence."""
+    k = np.arange(float(end))
+    terms = np.empty((len(mean), end + 1))
     terms[:, 0] = np.exp(_log_zero(mean, theta))
     # For a binomial the mean is −θ times the trials, so the ratio after the last trial is just 0.
     ratios = np.maximum(mean[:, None] + k * theta[:, None], 0)
     np.divide(ratios, (k + 1) * (1 + theta[:, None]), out=terms[:, 1:])
-    terms.cumprod(axis=1, out=terms)
+    return np.asarray(terms.cumprod(axis=1, out=terms))
+
+
+def many_leftovers(mean: Array, theta: Array, levels: Array) -> Array:
+    """E(y − X)⁺ for laws with θ ≥ 0, each at its own row of levels y.
+
+    Where the levels are far apart, or P(0) is too small to start from, this is
+    y·P(X < y) − m·P(X′ < y − 1), with X′ one larger in size.
+    """
+    from scipy.special import betainc
+
+    end = int(levels.max())
+    is_dense = end <= _RECURRENCES_PER_FORMULA * levels.shape[1]
+    if is_dense and _log_zero(mean, theta).min() > _LOG_OF_LEAST_START:
+        table = np.zeros((len(mean), end + 2))
+        _probabilities(mean, theta, end).cumsum(axis=1).cumsum(axis=1, out=table[:, 1:])
+        return np.take_along_axis(table, levels, 1)
+    mean, theta = mean[:, None], np.maximum(theta, 1e-15)[:, None]
+    size, odds = np.maximum(mean / theta, 1e-300), theta / (1 + theta)
+    below = 1 - betainc(np.maximum(levels, 1), size, odds)
+    shifted = (levels > 1) * (1 - betainc(np.maximum(levels - 1, 1), size + 1, odds))
+    return np.asarray(np.maximum(levels * below - mean * shifted, 0))
+
+
+def _recurred(mean: Array, theta: Array, end: int) -> Heads:
+    """The heads up to `end` of the laws with these m and θ."""
+    terms = _probabilities(mean, theta, end + 1)
     edge = terms[:, -1] * (1 + theta)
     has_tail = edge > 0  # elsewhere, parameters of 0 make the fraction 1
     tail = edge / _continued_fraction(mean * has_tail, theta * has_tail, end + 1)

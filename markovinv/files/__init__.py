@@ -11,7 +11,7 @@
 
 from markovinv.files._catalog import Files, item_named
 from markovinv.files._doubts import Answer, Doubt, UnsettledError, flag_of
-from markovinv.files._items import Catalog, Item
+from markovinv.files._items import Catalog, Item, aligned
 from markovinv.files._matrix import read_matrix_file
 from markovinv.files._output import (
     Rows,
@@ -46,5 +46,6 @@ from markovinv.files._recipe import (
     SHARE_ROLES,
 )
 from markovinv.files._saved_recipes import SavedRecipe, read_recipe, recipe_text
+from markovinv.files._sheets import Figure, Heading, Sheet
 from markovinv.files._words import Caution, Headline, amount, counted, some_of
-from markovinv.files.periods import SkippedDates, given_lead_time
+from markovinv.files.periods import SkippedDates, days_in, given_lead_time

@@ -20,6 +20,7 @@ from markovinv.files._words import Headline, folded, listed
 from markovinv.files.account import (
     account_for_columns,
     account_for_conditions,
+    account_for_exceptions,
     account_for_items,
     account_for_lines,
     account_for_matches,
@@ -71,11 +72,7 @@ class Files:
             catalog = self._read(reading, is_trial=False)
         except UnsettledError as error:
             raise refusal(*self._all_unsettled(reading, error.doubts[0])) from None
-        accepted = set(map(folded, reading.accept))
-        catalog.notes += [
-            f"accepted: {x.fact}" for x in catalog.doubts if folded(x.subject) in accepted
-        ]
-        catalog.doubts = [x for x in catalog.doubts if folded(x.subject) not in accepted]
+        catalog.accept(reading.accept)
 
         def trial(answer: Answer) -> Catalog:
             return self._read(reading.answered(answer), is_trial=True)
@@ -130,6 +127,9 @@ class Files:
             one for table in tables for one in table.recipe.parameters if one.role == "on_hand"
         )
         catalog.lists_stock = any(stock)
+        has_balance = bool(first and applied.lines and first.recipe.columns("on_hand"))
+        has_flags = Part.IN_STOCK in self._sources or bool(first and first.recipe.flags)
+        catalog.records_stock_outs = has_balance or has_flags
         if reading.missing_stock is MissingStock.ZERO:
             fill_missing_stock(catalog)
         if reading.since_first_sale:
@@ -137,11 +137,13 @@ class Files:
         elif not reading.for_plan and not is_trial:  # a forecast allows for new items by itself
             note_late_starts(catalog)
         for item in catalog.items:
-            if item.series is not None and np.isnan(item.series).all():
+            usable = item.sales if reading.is_forecast else item.series
+            if usable is not None and np.isnan(usable).all():
                 item.fail("no period has a usable quantity")
         account_for_items(catalog, first, reading)
         if not is_trial:
             _account(catalog, tables, applied, reading)
+            account_for_exceptions(catalog, first, applied, reading)
         return catalog
 
     def _table(self, part: Part, reading: Reading, catalog: Catalog | None = None) -> Proposal:
@@ -166,7 +168,7 @@ class Files:
         if not applied.items:
             raise InputError(f"{name} has no items")
         catalog = Catalog(
-            name, applied.items, period, [], is_log=bool(applied.lines), today=applied.today
+            name, list(applied.items), period, [], is_log=bool(applied.lines), today=applied.today
         )
         if table:
             unread = filter(table.is_free, range(len(table.names)))

@@ -60,6 +60,8 @@ class Doubt:
     samples: Sequence[str] = ()
     is_always_told: bool = False
     """Whether it stays even if none of its answers would change the result."""
+    is_measured: bool = True
+    """Whether reading the files again shows what its answers would change."""
     effect: str = ""
     """What the first answer would change."""
     size: float = 0

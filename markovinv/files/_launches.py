@@ -14,11 +14,9 @@ def drop_before_first_sale(catalog: Catalog) -> None:
     """An item that never sold keeps its whole history."""
     count = 0
     for item in catalog.items:
-        if (
-            item.series is not None
-            and len(item.series)
-            and (first := int(np.argmax(item.series > 0)))
-        ):
+        if item.series is None or (sales := item.sales) is None or not len(sales):
+            continue
+        if first := int(np.argmax(sales > 0)):
             before = int((item.series[:first] == 0).sum())
             item.series[:first] = np.nan
             item.note_left_out(before, "before the first sale")

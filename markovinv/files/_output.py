@@ -1,24 +1,24 @@
 """Writing a result so that neither it nor an input can be lost."""
 
-import io
 import json
 import os
 import re
 import shutil
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from markovinv._errors import InputError
+from markovinv.files._sheets import Sheet, workbook
 
 Rows = Sequence[dict[str, Any]]
 _OTHER_FORMS = {
     *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".csv", ".tsv", ".parquet"),
     *(".pdf", ".docx", ".doc", ".odt", ".pptx", ".html", ".htm", ".png", ".jpg", ".jpeg", ".svg"),
 }
+_DELIMITERS = {"": ",", ".csv": ",", ".tsv": "\t"}
 _NUMBERS = {int, float, bool}
 _FORMULA_SIGNS = set("=+-@＝＋－＠")
 
@@ -85,7 +85,7 @@ def _check_not_read_only(path: Path) -> None:
 
 
 def check_table_path(path: Path) -> None:
-    if path.suffix.lower() not in _WRITERS:
+    if path.suffix.lower() not in (*_DELIMITERS, ".xlsx", ".jsonl", ".ndjson", ".json"):
         raise InputError(f"cannot write {path}: its name must end in .csv, .tsv, .xlsx or .jsonl")
 
 
@@ -98,13 +98,29 @@ def check_text_path(path: Path, content: str, *suffixes: str) -> None:
         )
 
 
-def write_table(path: Path, rows: Rows) -> None:
-    """In the form that the file's name calls for."""
+def write_table(
+    path: Path,
+    rows: Rows,
+    sheets: Sequence[Sheet] = (),
+    *,
+    columns: Sequence[str] = (),
+    name: str = "plan",
+) -> None:
+    """In the form that the file's name calls for. Only a workbook has a `name` and more `sheets`.
+
+    `columns` must be given if there may be no rows.
+    """
     check_table_path(path)
-    write_atomically(path, _WRITERS[path.suffix.lower()](rows))
+    suffix = path.suffix.lower()
+    if suffix == ".xlsx":
+        write_atomically(path, workbook(columns or list(rows[0]), rows, sheets, name))
+    elif suffix in _DELIMITERS:
+        write_atomically(path, csv_text(rows, _DELIMITERS[suffix], columns))
+    else:
+        write_atomically(path, json_lines(rows))
 
 
-def csv_text(rows: Rows, delimiter: str = ",") -> str:
+def csv_text(rows: Rows, delimiter: str = ",", columns: Sequence[str] = ()) -> str:
     """What the `csv` module would write. That is slow, as it checks each digit for quoting."""
     needs_quotes = re.compile(f'[{delimiter}"\n]').search
 
@@ -116,39 +132,11 @@ def csv_text(rows: Rows, delimiter: str = ",") -> str:
         cells = ["" if x is None else repr(x) if type(x) in _NUMBERS else quoted(x) for x in values]
         return (delimiter.join(cells) or '""') + "\n"  # a blank line would be no row
 
-    return "".join([line(rows[0]), *(line(row.values()) for row in rows)])
+    return "".join([line(columns or rows[0]), *(line(row.values()) for row in rows)])
 
 
 def json_lines(rows: Rows) -> str:
     return "".join(json.dumps(row, allow_nan=False) + "\n" for row in rows)
-
-
-def _workbook(rows: Rows) -> bytes:
-    from xlsxwriter import Workbook
-
-    data = io.BytesIO()
-    book = Workbook(data, {"in_memory": True})  # or else a full disk could stop it halfway
-    sheet = book.add_worksheet("plan")
-    sheet.freeze_panes(1, 1)
-    sheet.set_column(0, len(rows[0]) - 1, 16)
-    sheet.write_row(0, 0, list(rows[0]), book.add_format({"bold": True}))
-    for line, row in enumerate(rows, 1):
-        for column, value in enumerate(row.values()):
-            if isinstance(value, str):  # `write` would take some text for a formula or a link
-                sheet.write_string(line, column, value)
-            elif value is not None:
-                sheet.write(line, column, value)
-    book.close()
-    return data.getvalue()
-
-
-_WRITERS: dict[str, Callable[[Rows], str | bytes]] = {
-    "": csv_text,
-    ".csv": csv_text,
-    ".tsv": partial(csv_text, delimiter="\t"),
-    ".xlsx": _workbook,
-    **dict.fromkeys([".jsonl", ".ndjson", ".json"], json_lines),
-}
 
 
 def _inert(text: str) -> str:

@@ -125,12 +125,16 @@ class Reading:
     missing_stock: MissingStock | None = None
     repeats: Repeats | None = None
     """How a figure of stock counts that is the same on all the rows of an item."""
+    keep_exceptional: bool = False
+    """Whether a forecast takes an exceptional order as it takes any other."""
     accept: tuple[str, ...] = ()
     """The subjects of the doubts that the user has seen, and found to be no fault."""
 
     # The rest is not the user's to say. It tells the reader what the files are wanted for.
     for_plan: bool = False
     """Whether to read prices and stock too, and to keep times that are not whole periods."""
+    is_forecast: bool = False
+    """Whether the histories are for a forecast, and not for another fit."""
     has_lead_time: bool = True
     """Whether the options give one, for the items that have none of their own."""
     needs_spread: bool = True
@@ -204,6 +208,7 @@ READING_ARGUMENTS = (
     *("layout", "period", "sheet", "header_row", "columns", "ignore", "decimal", "date_order"),
     *("encoding", "where", "by", "count_lines", "demand_sign", "blanks", "since_first_sale"),
     *("lead_time_unit", "hidden_rows", "missing_stock", "repeats", "accept", "parameters_sheet"),
+    "keep_exceptional",
 )
 
 
@@ -215,7 +220,7 @@ def reading_of(given: Mapping[str, Any]) -> Reading:
 def _single_value(name: str, given: Any) -> Any:
     if name in _KINDS:
         return enum_member(_KINDS[name], name, given)
-    if name in ("count_lines", "since_first_sale"):
+    if name in ("count_lines", "since_first_sale", "keep_exceptional"):
         return flag(name, given)
     if name == "header_row":
         return whole_number(term(name), given, 0)

@@ -33,6 +33,7 @@ PARAMETER_ROLES = (
 MOMENT_ROLES = ("mean", "sd", "variance")
 MONEY_ROLES = ("unit_cost", "price")
 TIME_ROLES = ("lead_time", "lead_time_sd", "review_period", "shelf_life")
+TEXT_ROLES = ("description", "supplier", "discontinued", "replaces")
 PLAN_ROLES = (*MONEY_ROLES, *STOCK_ROLES, "lead_time_sd")
 """Those that only a plan reads."""
 STOCK_FLAGS = ("in_stock", "out_of_stock")
@@ -40,6 +41,7 @@ DATE_PARTS = ("year", "quarter", "month", "week", "day")
 ROLES = (
     *("item", "date", *DATE_PARTS, "quantity", "periods", "demand", *STOCK_FLAGS),
     *(*MOMENT_ROLES, *PARAMETER_ROLES, *PLAN_ROLES, "price_per", "expiry", "due", "received"),
+    *TEXT_ROLES,
 )
 """Those that a user may assign. `periods` are across, and `demand` is the column of one item."""
 OWN_ROLES = ("kind", "site", "by", "where", "uom", "inflow", "time_unit", "label")
@@ -126,6 +128,8 @@ class Recipe:
     """Of the demand."""
     marks_sold_out: bool = False
     """In a table of flags, whether a yes means sold out, and not in stock."""
+    ended: set[str] = field(default_factory=set)
+    """The values that say that an item is discontinued."""
     blocks: list[SiteRows] = field(default_factory=list)
 
     # For a stock file alone:

@@ -6,7 +6,8 @@ The second finds them for a catalogue: it finds the seasons, learns the weights 
 forecasts at past dates, and applies the weights to today's signals.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -53,8 +54,11 @@ class ItemForecast(NamedTuple):
 
     def as_independent(self, periods: float) -> Distribution:
         """The demand of one period such that `periods` independent ones add up to D(periods)."""
-        dispersion = 1 + self.excess + self.uncertainty * self.mean * periods
-        return from_moments(self.mean, self.mean * dispersion)
+        return from_moments(self.mean, self.mean * (1 + self.matched(periods).excess))
+
+    def matched(self, periods: float) -> "ItemForecast":
+        """The forecast with a known level that has the same D(periods)."""
+        return ItemForecast(self.mean, self.excess + self.uncertainty * self.mean * periods, 0)
 
     def interval(self, share: float) -> tuple[float, float]:
         """An interval that holds the true mean with the chance `share`, for a gamma θ."""
@@ -63,22 +67,6 @@ class ItemForecast(NamedTuple):
         kappa = max(self.uncertainty, 1e-12)
         low, high = gammaincinv(1 / kappa, [(1 - share) / 2, (1 + share) / 2]).tolist()
         return self.mean * kappa * low, self.mean * kappa * high
-
-    def scenarios(self) -> list[tuple[float, Distribution]]:
-        """Chances, each with the demand at a known level, for a gamma θ."""
-        means = [(chance, level * self.mean) for chance, level in gamma_nodes(self.uncertainty, 3)]
-        return [(chance, from_moments(mean, mean * (1 + self.excess))) for chance, mean in means]
-
-
-def gamma_nodes(variance: float, count: int) -> list[tuple[float, float]]:
-    """Chances and values with the first 2·count − 1 moments of the gamma law with mean 1.
-
-    This is Gauss's rule: the values are the eigenvalues of the Laguerre polynomials' Jacobi matrix.
-    """
-    k = np.arange(count)
-    beside = np.sqrt(variance * k[1:] * (1 + variance * k[:-1]))
-    values, vectors = np.linalg.eigh(np.diag(1 + 2 * variance * k) + np.diag(beside, -1))
-    return list(zip((vectors[0] ** 2).tolist(), values.tolist(), strict=True))
 
 
 class _SharedLevel(NegativeBinomial):
@@ -113,54 +101,121 @@ _LONGEST_HISTORY = 1_500  # periods, which is four years of days
 
 @dataclass(frozen=True)
 class Forecast:
-    """For each item, the three figures of an `ItemForecast`."""
+    """For each item, the three figures of an `ItemForecast`. They serve the whole horizon."""
 
     mean: Array
     excess: Array
     uncertainty: Array
     seasons: list[str]
     """The cycles that were found to help."""
+    period_means: Array
+    """For each item, the mean of each coming period, to the end of the last window."""
+    window_means: Array
+    """For each item, the mean a period in the window that begins in each period of the horizon."""
+    window_uncertainty: Array
+    """κ of one window, which has no seasonal swing in it."""
 
     def __getitem__(self, index: int) -> ItemForecast:
         return ItemForecast(
             self.mean.item(index), self.excess.item(index), self.uncertainty.item(index)
         )
 
-    def of(self, items: Array) -> "Forecast":
-        return Forecast(self.mean[items], self.excess[items], self.uncertainty[items], self.seasons)
+    def in_steps(self, steps: int) -> "Forecast":
+        """For periods that are split evenly into so many steps. The horizon stays in periods."""
+        return replace(
+            self,
+            mean=self.mean / steps,
+            period_means=np.repeat(self.period_means / steps, steps, axis=1),
+            window_means=self.window_means / steps,
+        )
+
+
+class Lessons(NamedTuple):
+    """What a catalogue's past teaches."""
+
+    weights: Array
+    """Of the signals."""
+    exponent: float
+    """Of the tail."""
 
 
 def forecast(
-    history: Array, cover: Array, horizon: int, period: str | None, prices: Array | None = None
+    history: Array,
+    cover: Array,
+    horizon: int,
+    period: str | None,
+    prices: Array | None = None,
+    lessons: Lessons | None = None,
 ) -> Forecast:
     """Forecast each item. `history` has a row for each, with NaN where a period was not observed.
 
     The forecast is for windows of `cover` periods, the lead time plus the review period, that begin
-    in any of the next `horizon` periods.
+    in any of the next `horizon` periods. The `lessons` are learned here unless they are given.
     """
-    history = history[:, -_LONGEST_HISTORY:]
-    items, count = history.shape
-    if not (history > 0).any():
-        return Forecast(np.zeros(items), np.zeros(items), np.zeros(items), [])
-    windows = np.maximum(cover.round(), 1).astype(int)
-    seasons, cycles = seasonal_indices(history, period, int(windows.max()) + horizon)
-    past, future = seasons[:, :count], seasons[:, count:]
-    history = _without_holidays(history, past)
-    if prices is None:
-        prices = np.ones(items)
-    peers = peers_of(history, prices)
-    weights, exponent = _learn(history, past, windows, horizon, peers)
-    today = signals_at(np.array([count]), history, past, _ahead(cover, horizon), peers)
-    mean, excess, uncertainty = (values[:, 0] for values in predicted(today, weights))
+    items, ahead = len(history), math.ceil(cover.max(initial=1)) + horizon
+    if not (history[:, -_LONGEST_HISTORY:] > 0).any():
+        none, periods = np.zeros(items), np.zeros((items, ahead))
+        return Forecast(none, none, none, [], periods, periods[:, :horizon], none)
+    record = _record_of(history, ahead, period, prices)
+    weights, exponent = lessons or _learn(record, cover, horizon)
+    count = record.history.shape[1]
+    past, future = np.split(record.seasons, [count], axis=1)
+    today = signals_at(
+        np.array([count]), record.history, past, _ahead(cover, horizon), record.peers
+    )
+    level, excess, uncertainty = (values[:, 0] for values in predicted(today, weights))
     factor = (1 + excess) ** exponent
     excess, uncertainty = factor * excess, factor * uncertainty
 
     # One level serves all windows of the horizon, so their seasonal swing is an uncertainty too.
-    starts = np.tile(np.arange(horizon), (items, 1))
-    indices = window_sums(future, starts, starts + windows[:, None]) / windows[:, None]
+    indices = _window_indices(future, cover, horizon)
     swing = indices.var(axis=1) / indices.mean(axis=1) ** 2
-    uncertainty = (1 + uncertainty) * (1 + swing) - 1
-    return Forecast(mean * indices.mean(axis=1), excess, uncertainty, cycles)
+    return Forecast(
+        mean=level * indices.mean(axis=1),
+        excess=excess,
+        uncertainty=(1 + uncertainty) * (1 + swing) - 1,
+        seasons=record.cycles,
+        period_means=level[:, None] * future,
+        window_means=level[:, None] * indices,
+        window_uncertainty=uncertainty,
+    )
+
+
+def lessons_of(
+    history: Array, cover: Array, horizon: int, period: str | None, prices: Array
+) -> Lessons | None:
+    """What `forecast` would learn from this history, or None if nothing was sold."""
+    if not (history[:, -_LONGEST_HISTORY:] > 0).any():
+        return None
+    return _learn(_record_of(history, 0, period, prices), cover, horizon)
+
+
+class _Record(NamedTuple):
+    """A history, made ready for its signals."""
+
+    history: Array
+    seasons: Array
+    """The index of each period, which runs on past the history."""
+    cycles: list[str]
+    peers: Peers
+
+
+def _record_of(history: Array, ahead: int, period: str | None, prices: Array | None) -> _Record:
+    history = history[:, -_LONGEST_HISTORY:]
+    seasons, cycles = seasonal_indices(history, period, ahead)
+    history = _without_holidays(history, seasons[:, : history.shape[1]])
+    if prices is None:
+        prices = np.ones(len(history))
+    return _Record(history, seasons, cycles, peers_of(history, prices))
+
+
+def _window_indices(future: Array, cover: Array, horizon: int) -> Array:
+    """The mean index of the window that begins in each period. Its last period may be a part."""
+    starts = np.tile(np.arange(horizon), (len(future), 1))
+    whole, part = np.divmod(np.maximum(cover, 1)[:, None], 1)
+    stops = starts + whole.astype(int)
+    totals = window_sums(future, starts, stops) + part * np.take_along_axis(future, stops, 1)
+    return np.asarray(totals / (whole + part))
 
 
 def _without_holidays(history: Array, seasons: Array) -> Array:
@@ -177,19 +232,14 @@ def _ahead(cover: Array, horizon: int) -> Array:
     return np.asarray(horizon / 2 + cover / 3)
 
 
-def _learn(
-    history: Array, seasons: Array, windows: Array, horizon: int, peers: Peers
-) -> tuple[Array, float]:
-    """The weights of the signals, and the exponent of the tail.
-
-    Both are learned from forecasts at past dates, each compared with the window that followed it.
-    """
-    count = history.shape[1]
-    chosen, stands_for = _teaching_items(history)
-    history, seasons = history[chosen], seasons[chosen]
-    peers = Peers(*(values[chosen] for values in peers))
+def _learn(record: _Record, cover: Array, horizon: int) -> Lessons:
+    """From forecasts at past dates, each compared with the window that followed it."""
+    count = record.history.shape[1]
+    chosen, stands_for = _teaching_items(record.history)
+    history, seasons = record.history[chosen], record.seasons[chosen, :count]
+    peers = Peers(*(values[chosen] for values in record.peers))
     # A history must hold several windows to teach anything, so long ones are cut.
-    windows = np.minimum(windows[chosen], max(count // 4, 1))
+    windows = np.clip(cover[chosen].round(), 1, max(count // 4, 1)).astype(int)
     horizon = min(horizon, count // 6 + 1)
     first = max(count // 4 - int(np.median(windows)), min(2, count))
     last = max(count - int(windows.min()), first)
@@ -216,7 +266,7 @@ def _learn(
     credit *= is_known & (stops <= count) & (exposure > 0)
     outcomes = WindowOutcomes(demand, exposure, credit)
     weights = fitted_weights(signals, outcomes)
-    return weights, tail_exponent(predicted(signals, weights), outcomes)
+    return Lessons(weights, tail_exponent(predicted(signals, weights), outcomes))
 
 
 def _teaching_items(history: Array) -> tuple[Array, Array]:

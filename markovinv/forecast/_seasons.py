@@ -5,7 +5,8 @@ is the classical ratio-to-moving-average index. A one-way analysis of variance o
 gives F, the spread between phases over what noise alone would give. The index is kept only if F is
 significant, and its swing is shrunk by 1 − 1/F, the share of it that will come again.
 
-The whole catalogue's pattern is found first, and then what each item has beyond that.
+The whole catalogue's pattern is found first. Items follow it more or less strongly, so each takes
+it to a power of its own. Last comes what an item has beyond that.
 """
 
 from typing import NamedTuple
@@ -17,6 +18,8 @@ from markovinv.forecast._signals import ratio
 
 _SIGNIFICANCE = 0.001
 _LEAST_SHARE_TO_REPORT = 0.05  # of the items, which a cycle must affect to be named
+_KEPT_A_YEAR = 0.7  # of the weight of a cycle
+_USUAL_SPREAD, _SPREAD_ROUNDS = 0.1, 10
 _LEAST_INDEX = 0.01  # a shop that was always closed on Sundays may still open on one
 
 
@@ -25,14 +28,15 @@ class SeasonalCycle(NamedTuple):
     phases: int
     width: int = 1
     """The periods in one phase."""
+    in_a_year: int = 1
 
 
 _CYCLES = {
-    "day": [SeasonalCycle("weekday", 7), SeasonalCycle("yearly", 26, 14)],
-    "week": [SeasonalCycle("yearly", 26, 2)],
+    "day": [SeasonalCycle("weekday", 7, in_a_year=52), SeasonalCycle("yearly", 26, 14)],
+    "week": [SeasonalCycle("yearly", 52)],
     "month": [SeasonalCycle("yearly", 12)],
     "quarter": [SeasonalCycle("yearly", 4)],
-    None: [SeasonalCycle("7-period", 7), SeasonalCycle("12-period", 12)],
+    None: [SeasonalCycle("7-period", 7, in_a_year=52), SeasonalCycle("12-period", 12)],
 }
 
 
@@ -64,16 +68,40 @@ def _by_phase(history: Array, indices: Array, cycle: SeasonalCycle) -> Array:
     # An item counts by how much it tells, so that one huge order makes no season.
     noise = ratio(((sales - expected) ** 2).sum(axis=(1, 2)), expected.sum(axis=(1, 2)))
     weights = 1 / np.maximum(noise, 1)
-    pooled = (np.tensordot(weights, table, 1)[None] for table in (sales, expected))
-    shared = _shrunk_index(*pooled)
-    own = _shrunk_index(sales, expected * shared[:, None])
+    all_sales, all_expected = (np.tensordot(weights, table, 1)[None] for table in (sales, expected))
+    recency = _KEPT_A_YEAR ** (np.arange(sales.shape[1])[::-1, None] / cycle.in_a_year)
+    shared = _shrunk_index(all_sales, all_expected, recency)
+    shared = shared * _leaning(sales, expected * shared[:, None], np.log(shared[0]))
+    own = _shrunk_index(sales, expected * shared[:, None], recency)
     return np.asarray(shared * own)
 
 
-def _shrunk_index(sales: Array, expected: Array) -> Array:
+def _leaning(sales: Array, expected: Array, shape: Array) -> Array:
+    """For each item and phase, exp(b·shape), where b is how far the item leans towards that shape.
+
+    Each b is a regression slope, shrunk by τ²/(τ² + its variance). The spread τ² of the true slopes
+    is estimated from all items together, which is the method of empirical Bayes.
+    """
+    by_phase, total = expected.sum(axis=1), expected.sum(axis=(1, 2))
+    centred = shape - ratio(by_phase @ shape, total)[:, None]
+    information = (by_phase * centred**2).sum(axis=1)
+    slopes = ratio(((sales - expected).sum(axis=1) * centred).sum(axis=1), information)
+    residuals = sales - expected * (1 + slopes[:, None] * centred)[:, None]
+    precision = information / np.maximum(ratio((residuals**2).sum(axis=(1, 2)), total), 1)
+    spread = _USUAL_SPREAD
+    for _ in range(_SPREAD_ROUNDS):
+        trust = precision / (1 + spread * precision)
+        excess = trust**2 @ (slopes**2 - ratio(np.ones(1), precision))
+        spread = max(excess / (trust @ trust + 1e-12), 0)
+    shrunk = np.clip(slopes * spread * precision / (1 + spread * precision), -1, 1)
+    return np.asarray(np.exp(shrunk[:, None] * centred))
+
+
+def _shrunk_index(sales: Array, expected: Array, recency: Array) -> Array:
     """The index by item and phase, shrunk towards 1 by its F ratio.
 
-    `sales` and `expected` each have an axis for items, one for cycles and one for phases.
+    `sales` and `expected` each have an axis for items, one for cycles and one for phases. Seasons
+    change, so each cycle counts by its `recency`.
     """
     from scipy.special import fdtrc
 
@@ -90,7 +118,8 @@ def _shrunk_index(sales: Array, expected: Array) -> Array:
     is_real = fdtrc(freedom_between, freedom_within, f_ratio) < _SIGNIFICANCE
     is_real &= (sales > 0).sum(axis=(1, 2)) >= sales.shape[2]  # a few sales coincide by chance
     kept = np.where(is_real, 1 - 1 / f_ratio, 0)
-    return np.asarray(np.maximum(1 + kept[:, None] * (index - 1), _LEAST_INDEX))
+    recent = ratio((sales * recency).sum(axis=1), (expected * recency).sum(axis=1), 1)
+    return np.asarray(np.maximum(1 + kept[:, None] * (recent - 1), _LEAST_INDEX))
 
 
 def _in_blocks(values: Array, width: int) -> Array:

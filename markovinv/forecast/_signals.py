@@ -198,7 +198,9 @@ class _Past:
         totals = (earlier + later) * (before * after > 0)
         discounts = self._discounts[memory, 1:]
         seen = totals @ discounts
-        return np.where(seen > 0, ratio(squares @ discounts, seen), self.size)
+        # After just one period, the standard deviation is taken to be half its demand.
+        unknown = self.size * np.where(self.observed > 1, 1, 0.25)
+        return np.where(seen > 0, ratio(squares @ discounts, seen), unknown)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -210,11 +212,16 @@ class _Past:
 #     log P(y) = log Γ(y + r) − log Γ(r) − log y! − (r + y)·log(1 + d) + y·log d.
 #
 # The weights maximise the sum of this, less a normal penalty on their distance from the defaults.
-# So a catalogue learns its own weights, and one short history stays near the defaults.
+# So a catalogue learns its own weights, and one short history stays near the defaults. Any outcome
+# may also be a fluke, with a small chance that no weight changes. That bounds its influence.
 
 
 _LEAST_WEIGHT = 1e-4
-_PRIOR_SD_OF_THE_TAIL = 0.2
+_PRIOR_SD_OF_THE_TAIL, _LEAST_EXPONENT = 0.2, -0.6
+_MOST_STEPS, _STEP_LENGTHS = 30, (1, 0.5, 0.2, 0.05, 0.01)
+_OUTCOMES_FOR_A_STEP = 3_000
+_FLUKES = 1e-7  # their share of all outcomes, for each factor e in size
+_LEAST_GAIN = 0.2  # in the log-likelihood, which is far below what chance gives
 _LEAST_EXCESS = 1e-6
 _SLACK_OF_A_MEAN = 0.05  # by which the weights of the discounted means may readily miss 1
 
@@ -246,42 +253,96 @@ def _sums(tables: list[Array], weights: Array) -> list[Array]:
 
 
 def fitted_weights(signals: Signals, outcomes: WindowOutcomes) -> Array:
-    """The weights that maximise the penalised likelihood of the outcomes."""
-    from scipy.optimize import minimize
-    from scipy.special import digamma, gammaln
+    """The weights that maximise the penalised likelihood of the outcomes, by Fisher scoring."""
+    from scipy.linalg import solve_triangular
+    from scipy.optimize import nnls
 
-    counts = outcomes.credit > 0
-    y, exposure, credit = (values[counts] for values in outcomes)
-    tables = [np.stack([signal.values[counts] for signal in group], axis=-1) for group in signals]
-    defaults = default_weights(signals)
-    prior_sds = np.array([signal.prior_sd for group in signals for signal in group])
-    of_means = np.zeros((2, len(defaults)))
-    of_means[:, : 2 * MEANS] = np.repeat(np.eye(2), MEANS, axis=1)
-    log_factorials = gammaln(y + 1)
+    likelihood, weights = _Likelihood(signals, outcomes), default_weights(signals)
+    loss = likelihood.loss(weights)
+    for _ in range(_MOST_STEPS):
+        gradient, information = likelihood.slopes(weights)
+        # The least of the quadratic among positive weights is a problem of least squares.
+        root = np.linalg.cholesky(information).T
+        target = root @ (weights - _LEAST_WEIGHT) - solve_triangular(root, gradient, trans="T")
+        step = nnls(root, target, maxiter=100 * len(weights))[0] + _LEAST_WEIGHT - weights
+        for length in _STEP_LENGTHS:
+            if (gain := loss - likelihood.loss(weights + length * step)) > 0:
+                weights, loss = weights + length * step, loss - gain
+                break
+        if gain < _LEAST_GAIN:
+            break
+    return weights
 
-    def penalised(shifts: Array) -> tuple[float, Array]:
-        """The value to minimise, and its gradient. A shift counts in prior standard deviations."""
-        weights = defaults + shifts * prior_sds
-        mean, excess, uncertainty = _sums(tables, weights)
-        mu = np.maximum(mean * exposure, 1e-9)
-        d = excess + uncertainty * mu
+
+def _log_chances(y: Array, mu: Array, d: Array) -> Array:
+    """log P(y)."""
+    from scipy.special import betaln
+
+    r = mu / d
+    return np.asarray(y * np.log(d) - (r + y) * np.log1p(d) - betaln(r, y + 1) - np.log(r + y))
+
+
+def _log_fluke(y: Array) -> Array:
+    """The log of the chance of y as a fluke. All orders of magnitude are equally likely."""
+    return np.asarray(np.log(_FLUKES / (y + 1)))
+
+
+class _Likelihood:
+    """Of the outcomes that count, as a function of the weights."""
+
+    def __init__(self, signals: Signals, outcomes: WindowOutcomes) -> None:
+        counts = outcomes.credit > 0
+        self._y, self._exposure, self._credit = (values[counts] for values in outcomes)
+        self._tables = [np.stack([one.values[counts] for one in own], axis=-1) for own in signals]
+        self._defaults, self._log_fluke = default_weights(signals), _log_fluke(self._y)
+        of_means = np.zeros((2, len(self._defaults)))
+        of_means[:, : 2 * MEANS] = np.repeat(np.eye(2), MEANS, axis=1)
+        prior_sds = np.array([signal.prior_sd for group in signals for signal in group])
+        self._precision = np.diag(prior_sds**-2) + of_means.T @ of_means / _SLACK_OF_A_MEAN**2
+
+    def _law(self, weights: Array) -> tuple[Array, Array, Array]:
+        """μ, d and κ."""
+        mean, excess, uncertainty = _sums(self._tables, weights)
+        mu = np.maximum(mean * self._exposure, 1e-9)
+        return mu, excess + uncertainty * mu, uncertainty
+
+    def loss(self, weights: Array) -> float:
+        """The penalty less the log-likelihood."""
+        (mu, d, _), shift = self._law(weights), weights - self._defaults
+        logs = np.logaddexp(_log_chances(self._y, mu, d), self._log_fluke)
+        return float(shift @ self._precision @ shift / 2 - self._credit @ logs)
+
+    def slopes(self, weights: Array) -> tuple[Array, Array]:
+        """The gradient of the loss, and about its mean second derivatives."""
+        from scipy.special import digamma, expit
+
+        (mu, d, uncertainty), y = self._law(weights), self._y
+        credit = self._credit * expit(_log_chances(y, mu, d) - self._log_fluke)
         r = mu / d
-        log_growth = np.log1p(d)
-        logs = gammaln(y + r) - gammaln(r) - log_factorials - (r + y) * log_growth + y * np.log(d)
-        by_r = digamma(y + r) - digamma(r) - log_growth
+        by_r = digamma(y + r) - digamma(r) - np.log1p(d)
         by_d = credit * (y / d - (r + y) / (1 + d) - by_r * r / d)
         by_mu = credit * by_r / d + by_d * uncertainty
-        by_part = by_mu * exposure, by_d, by_d * mu
-        slopes = np.concatenate([by @ table for by, table in zip(by_part, tables, strict=True)])
-        bias = (of_means @ weights - 1) / _SLACK_OF_A_MEAN
-        value = (shifts @ shifts + bias @ bias) / 2 - credit @ logs
-        return value, shifts + (bias @ of_means / _SLACK_OF_A_MEAN - slopes) * prior_sds
+        parts = zip((by_mu * self._exposure, by_d, by_d * mu), self._tables, strict=True)
+        gradient = self._precision @ (weights - self._defaults)
+        gradient -= np.concatenate([by @ table for by, table in parts])
 
-    bounds = [(lowest, None) for lowest in (_LEAST_WEIGHT - defaults) / prior_sds]
-    options = {"maxiter": 60, "ftol": 1e-6}
-    start = np.zeros(len(defaults))
-    found = minimize(penalised, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return np.asarray(defaults + found.x * prior_sds)
+        # The second derivatives only scale the step, so a sample of the outcomes will do. They are
+        # those of a normal law, but that few sales tell little of how lumpy they are.
+        stride = len(y) // _OUTCOMES_FOR_A_STEP + 1
+        mu, d, uncertainty, credit, exposure, of_mean, of_excess, of_uncertainty = (
+            values[::stride]
+            for values in (mu, d, uncertainty, credit, self._exposure, *self._tables)
+        )
+        mu_slopes = of_mean * exposure[:, None]
+        d_slopes = np.hstack(
+            [mu_slopes * uncertainty[:, None], of_excess, of_uncertainty * mu[:, None]]
+        )
+        on_mu = stride * credit / (mu * (1 + d))
+        on_d = stride * credit / (2 * (1 + d) ** 2) * (1 + mu) / (1 + mu + d / 2)
+        information = self._precision + (d_slopes.T * on_d) @ d_slopes
+        means = slice(of_mean.shape[1])
+        information[means, means] += (mu_slopes.T * on_mu) @ mu_slopes
+        return gradient, information
 
 
 def tail_exponent(moments: list[Array], outcomes: WindowOutcomes) -> float:
@@ -292,7 +353,7 @@ def tail_exponent(moments: list[Array], outcomes: WindowOutcomes) -> float:
     a censored likelihood. A tail that is too short is left to the correction of the aim.
     """
     from scipy.optimize import minimize_scalar
-    from scipy.special import betainc, gammaln
+    from scipy.special import betainc
 
     counts = outcomes.credit > 0
     y, exposure, credit = (values[counts] for values in outcomes)
@@ -300,15 +361,18 @@ def tail_exponent(moments: list[Array], outcomes: WindowOutcomes) -> float:
     mu = np.maximum(mean * exposure, 1e-9)
     threshold = np.floor(mu + np.sqrt(mu * (1 + excess + uncertainty * mu)))
     is_high = y > threshold
+    # The low outcomes are many and dear, and a sample of them will do.
+    stride = len(y) // _OUTCOMES_FOR_A_STEP + 1
+    lows, highs = np.flatnonzero(~is_high)[::stride], np.flatnonzero(is_high)
+    low_credit = credit[lows] * credit[~is_high].sum() / max(credit[lows].sum(), 1e-300)
 
     def penalised(exponent: float) -> float:
         d = (excess + uncertainty * mu) * (1 + excess) ** exponent
         r = mu / d
-        high = gammaln(y + r) - gammaln(r) - (r + y) * np.log1p(d) + y * np.log(d)
-        low = np.log(np.maximum(betainc(r, threshold + 1, 1 / (1 + d)), 1e-300))
-        return float(
-            (exponent / _PRIOR_SD_OF_THE_TAIL) ** 2 / 2 - credit @ np.where(is_high, high, low)
-        )
+        high = np.logaddexp(_log_chances(y[highs], mu[highs], d[highs]), _log_fluke(y[highs]))
+        low = np.log(np.maximum(betainc(r[lows], threshold[lows] + 1, 1 / (1 + d[lows])), 1e-300))
+        penalty = (exponent / _PRIOR_SD_OF_THE_TAIL) ** 2 / 2
+        return float(penalty - credit[highs] @ high - low_credit @ low)
 
-    found = minimize_scalar(penalised, bounds=(-0.6, 0), options={"xatol": 0.01})
+    found = minimize_scalar(penalised, bounds=(_LEAST_EXPONENT, 0), options={"xatol": 0.02})
     return float(found.x)

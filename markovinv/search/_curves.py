@@ -127,15 +127,17 @@ class Curves:
         return Candidate(value, span, level)
 
     def at_all_levels(self, span: int, reach: int) -> dict[str, Array]:
-        """Stock, cost and 1 less each targeted service level, for S = 0, 1, …
+        """Position, stock, cost and 1 less each targeted service level, for S = 0, 1, …
 
         S goes on until even the lowest position is above `reach`.
         """
         shortfall = self.shortfall(span)
         costs = self._costs or Costs()
         tables = LevelTable(self.setting, -shortfall.largest, reach + shortfall.largest + 1)
-        terms = self._terms(shortfall, tables, self.needed(tables) | {"on_hand": tables.on_hand})
+        stocks = {"on_hand": tables.on_hand, "received": tables.received}
+        terms = self._terms(shortfall, tables, self.needed(tables) | stocks)
         means = {name: _means(terms[name], range(tables.highest + 1)) for name in terms}
+        means["position"] = np.arange(tables.highest + 1) - shortfall.mean
         orders = float(shortfall.ordered.sum())
         late_orders = means.get(CYCLE, np.zeros_like(means["on_hand"]))
         cost_per_review = costs.order * orders + costs.stockout * late_orders

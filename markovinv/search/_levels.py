@@ -68,6 +68,11 @@ class LevelTable:
         return self._average(self.setting.closing_demands, "leftover")
 
     @cached_property
+    def received(self) -> Array:
+        """E(y − D(L))⁺: the stock on hand just after the delivery."""
+        return self._average([self.setting.lead_demand], "leftover")
+
+    @cached_property
     def backorders(self) -> Array:
         """E(D(L + j) − y)⁺, averaged over j."""
         return self._average(self.setting.closing_demands, "loss")
@@ -100,7 +105,7 @@ class LevelTable:
 
         `costs` has the rates of `Costs`. For many items, each is a column.
         """
-        total = np.zeros(len(self.positions))
+        total = np.zeros(self.positions.shape[-1])
         if np.count_nonzero(costs.backorder):
             total = total + costs.backorder * self.backorders
         cost_if_unserved = costs.shortage * self.setting.demand_rate

@@ -6,14 +6,18 @@ import os
 import signal
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
+import threading
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import psutil
 import pytest
 from python_calamine import CalamineWorkbook
 
 import markovinv as mi
+from markovinv.catalog import _running
 from markovinv.catalog._running import Workers, WorkQueue
 
 HISTORIES = {f"item {n}": [n % 5, 3, n % 7] for n in range(40)}
@@ -169,3 +173,72 @@ def test_a_cluster_with_no_workers_says_that_it_waits(tmp_path):
             assert any("has no workers: waiting" in text for text in run.stderr)
             cluster.scale(1)
             assert run.communicate()[0].splitlines()[1].startswith("a,")
+
+
+@pytest.mark.parametrize("finished", [0, 3])
+def test_an_executor_that_cancels_its_futures_ends_the_run(finished):
+    class Cancelling(Executor):
+        submitted = 0
+
+        def submit(self, function, *arguments):
+            future, self.submitted = Future(), self.submitted + 1
+            if self.submitted <= finished:
+                future.set_result(function(*arguments))
+            else:
+                threading.Timer(0.01, future.cancel).start()
+            return future
+
+    items = [{"item": str(n), "mean": n + 1} for n in range(8)]
+    if not finished:
+        with pytest.raises(mi.InputError, match="the executor cancelled the work"):
+            mi.batch(items, fill_rate=0.9, executor=Cancelling())
+        return
+    plan = mi.batch(items, fill_rate=0.9, executor=Cancelling())
+    assert plan[:3] == mi.batch(items, fill_rate=0.9)[:3]
+    assert ["cancelled" in row["error"] for row in plan.failures] == [True] * 5
+
+
+def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
+    sizes = []
+    monkeypatch.setattr(_running, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(
+        _running,
+        "ProcessPoolExecutor",
+        lambda size, *_: sizes.append(size) or ThreadPoolExecutor(1),
+    )
+    items = [{"item": str(n), "mean": 2} for n in range(100)]
+    assert (mi.batch(items, fill_rate=0.9, workers=80).failures, sizes) == ([], [61])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["batch", "backtest"])
+def test_a_scheduler_that_goes_away_is_one_error(tmp_path, name):
+    rng = np.random.default_rng(0)
+    lines = [["Item", *(f"W{n}" for n in range(1, 61))]]
+    lines += [[f"P{n}", *rng.poisson(6, 60)] for n in range(600)]
+    (tmp_path / "s.csv").write_text("\n".join(",".join(map(str, line)) for line in lines))
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": tmp_path}
+    with subprocess.Popen([sys.executable, "-c", CLUSTER], **pipes) as cluster:
+        line = f"{name} s.csv --fill-rate 95% -L 3 --lost-sales -o out.csv --scheduler"
+        arguments = [*line.split(), cluster.stdout.readline().strip()]
+        run = subprocess.run([sys.executable, "-m", "markovinv", *arguments], timeout=90, **pipes)
+    assert (run.returncode > 0, "Traceback" in run.stderr) == (True, False)
+    (error,) = [line for line in run.stderr.splitlines() if line.startswith("error")]
+    assert "the Dask scheduler went away" in error
+    if name == "batch":
+        rows = list(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+        assert 0 < sum(bool(row["S"]) for row in rows) < len(rows) == 600
+
+
+# It ends abruptly once a few tasks are done.
+CLUSTER = """
+import os, time
+from distributed import LocalCluster
+options = dict(protocol="tcp", host="127.0.0.1", dashboard_address=None, processes=False)
+cluster = LocalCluster(n_workers=1, threads_per_worker=1, **options)
+print(cluster.scheduler_address, flush=True)
+began = time.time()
+while cluster.workers[0].state.executed_count < 6 and time.time() < began + 60:
+    time.sleep(0.02)
+os._exit(0)
+"""

@@ -6,10 +6,9 @@ import pytest
 import markovinv as mi
 from markovinv.catalog._question import Options
 from markovinv.catalog.planning._assortment import assortment_of
-from markovinv.catalog.planning._planner import levels_of
-from markovinv.catalog.planning._replay import replay
+from markovinv.catalog.planning._replay import levels_of, replay
 from markovinv.distributions import Fit
-from markovinv.files import Catalog, Item
+from markovinv.files import Catalog, Item, Reading
 
 ITEMS = [
     {"item": "milk", "mean": 4, "Shelf life": 2},
@@ -157,10 +156,10 @@ def test_the_replay_throws_away_what_expires(lost_sales):
         for i, (_, lead_time, m) in enumerate(cases)
     ]
     options = Options({"lead_time": 0, "review_period": 1}, fit=Fit.FORECAST, lost_sales=lost_sales)
-    assortment = assortment_of(Catalog("sales", items, None, []), options, None)
+    assortment = assortment_of(Catalog("sales", items, None, []), options, None, Reading())
     S = np.array([[case[0] for case in cases]])
     levels = levels_of(S - 1, S, S * 0 + 1, [None] * len(cases), np.arange(len(cases)))
-    tally = replay(assortment, {0: levels}, 40, 40, np.ones(len(cases)))
+    tally = replay(assortment, {0: levels}, 40, sales * 1.0, np.ones(len(cases)))
     shortages, stocks = zip(
         *(
             played(row, S, L, m or 999, lost_sales)

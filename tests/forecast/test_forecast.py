@@ -11,7 +11,6 @@ from scipy import stats
 
 import markovinv as mi
 from markovinv.forecast import ItemForecast, forecast
-from markovinv.forecast._forecast import gamma_nodes
 
 
 def made(history, cover=1, horizon=1, period=None, prices=None):
@@ -48,14 +47,6 @@ def test_a_forecast_with_no_doubt_is_independent_demand(policy):
     sure = mi.PeriodicReview(ItemForecast(2, 1.5, 0).distribution(), **timing).evaluate(policy)
     plain = mi.PeriodicReview(mi.negative_binomial(2, 5), **timing).evaluate(policy)
     assert sure.to_dict() == pytest.approx(plain.to_dict(), abs=1e-12)
-
-
-@pytest.mark.parametrize("variance", [0.01, 0.5, 3])
-def test_scenarios_have_the_moments_of_the_gamma_law(variance):
-    law = stats.gamma(1 / variance, scale=variance)
-    for power in range(6):
-        moment = sum(chance * level**power for chance, level in gamma_nodes(variance, 3))
-        assert moment == pytest.approx(law.moment(power))
 
 
 def test_the_interval_of_the_mean_covers_it():

@@ -9,9 +9,8 @@ import numpy as np
 from markovinv._errors import InputError
 from markovinv._messages import term, worded
 from markovinv._numbers import Array, flag, from_text, positive, proper_share, shown, whole_number
-from markovinv.catalog.planning._allocation import Frontier
-from markovinv.catalog.planning._curve import Curve
-from markovinv.catalog.planning._curves import Entry
+from markovinv.catalog.planning._allocation import MOST_PAIRS, Frontier
+from markovinv.catalog.planning._curve import Curve, Entry
 
 
 @dataclass(frozen=True)
@@ -22,13 +21,16 @@ class Aim:
     weight: str
     floor: float | None
     horizon: int | None
+    dynamic: bool = False
 
     def weights(self, values: Array) -> Array:
         """What a unit of each item's demand counts for in the fill rate."""
         return values if self.weight == "value" else np.ones(len(values))
 
 
-def read_aim(fill_rate: Any, budget: Any, each: Any, weight: Any, floor: Any, horizon: Any) -> Aim:
+def read_aim(
+    fill_rate: Any, budget: Any, each: Any, weight: Any, floor: Any, horizon: Any, dynamic: Any
+) -> Aim:
     budget, floor = from_text(budget), from_text(floor)
     if fill_rate is not None and budget is not None:
         raise InputError(worded("give a {fill_rate} or a {budget}, and not both"))
@@ -45,6 +47,7 @@ def read_aim(fill_rate: Any, budget: Any, each: Any, weight: Any, floor: Any, ho
         weight,
         proper_share("floor", floor) if floor else None,
         None if horizon is None else whole_number(term("horizon"), horizon, 1, 10_000),
+        flag("dynamic", dynamic),
     )
 
 
@@ -55,7 +58,10 @@ class Outcome(NamedTuple):
 
 
 class Offer:
-    """The curves of many items, end to end. A choice is an index into them."""
+    """The curves of many entries, end to end. A choice is an index into them.
+
+    `values` has that of a unit of each item. Totals are means over the horizon.
+    """
 
     def __init__(self, entries: list[Entry], curves: list[Curve], values: Array, aim: Aim) -> None:
         self._aim, self._entries = aim, entries
@@ -64,12 +70,14 @@ class Offer:
             np.concatenate([curve[column] for curve in curves]) for column in range(5)
         )
         self._means = np.array([entry.demand.mean for entry in entries])
-        weights = aim.weights(values)
+        values = values[[entry.item for entry in entries]]
+        shares = self._shares = np.array([entry.share for entry in entries])
+        weights = aim.weights(values) * shares
         self._demand = float(weights @ self._means)
         self._unserved = self._shortage * weights[self._owners]
-        self._value = self._on_hand * values[self._owners]
+        self._value = self._on_hand * (values * shares)[self._owners]
         self.has_costs = all(entry.brief.costs for entry in entries)
-        self._spend = cost if self.has_costs else self._value
+        self._spend = cost * shares[self._owners] if self.has_costs else self._value
         self.is_complete = all(curve.is_complete for curve in curves)
 
     def fill_rate(self, choices: Array) -> float:
@@ -77,6 +85,9 @@ class Offer:
 
     def stock_value(self, choices: Array) -> float:
         return float(self._value[choices].sum())
+
+    def on_hand(self, choices: Array) -> float:
+        return float(self._on_hand[choices] @ self._shares)
 
     @property
     def least(self) -> str:
@@ -89,6 +100,14 @@ class Offer:
         """Its shortage and its stock on hand."""
         return self._shortage.item(choice), self._on_hand.item(choice)
 
+    def misses(self, choices: Array) -> Array:
+        """The share of each entry's demand that is not served."""
+        return np.asarray(self._shortage[choices] / np.maximum(self._means, 1e-300))
+
+    def least_value_for(self, fill_rate: float) -> float:
+        """About the least stock value that gives this fill rate."""
+        return self.stock_value(self._to_serve.walk((1 - fill_rate) * self._demand))
+
     def quickly(self, fill_rate: float | None) -> Array:
         """By marginal analysis alone, and as near as can be if the aim is out of reach."""
         if self._aim.each and fill_rate:
@@ -96,14 +115,13 @@ class Offer:
         frontier, limit = self._problem(fill_rate)
         return frontier.walk(limit)
 
-    def best(self, fill_rate: float | None, share_of_budget: float = 1) -> Outcome:
+    def best(self, fill_rate: float | None, most_pairs: int = MOST_PAIRS) -> Outcome:
         if self._aim.each and fill_rate:
             return Outcome(self.for_each(fill_rate), 0)
         frontier, limit = self._problem(fill_rate)
-        limit *= share_of_budget
         if frontier.loads[-1] > limit * (1 + 1e-9):
             return Outcome(frontier.walk(limit), np.inf)
-        choices, bound = frontier.best(limit)
+        choices, bound = frontier.best(limit, most_pairs)
         spent = float((self._within_budget if self._aim.budget else self._spend)[choices].sum())
         return Outcome(choices, max(1 - bound / spent, 0) if spent > 0 else 0)
 
@@ -148,7 +166,7 @@ class Offer:
         """What is to be least: the cost where running short has a price, and else the shortage."""
         costs = [entry.brief.costs for entry in self._entries]
         is_priced = all(one and (one.backorder or one.shortage or one.stockout) for one in costs)
-        return self._spend if is_priced else self._unserved
+        return np.asarray(self._spend) if is_priced else self._unserved
 
     @cached_property
     def _to_afford(self) -> Frontier:

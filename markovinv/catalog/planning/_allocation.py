@@ -12,7 +12,8 @@ last step, and r ≥ 0 is by how much a choice exceeds its item's least spend + 
 for any selection, where the bound is the optimum if a step could be taken in part. So nothing beats
 the bound, and a better selection than the walk's has Σ r below the walk's gap. That leaves few
 choices, and dynamic programming over the undominated pairs of spend and load finds the best of
-them.
+them. It takes the items with the longest steps first, and drops each pair that could not be best
+even if the remaining items took their steps in part.
 """
 
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from markovinv._numbers import Array
 
 _ROUNDING = 1e-12
 _MOST_OPEN_ITEMS = 120
-_MOST_PAIRS = 4_000_000  # in all; past it, the least promising are dropped and nothing is proven
+MOST_PAIRS = 4_000_000  # in all; past it, the least promising are dropped and nothing is proven
 
 
 class Selection(NamedTuple):
@@ -44,6 +45,8 @@ class Frontier:
         extra, relief = np.diff(spend[hull])[steps], -np.diff(load[hull])[steps]
         order = np.argsort(extra / relief, kind="stable")
         self._ratios, self._step_owners = (extra / relief)[order], owners[hull[steps[order]]]
+        self._tails, self._heads = hull[steps[order]], hull[steps[order] + 1]
+        """The choice that each step starts from, and the one that it leads to."""
         self._free_steps = int(np.searchsorted(self._ratios, 0, "right"))
         last = hull[np.append(self._starts[1:], len(hull)) - 1]
         self.loads = np.concatenate([[load[last].sum()], relief[order][::-1]]).cumsum()[::-1]
@@ -52,7 +55,7 @@ class Frontier:
         """The choices after the first step that gets within the limit, or after the last."""
         return self._after(self._steps_to(limit))
 
-    def best(self, limit: float) -> Selection:
+    def best(self, limit: float, most_pairs: int = MOST_PAIRS) -> Selection:
         """The limit must be within reach. The bound equals the spend if the choices are optimal."""
         steps = self._steps_to(limit)
         choices = self._after(steps)
@@ -66,7 +69,9 @@ class Frontier:
         bound = min(float(least.sum()) - price * limit, spent)
         slack = limit * (1 + _ROUNDING) - float(self._load[choices].sum())
         gap = spent - bound + _ROUNDING * float(np.abs(least).sum())
-        better, is_optimal = self._improved(choices, worth - least[self._owners], gap, slack)
+        better, is_optimal = self._improved(
+            steps, worth - least[self._owners] <= gap, slack, most_pairs
+        )
         return Selection(better, float(self._spend[better].sum()) if is_optimal else bound)
 
     def _steps_to(self, limit: float) -> int:
@@ -78,36 +83,77 @@ class Frontier:
         return np.asarray(self._hull[self._starts + taken])
 
     def _improved(
-        self, choices: Array, excess: Array, gap: float, slack: float
+        self, steps: int, is_rival: Array, slack: float, most_pairs: int
     ) -> tuple[Array, bool]:
-        """Better choices if there are any, and whether all that could be better were tried."""
-        rivals = np.flatnonzero(excess <= gap)
-        rivals = rivals[rivals != choices[self._owners[rivals]]]
-        items = np.unique(self._owners[rivals]).tolist()
+        """Better choices than after these steps, if any, and whether all rivals were tried.
+
+        Spend and load count from those of the walk, whose load is `slack` below the limit.
+        """
+        choices = self._after(steps)
+        is_rival[choices] = False
+        rivals = np.flatnonzero(is_rival)
+        items = np.unique(self._owners[rivals])
         if len(items) > _MOST_OPEN_ITEMS:  # among so many, one step is small and so is the gap
             return choices, False
-        rivals = rivals[np.argsort(excess[rivals], kind="stable")]
-        is_exhaustive, room = True, _MOST_PAIRS // max(len(items), 1)
-        spend, load, regret, trail = np.zeros(1), np.zeros(1), np.zeros(1), []
-        for item in items:
+        is_rival[choices] = True
+        rest = self._open_steps(steps, is_rival, items)
+        longest = np.zeros(len(choices))
+        np.maximum.at(longest, rest.owners, rest.relief)
+        rounding = _ROUNDING * float(np.abs(self._spend[choices]).sum())
+        is_exhaustive, room = True, most_pairs // max(len(items), 1)
+        spend, load, best, trail = np.zeros(1), np.zeros(1), 0.0, []
+        for item in items[np.argsort(-longest[items], kind="stable")].tolist():
             own = np.append(choices[item], rivals[self._owners[rivals] == item])
-            if len(own) * len(spend) > room:
-                is_exhaustive, own = False, own[: max(room // len(spend), int(room**0.3))]
-            kept = np.argsort(regret, kind="stable")[: room // len(own)]
-            spend = np.add.outer(spend[kept], self._spend[own] - self._spend[own[0]]).ravel()
-            load = np.add.outer(load[kept], self._load[own] - self._load[own[0]]).ravel()
-            regret = np.add.outer(regret[kept], excess[own]).ravel()
-            alive = np.flatnonzero(regret <= gap)
+            if len(own) * len(spend) > room:  # the pairs are in the order of their promise
+                is_exhaustive, kept = False, max(room // len(own), 1)
+                spend, load = spend[:kept], load[:kept]
+            spend = np.add.outer(spend, self._spend[own] - self._spend[own[0]]).ravel()
+            load = np.add.outer(load, self._load[own] - self._load[own[0]]).ravel()
+            rest = _Steps(*(column[rest.owners != item] for column in rest))
+            least, enough = rest.spend_within(slack - load)
+            best = min(best, float((spend + enough).min(initial=0)))
+            alive = np.flatnonzero(spend + least <= best + rounding)
             alive = alive[_undominated(spend[alive], load[alive])]
-            spend, load, regret = spend[alive], load[alive], regret[alive]
-            trail.append((item, kept[alive // len(own)], own[alive % len(own)]))
-        better = choices.copy()
+            alive = alive[np.argsort((spend + least)[alive], kind="stable")]
+            spend, load = spend[alive], load[alive]
+            trail.append((item, alive // len(own), own[alive % len(own)]))
         savings = np.where(load <= slack, -spend, 0)
         if len(savings) and savings.max() > 0:
             place = int(savings.argmax())
             for item, parents, picks in reversed(trail):
-                better[item], place = picks[place], parents[place]
-        return better, is_exhaustive
+                choices[item], place = picks[place], parents[place]
+        return choices, is_exhaustive
+
+    def _open_steps(self, taken: int, is_rival: Array, items: Array) -> "_Steps":
+        """The steps of these items that start or end at a rival, and that are not free."""
+        is_near = (is_rival[self._tails] | is_rival[self._heads]) & np.isin(
+            self._step_owners, items
+        )
+        steps = self._free_steps + np.flatnonzero(is_near[self._free_steps :])
+        tails, heads = self._tails[steps], self._heads[steps]
+        extra, relief = (
+            self._spend[heads] - self._spend[tails],
+            self._load[tails] - self._load[heads],
+        )
+        return _Steps(self._step_owners[steps], extra, relief, steps < taken)
+
+
+class _Steps(NamedTuple):
+    """Steps of marginal analysis, in their order."""
+
+    owners: Array
+    extra: Array
+    relief: Array
+    is_taken: Array
+    """Whether the walk took it."""
+
+    def spend_within(self, slack: Array) -> tuple[Array, Array]:
+        """The spend that adds at most this load: with one step in part, and with whole ones."""
+        spends = np.append(0, self.extra.cumsum()) - self.extra @ self.is_taken
+        reliefs = np.append(0, self.relief.cumsum()) - self.relief @ self.is_taken
+        rounding = _ROUNDING * (reliefs[-1] - reliefs[0])
+        least = np.interp(-slack - rounding, reliefs, spends, right=np.inf)
+        return least, np.append(spends, np.inf)[np.searchsorted(reliefs, rounding - slack)]
 
 
 def _undominated(spend: Array, load: Array) -> Array:

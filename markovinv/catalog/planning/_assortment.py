@@ -5,22 +5,24 @@ not a whole number of those. It is then a day, say, and the demand of a period i
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from markovinv._errors import InputError, MarkovInvError
 from markovinv._numbers import Array, finite_number, non_negative_numbers
-from markovinv.catalog._fitting import aligned_histories
+from markovinv.catalog._fitting import demand_history
 from markovinv.catalog._question import Options, Question, question_of, whole_shelf_life
 from markovinv.catalog.planning._steps import TimeSteps, lead_time_in_steps, listed_times, steps_for
 from markovinv.distributions import Fit, poisson
-from markovinv.files import COST_ROLES, LOT_ROLES, SHARE_ROLES, Catalog, Item
-from markovinv.inventory import TARGETS, Costs, Policy
+from markovinv.files import COST_ROLES, LOT_ROLES, SHARE_ROLES, Catalog, Item, Reading, aligned
+from markovinv.forecast import exceptional
+from markovinv.inventory import TARGETS, BaseStock, Costs, Policy
 from markovinv.search import Family
 
 _OF_THE_QUESTION = ("s", "S", *LOT_ROLES, *COST_ROLES, *SHARE_ROLES)
+_BASE_STOCK = Family(BaseStock, 1, 1, None)
 _NO_FLOOR = 1e-300  # stands in for a target, so that every item gets a family to search
 
 
@@ -43,13 +45,24 @@ class ItemTerms(NamedTuple):
         """A floor would bury money in stock for a demand that is only guessed from other items."""
         return self._replace(floors={}, is_unsold=True)
 
+    def plain(self) -> "ItemTerms":
+        """Under base stock, with no costs, floors or shelf life."""
+        return self._replace(family=_BASE_STOCK, costs=None, floors={}, shelf_life=None)
+
     @property
     def lead_times(self) -> dict[Any, float]:
         return self.lead_time if isinstance(self.lead_time, dict) else {self.lead_time: 1.0}
 
     @property
     def mean_lead_time(self) -> float:
-        return float(sum(time * chance for time, chance in self.lead_times.items()))
+        if not isinstance(self.lead_time, dict):
+            return float(self.lead_time)
+        return float(sum(time * chance for time, chance in self.lead_time.items()))
+
+    @property
+    def cover(self) -> float:
+        """The protection interval, L + R."""
+        return self.mean_lead_time + self.review_period
 
 
 @dataclass(frozen=True)
@@ -61,15 +74,31 @@ class Assortment:
     values: Array
     """Of one unit."""
     history: Array | None
-    """None where demand is taken as known."""
+    """The demand, with the periods that sold out completed. None where demand is taken as known."""
+    sales: Array | None
+    """As recorded, to tell which orders are exceptional. None where all are kept."""
     known_from: Array
     """The first date at which a planner would have had the item."""
     period: str | None
     steps: TimeSteps
     options: Options
+    records_stock_outs: bool
+    """Whether the files would have told of a period that sold out."""
+    _exceptions: dict[int, tuple[Array, Array]] = field(default_factory=dict)
 
     def known_at(self, date: int) -> Array:
         return np.flatnonzero(self.known_from <= date)
+
+    def set_aside_at(self, date: int) -> Array:
+        """Whether each cell of the history before this date would have been exceptional then."""
+        is_aside, known = np.zeros((len(self.items), date), bool), self.known_at(date)
+        if self.sales is None or not len(known):
+            return is_aside
+        if date not in self._exceptions:
+            rows, periods = np.nonzero(exceptional(self.sales[known, :date], self.period))
+            self._exceptions[date] = known[rows], periods
+        is_aside[self._exceptions[date]] = True
+        return is_aside
 
     @property
     def today(self) -> int:
@@ -77,7 +106,9 @@ class Assortment:
         return 0 if self.history is None else int(self.history.shape[1])
 
 
-def assortment_of(catalog: Catalog, options: Options, floor: float | None) -> Assortment:
+def assortment_of(
+    catalog: Catalog, options: Options, floor: float | None, reading: Reading
+) -> Assortment:
     """An item with a fault gets its `error`, and is left out."""
     givens = {id(item): options.defaults | item.parameters for item in catalog.items}
     times = (time for given in givens.values() for time in listed_times(given))
@@ -101,7 +132,11 @@ def assortment_of(catalog: Catalog, options: Options, floor: float | None) -> As
         first = catalog.items[0]
         raise InputError(f"no item can be planned. The first is {first.name!r}: {first.error}")
     is_forecast = options.fit is Fit.FORECAST and items[0].series is not None
-    history = aligned_histories(items) if is_forecast else None
+    history = sales = None
+    if is_forecast:
+        history = demand_history(items, catalog.period)
+    if is_forecast and not reading.keep_exceptional:
+        sales = aligned([item.sales for item in items])
     if is_forecast and options.issue != "fifo" and any(brief.shelf_life for brief in briefs):
         raise InputError(
             "a plan from a forecast is replayed with the oldest units sold first. For LIFO use "
@@ -112,7 +147,18 @@ def assortment_of(catalog: Catalog, options: Options, floor: float | None) -> As
         is_news = history > 0 if catalog.is_log else ~np.isnan(history)
         known_from = np.where(is_news.any(axis=1), is_news.argmax(axis=1) + 1, history.shape[1])
     values = unit_values(items, catalog.notes)
-    return Assortment(items, briefs, values, history, known_from, catalog.period, steps, options)
+    return Assortment(
+        items,
+        briefs,
+        values,
+        history,
+        sales,
+        known_from,
+        catalog.period,
+        steps,
+        options,
+        catalog.records_stock_outs,
+    )
 
 
 def unit_values(items: list[Item], notes: list[str]) -> Array:

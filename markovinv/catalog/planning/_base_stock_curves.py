@@ -1,25 +1,20 @@
-"""The curves of base stock with backorders, for thousands of items at once.
+"""The search's table of levels, for thousands of forecasts at once.
 
-With leftover(n, S) = E(S − D(n))⁺, and E(D(n) − S)⁺ = leftover(n, S) − S + n·m,
-
-    on hand  = the mean of leftover(L + j, S) over j = 1 … R
-    shortage = m − (leftover(L, S) − leftover(L + R, S)) / R.
-
-D(n) is the negative binomial of `ItemForecast`. A random lead time mixes these over L.
+`LevelTable` prices base stock from the demand D(n) of a few intervals. Here D(n) is the negative
+binomial of `ItemForecast`, with a row for each item. A random lead time mixes it over n.
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from markovinv._numbers import Array
-from markovinv.forecast import Forecast
+from markovinv.distributions import many_leftovers
+from markovinv.search import LevelTable
 
-_CELLS_AT_ONCE = 1 << 17  # which stay in the cache
-_LOG_OF_UNDERFLOW = -600
-_RECURRENCES_PER_FORMULA = 24  # levels that cost as much as one in closed form
+_CELLS_AT_ONCE = 1 << 16  # which stay in the cache
 
 
 class Detail(NamedTuple):
@@ -33,80 +28,65 @@ class Detail(NamedTuple):
     """Of the R steps between deliveries, at which stock is measured."""
 
 
-class DeliveryTimes(NamedTuple):
-    """A row for each item."""
+class ManyItems(NamedTuple):
+    """Each array has an entry or a row for each item."""
 
+    mean: Array
+    excess: Array
+    uncertainty: Array
     lead_times: Array
     chances: Array
     reviews: Array
 
-    @property
-    def longest(self) -> Array:
-        return np.asarray(self.lead_times.max(axis=1) + self.reviews)
+    def of(self, items: Array) -> "ManyItems":
+        return ManyItems(*(column[items] for column in self))
+
+    def moments(self, periods: Array) -> tuple[Array, Array]:
+        """The mean of D(periods), and the θ for which its variance is mean·(1 + θ)."""
+        mean = self.mean * periods
+        return mean, self.excess + self.uncertainty * mean
 
 
-class CurveBlock(NamedTuple):
-    """The tables have a row for each of `items`, and a column for each level."""
-
-    items: Array
-    levels: Array
-    shortage: Array
-    on_hand: Array
-
-
-def highest_levels(demand: Forecast, periods: Array, tail: float) -> Array:
+def highest_levels(items: ManyItems, tail: float) -> Array:
     """From the gamma law with the same moments, weighted by size as unserved demand is."""
     from scipy.special import gammainccinv
 
-    mean = demand.mean * periods
-    dispersion = 1 + demand.excess + demand.uncertainty * mean
-    highest = np.ceil(dispersion * gammainccinv(mean / dispersion + 1, tail))
+    mean, theta = items.moments(items.lead_times.max(axis=1) + items.reviews)
+    highest = np.ceil((1 + theta) * gammainccinv(mean / (1 + theta) + 1, tail))
     return np.asarray(np.where(mean > 0, highest, 0).astype(int))
 
 
-def base_stock_blocks(
-    demand: Forecast, timing: DeliveryTimes, highest: Array, detail: Detail
-) -> Iterator[CurveBlock]:
-    """Each item's levels run from 0 to at least its `highest`."""
-    widths = _rounded_up(highest + 1)
-    # The recurrence passes every level, and starts from a P(D = 0) that a float must hold.
-    is_vast = widths > _RECURRENCES_PER_FORMULA * detail.most_levels
-    is_vast |= _log_zero(demand, timing.longest) < _LOG_OF_UNDERFLOW
-    widths[is_vast] = np.minimum(widths[is_vast], detail.most_levels + 1)
-    kinds = np.column_stack([widths, timing.reviews, is_vast])
-    for kind in np.unique(kinds, axis=0):
-        (width, review, vast), alike = kind.tolist(), np.flatnonzero((kinds == kind).all(axis=1))
-        parts = min(len(alike) * width // _CELLS_AT_ONCE + 1, len(alike))
-        for items in np.array_split(alike, parts):
-            part, lead_times = demand.of(items), timing.lead_times[items]
-            levels = np.tile(np.arange(width), (len(items), 1))
-            if width > detail.most_levels:
-                levels = _spread_levels(
-                    part, lead_times.min(axis=1), highest[items], detail.most_levels
-                )
-            leftover = partial(_in_closed_form if vast else _by_recurrence, part, levels)
-            served, on_hand = np.zeros((2, *levels.shape))
-            for time, chance in zip(lead_times.T, timing.chances[items].T[:, :, None], strict=True):
-                if chance.any():
-                    last = leftover(time + review)
-                    served += chance * (leftover(time) - last) / review
-                    for elapsed, weight in _measuring_times(review, detail.most_times):
-                        on_hand += (
-                            weight * chance * (last if review == 1 else leftover(time + elapsed))
-                        )
-            yield CurveBlock(items, levels, np.maximum(part.mean[:, None] - served, 0), on_hand)
+def level_tables(
+    items: ManyItems, highest: Array, detail: Detail
+) -> Iterator[tuple[Array, LevelTable]]:
+    """Groups of items, each with its table. The levels run from 0 to at least `highest`."""
+    widths = np.minimum(_rounded_up(highest + 1), detail.most_levels + 1)
+    is_spread = widths > detail.most_levels
+    reach = np.where(is_spread, _rounded_up(highest + 1), widths)
+    kinds = reach * (int(items.reviews.max()) + 1) + items.reviews
+    for kind in np.unique(kinds):
+        alike = np.flatnonzero(kinds == kind)
+        parts = min(len(alike) * reach[alike[0]] // _CELLS_AT_ONCE + 1, len(alike))
+        for rows in np.array_split(alike, parts):
+            part = items.of(rows)
+            levels = np.tile(np.arange(widths[rows[0]]), (len(rows), 1))
+            if is_spread[rows[0]]:
+                levels = _spread_levels(part, highest[rows], detail.most_levels)
+            table = LevelTable(_Intervals(part, levels, detail.most_times), 0, int(levels.max()))
+            table.positions = levels
+            yield rows, table
 
 
 def _rounded_up(sizes: Array) -> Array:
-    """To 4, 6, 8, 12, 16, 24 and so on, so that few blocks waste little."""
+    """To 4, 6, 8, 12, 16, 24 and so on, so that few groups waste little."""
     power = 2 ** np.ceil(np.log2(np.maximum(sizes, 4))).astype(int)
     return np.asarray(np.where((4 * sizes <= 3 * power) & (power > 4), 3 * power // 4, power))
 
 
-def _spread_levels(demand: Forecast, shortest: Array, highest: Array, count: int) -> Array:
+def _spread_levels(items: ManyItems, highest: Array, count: int) -> Array:
     """0, and then ever wider apart from where next to nothing is served."""
-    mean, scale = _mean_and_scale(demand, shortest)
-    lowest = np.maximum(mean - 6 * np.sqrt(mean * (1 + scale)), 0).astype(int)
+    mean, theta = items.moments(items.lead_times.min(axis=1))
+    lowest = np.maximum(mean - 6 * np.sqrt(mean * (1 + theta)), 0).astype(int)[:, None]
     places = np.arange(count)
     beyond = np.maximum(highest[:, None] - lowest - count + 1, 0)
     levels = lowest + places + (beyond * (places / (count - 1)) ** 2).round().astype(int)
@@ -114,37 +94,58 @@ def _spread_levels(demand: Forecast, shortest: Array, highest: Array, count: int
     return np.asarray(levels)
 
 
-def _mean_and_scale(demand: Forecast, periods: Array) -> tuple[Array, Array]:
-    """Of D(periods), as columns. Its variance is mean·(1 + scale)."""
-    mean = demand.mean * periods
-    return mean[:, None], np.maximum(demand.excess + demand.uncertainty * mean, 1e-15)[:, None]
+class _Total:
+    """The demand of the lead time and some more periods, as `LevelTable` reads it.
+
+    `elapsed` has each number of more periods, with its weight.
+    """
+
+    def __init__(self, items: ManyItems, levels: Array, elapsed: list[tuple[float, float]]) -> None:
+        self._items, self._levels = items, levels
+        self._parts = [
+            (lead_time + more, weight * chance[:, None])
+            for lead_time, chance in zip(items.lead_times.T, items.chances.T, strict=True)
+            for more, weight in elapsed
+            if chance.any()
+        ]
+        periods = sum(time[:, None] * weight for time, weight in self._parts)
+        self.mean = items.mean[:, None] * periods
+
+    def head(self, end: int) -> "_Total":
+        return self
+
+    def leftover(self, levels: Array) -> Array:
+        return self._leftover
+
+    def loss(self, levels: Array) -> Array:
+        return np.asarray(self._leftover - levels + self.mean)
+
+    @cached_property
+    def _leftover(self) -> Array:
+        tables = (
+            weight * many_leftovers(*self._items.moments(time), self._levels)
+            for time, weight in self._parts
+        )
+        return np.asarray(sum(tables))
 
 
-def _log_zero(demand: Forecast, periods: Array) -> Array:
-    mean, scale = _mean_and_scale(demand, periods)
-    return np.asarray(-mean / scale * np.log1p(scale))[:, 0]
+class _Intervals:
+    """The `Demands` of items that share a review period."""
+
+    def __init__(self, items: ManyItems, levels: Array, most_times: int) -> None:
+        review = int(items.reviews[0])
+        # An item with no demand has only the level 0, and must not divide by its mean.
+        self.demand_rate = np.maximum(items.mean[:, None], 1e-300)
+        self.review_demand = _Mean(self.demand_rate * review)
+        self.lead_demand = _Total(items, levels, [(0, 1)])
+        self.protection_demand = _Total(items, levels, [(review, 1)])
+        self.closing_demands = [self.protection_demand]
+        if review > 1:
+            self.closing_demands = [_Total(items, levels, _measuring_times(review, most_times))]
 
 
-def _by_recurrence(demand: Forecast, levels: Array, periods: Array) -> Array:
-    """P(k + 1) = P(k)·(mean + k·scale) / ((k + 1)(1 + scale)), summed twice."""
-    mean, scale = _mean_and_scale(demand, periods)
-    k = np.arange(levels.max() - 1)
-    table = np.zeros((len(levels), levels.max() + 1))
-    table[:, 1] = np.exp(_log_zero(demand, periods))
-    table[:, 2:] = (mean + k * scale) / (1 + scale) / (k + 1)
-    np.cumprod(table[:, 1:], axis=1, out=table[:, 1:])
-    return np.take_along_axis(table.cumsum(axis=1).cumsum(axis=1), levels, 1)
-
-
-def _in_closed_form(demand: Forecast, levels: Array, periods: Array) -> Array:
-    """S·P(D < S) − mean·P(D′ < S − 1), where D′ has one more in its size."""
-    from scipy.special import betainc
-
-    mean, scale = _mean_and_scale(demand, periods)
-    size, odds = np.maximum(mean / scale, 1e-300), scale / (1 + scale)
-    below = 1 - betainc(np.maximum(levels, 1), size, odds)
-    shifted = (levels > 1) * (1 - betainc(np.maximum(levels - 1, 1), size + 1, odds))
-    return np.asarray(np.maximum(levels * below - mean * shifted, 0))
+class _Mean(NamedTuple):
+    mean: Array
 
 
 def _measuring_times(review: int, most: int) -> list[tuple[float, float]]:

@@ -5,9 +5,16 @@ target, the forecast promised more than that, or less. This bias is measured in 
 
     bias = logit(promised) − logit(delivered),
 
-and the next plan aims that much higher. The plans differ by chance too, so the bias is shrunk by
-τ²/(τ² + se²), where se is its standard error. A plan aims lower than its target only by what is
-left after taking off two standard errors.
+and the next plan aims that much higher. Four things keep the correction from chasing the past:
+
+- A plan from a short history errs more than today's will. So each plan counts by the square of the
+  history that it had.
+- Some demand, such as a new item's first, is missed at any aim, and would drive the aim ever
+  higher. So the bias is never much more than that of the plans that aimed at the target itself.
+- The plans differ by chance too, so the bias is shrunk by τ²/(τ² + se²), where se is its standard
+  error. One or two plans move no aim.
+- A plan aims lower than its target only by what is left after taking off a standard error, or
+  after more than one if the plans are few.
 """
 
 import math
@@ -19,7 +26,10 @@ from markovinv._numbers import Array
 
 SHIFTS = np.array([-1, -0.75, -0.5, -0.3, -0.15, 0, 0.15, 0.3, 0.5, 0.75, 1, 1.3, 1.6, 2, 2.5])
 """The rungs of the ladder, in log-odds above the target."""
-_USUAL_BIAS = 0.7  # τ
+_MOST_STRETCH = 1.3
+_USUAL_BIAS = 1.0  # τ
+_FEWEST_PLANS = 3
+_ONE_OFFS = 2
 _LEAST_SPREAD = 0.2
 _MOST_MODESTY = 4  # no shortage at all would have infinite log-odds
 
@@ -56,25 +66,41 @@ def delivered(demand: Array, shortage: Array) -> Delivered:
     return Delivered(1 - miss, math.sqrt(variance) / (miss * (1 - miss)), plans)
 
 
-def bias_of(promised: Array, demand: Array, shortage: Array, target: float | None) -> float:
-    """`promised` and `shortage` have a row for each plan, and a column for each rung."""
-    if not demand.any():
+def bias_of(
+    dates: Array, promised: Array, demand: Array, shortage: Array, target: float | None
+) -> float:
+    """`promised` and `shortage` have a row for each of the `dates`, and a column for each rung."""
+    plans = np.count_nonzero(demand)
+    if plans < _FEWEST_PLANS:
         return 0.0
+    recency = (dates / dates.max()) ** 2
+    demand, shortage = demand * recency, shortage * recency[:, None]
     results = [delivered(demand, column) for column in shortage.T]
-    enough = [rung for rung, one in enumerate(results) if one.fill_rate >= (target or 0)]
-    rung = enough[0] if enough else len(results) - 1
-    promises = demand @ promised / demand.sum()
-    if target and enough and rung:  # the target was crossed between two rungs
-        crossing = [results[rung - 1].fill_rate, results[rung].fill_rate]
-        bias = logit(float(np.interp(target, crossing, promises[rung - 1 : rung + 1]))) - logit(
-            target
-        )
-    else:
-        bias = max(logit(promises[rung]) - logit(results[rung].fill_rate), -_MOST_MODESTY)
-    error = min(results[max(rung - 1, 0)].trusted_error, 2 * _USUAL_BIAS)
+    deliveries = np.array([logit(one.fill_rate) for one in results])
+    promises = np.array([logit(share) for share in demand @ promised / demand.sum()])
+    biases = np.maximum(promises - deliveries, -_MOST_MODESTY)
+    bias, rung = float(biases[0]), 0
+    if target:
+        reached = np.maximum.accumulate(deliveries)
+        rung = max(int(np.searchsorted(reached, logit(target))) - 1, 0)
+        at_crossing = np.interp(logit(target), reached, biases)
+        at_target = np.interp(logit(target), np.maximum.accumulate(promises), biases)
+        bias = math.copysign(min(abs(at_crossing), _MOST_STRETCH * abs(at_target)), at_crossing)
+    error = min(results[rung].trusted_error, 2 * _USUAL_BIAS)
     if bias < 0:
-        bias = min(bias + 2 * error, 0)
+        bias = min(bias + error * (plans + 2) / (plans - 1), 0)
     return bias * _USUAL_BIAS**2 / (_USUAL_BIAS**2 + error**2)
+
+
+def recurring(orders: Array) -> Array:
+    """What each of these exceptional orders counts for in the bias.
+
+    A catalogue that keeps meeting such orders must aim higher for them. One or two prove nothing of
+    that, so none counts for more than the third largest.
+    """
+    if len(orders) <= _ONE_OFFS:
+        return np.zeros(len(orders))
+    return np.asarray(np.minimum(orders, np.sort(orders)[-_ONE_OFFS - 1]))
 
 
 def logit(share: float) -> float:

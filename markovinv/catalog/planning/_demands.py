@@ -11,7 +11,7 @@ from markovinv.catalog._fitting import fit_item
 from markovinv.catalog._question import Options
 from markovinv.catalog.planning._assortment import Assortment, ItemTerms
 from markovinv.distributions import Distribution, Fit, fit_moments, from_moments, geometric
-from markovinv.forecast import Forecast, ItemForecast, forecast
+from markovinv.forecast import Forecast, ItemForecast, Lessons, forecast, lessons_of
 from markovinv.inventory import ContinuousReview, PeriodicReview, System, changed_system
 
 
@@ -29,17 +29,39 @@ class Known:
 
 
 Demand: TypeAlias = ItemForecast | Known
+_LONG_HISTORY = 32  # periods
 
 
-def forecast_at(assortment: Assortment, date: int, horizon: int) -> tuple[Array, Forecast]:
-    """The items that were known then, and their forecast from the history before it alone."""
-    assert assortment.history is not None
-    known, steps = assortment.known_at(date), assortment.steps.per_period
-    briefs = [assortment.briefs[index] for index in known.tolist()]
-    cover = np.array([brief.mean_lead_time + brief.review_period for brief in briefs]) / steps
-    history, values = assortment.history[known, :date], assortment.values[known]
-    found = forecast(history, cover, horizon, assortment.period, values)
-    return known, Forecast(found.mean / steps, found.excess, found.uncertainty, found.seasons)
+class Forecaster:
+    """The forecast at any date, from the history before it alone.
+
+    Learning the weights of a forecast is most of its work, and they change slowly. So before the
+    date `careful_from`, they are learned anew only when a long history has grown by about a fifth.
+    """
+
+    def __init__(self, assortment: Assortment, horizon: int) -> None:
+        self._assortment, self._horizon = assortment, horizon
+        covers = np.array([brief.cover for brief in assortment.briefs])
+        self._covers = covers / assortment.steps.per_period
+        self.careful_from = assortment.today
+        self._lessons: dict[int, Lessons | None] = {}
+
+    def at(self, date: int) -> tuple[Array, Forecast]:
+        """The items that were known then, and their forecast."""
+        learned_at, lessons = date - date % 2 ** max(date.bit_length() - 3, 0), None
+        if _LONG_HISTORY <= date < self.careful_from:
+            if learned_at not in self._lessons:
+                self._lessons[learned_at] = lessons_of(*self._arguments(learned_at))
+            lessons = self._lessons[learned_at]
+        found = forecast(*self._arguments(date), lessons)
+        return self._assortment.known_at(date), found.in_steps(self._assortment.steps.per_period)
+
+    def _arguments(self, date: int) -> tuple[Array, Array, int, str | None, Array]:
+        assortment, known = self._assortment, self._assortment.known_at(date)
+        assert assortment.history is not None
+        history = np.where(assortment.set_aside_at(date), np.nan, assortment.history[:, :date])
+        prices = assortment.values[known]
+        return history[known], self._covers[known], self._horizon, assortment.period, prices
 
 
 def known_demands(assortment: Assortment) -> dict[int, Known]:
@@ -74,24 +96,27 @@ def as_moments(demand: Demand) -> ItemForecast | None:
 
 
 def system_of(demand: Demand, brief: ItemTerms, options: Options) -> System:
-    """A forecast gets backorders whatever the options say: lost sales need its scenarios."""
-    lost_sales = options.lost_sales and isinstance(demand, Known)
+    """As if the stock kept."""
     if options.continuous:
         return _continuous(demand, brief, options.lost_sales)
-    return periodic(demand.distribution(), brief, lost_sales)
+    if options.lost_sales:
+        return _periodic(_independent(demand, brief), brief, lost_sales=True)
+    return _periodic(demand.distribution(), brief, lost_sales=False)
 
 
 def perishable(demand: Demand, brief: ItemTerms, options: Options) -> PeriodicReview:
-    """A chain needs independent periods, so a forecast is matched in its variance over L + R."""
-    if isinstance(demand, ItemForecast):
-        law = demand.as_independent(brief.mean_lead_time + brief.review_period)
-    else:
-        law = demand.distribution()
-    keeps = periodic(law, brief, options.lost_sales)
+    keeps = _periodic(_independent(demand, brief), brief, options.lost_sales)
     return changed_system(keeps, shelf_life=brief.shelf_life, issue=options.issue)
 
 
-def periodic(demand: Distribution, brief: ItemTerms, lost_sales: bool) -> PeriodicReview:
+def _independent(demand: Demand, brief: ItemTerms) -> Distribution:
+    """A chain needs independent periods, so a forecast is matched in its variance over L + R."""
+    if isinstance(demand, ItemForecast):
+        return demand.as_independent(brief.cover)
+    return demand.distribution()
+
+
+def _periodic(demand: Distribution, brief: ItemTerms, lost_sales: bool) -> PeriodicReview:
     timing = {"lead_time": brief.lead_time, "review_period": brief.review_period}
     return PeriodicReview(demand, lost_sales=lost_sales, **timing)
 

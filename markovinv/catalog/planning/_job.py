@@ -8,6 +8,7 @@ import numpy as np
 from markovinv._errors import InputError
 from markovinv._messages import term, worded
 from markovinv._numbers import whole_number
+from markovinv.catalog._order_sheet import OrderList
 from markovinv.catalog._question import Options, in_periods_of
 from markovinv.catalog._results import Backtest, Plan
 from markovinv.catalog._rows import Row, failed_row, on_estimates, without_unused
@@ -15,6 +16,7 @@ from markovinv.catalog._running import ItemsDone, Workers
 from markovinv.catalog.planning._aim import Aim
 from markovinv.catalog.planning._assortment import Assortment, assortment_of
 from markovinv.catalog.planning._meter import CURVES, RIVALS, ROWS, Meter
+from markovinv.catalog.planning._orders import Orders, doubt_of_orders
 from markovinv.catalog.planning._past import Trial, own_trials, results_of, rival_trials
 from markovinv.catalog.planning._plan_rows import COLUMNS, OPTIONAL_COLUMNS
 from markovinv.catalog.planning._planner import Planner
@@ -22,6 +24,7 @@ from markovinv.catalog.planning._summary import (
     as_simulated,
     cautions_on,
     interval_of,
+    on_the_demand_replayed,
     remarks_on,
     summary_of,
 )
@@ -38,12 +41,16 @@ class Job:
     ) -> None:
         options = in_periods_of(catalog, options, reading)
         _check_aim(catalog, options, aim)
-        self._catalog, self._inputs = catalog, inputs
-        self._assortment = assortment_of(catalog, options, aim.floor)
+        self._catalog, self._inputs, self._accepted = catalog, inputs, reading.accept
+        self._assortment = assortment_of(catalog, options, aim.floor, reading)
         _check_costs(self._assortment)
         self._planner = Planner(self._assortment, aim)
         self.notes = catalog.all_notes()
         """Those on the reading, which are known before the work."""
+
+    @property
+    def knows_stock(self) -> bool:
+        return any(item.position is not None for item in self._assortment.items)
 
     def backtest(self, start: Any, workers: Workers, progress: ItemsDone | None) -> Backtest:
         planner, today = self._planner, self._assortment.today
@@ -56,6 +63,7 @@ class Job:
         dates = list(
             range(whole_number(term("start"), start, least, today - 1), today, planner.horizon)
         )
+        planner.forecaster.careful_from = dates[0]
         meter = self._prepare(dates, RIVALS * len(dates), workers, progress)
         past = self._replayed(dates, True, workers, meter)
         if past is None:
@@ -72,18 +80,32 @@ class Job:
         meter = self._prepare(dates, rest, workers, progress)
         past = self._replayed(dates, with_rivals, workers, meter) if dates else None
         today = Today(planner, workers, meter.stage(CURVES))
-        rows = self._rows(today.figures(workers, meter.stage(ROWS)))
-        summary = summary_of(rows, planner)
-        summary |= today.totals(summary)
+        figures = today.figures(workers, meter.stage(ROWS))
+        orders = today.orders()
+        self._add_orders(figures, orders)
+        rows = self._rows(figures)
+        summary = summary_of(rows, planner) | today.totals()
         summary |= interval_of(summary["fill_rate"], past)
         summary |= as_simulated(rows, planner)
         notes = [*self.notes, *cautions_on(self._assortment, past), *remarks_on(summary, past)]
+        notes += on_the_demand_replayed(self._assortment, dates[0]) if past else []
         notes += map(Headline, filter(None, [on_estimates(rows)]))
-        for doubt in self._catalog.doubts:
-            _restate_as_orders(doubt, today)
         plan = Plan(rows, notes, self._inputs, self._catalog.warnings())
         plan.summary, plan.curve, plan.backtest = summary, today.curve(), past
+        plan.schedule = orders.schedule(planner.horizon) if planner.aim.dynamic else None
+        plan._order_list = OrderList(self._catalog.items, rows, self._assortment.steps.name)
         return plan
+
+    def _add_orders(self, figures: dict[int, Row], orders: Orders) -> None:
+        """To the rows and to the doubts."""
+        for index, units in orders.today.items():
+            if "position" in figures[index]:
+                figures[index]["order_now"] = units
+        for doubt in self._catalog.doubts:
+            _restate_as_orders(doubt, orders)
+        if large := doubt_of_orders(self._assortment, figures):
+            self._catalog.doubts.append(large)
+            self._catalog.accept(self._accepted)
 
     def _prepare(
         self, dates: list[int], rest: int, workers: Workers, progress: ItemsDone | None
@@ -130,15 +152,16 @@ class Job:
             notes.append(
                 Caution(f"no plan could be made, and so none is replayed, for {some_of(left_out)}")
             )
+        notes += on_the_demand_replayed(self._assortment, dates[0])
         if with_rivals and self._planner.aim.budget:
             notes.append("the other methods know no budget, and aim at the plan's fill rate")
         doubts = self._catalog.warnings()
         return Backtest(rows, by_plan, self.notes + notes, self._inputs, doubts) if rows else None
 
 
-def _restate_as_orders(doubt: Doubt, today: Today) -> None:
+def _restate_as_orders(doubt: Doubt, orders: Orders) -> None:
     """Where another reading would change only positions, say what it would do to today's orders."""
-    if changes := [change for change in today.changes_in_orders(doubt.positions) if change]:
+    if changes := orders.changes_at(doubt.positions):
         side = "more" if sum(changes) > 0 else "fewer"
         doubt.size = abs(sum(changes))
         units = counted(abs(sum(changes)), "unit")
@@ -149,6 +172,10 @@ def _restate_as_orders(doubt: Doubt, today: Today) -> None:
 
 
 def _check_aim(catalog: Catalog, options: Options, aim: Aim) -> None:
+    if aim.dynamic and options.continuous:
+        raise InputError(
+            worded("{dynamic} gives a level for each period, and needs periodic review")
+        )
     roles = {role for item in catalog.items for role in item.parameters}
     roles |= {name for name, value in options.defaults.items() if value}
     asking = {*TARGETS, "target", "backorder_cost", "shortage_cost", "stockout_cost"}

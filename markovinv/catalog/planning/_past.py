@@ -11,8 +11,8 @@ from markovinv.catalog._rows import Row, batch_run, failed_row
 from markovinv.catalog._running import ItemsDone, Workers
 from markovinv.catalog.planning._assortment import Assortment
 from markovinv.catalog.planning._calibration import delivered
-from markovinv.catalog.planning._planner import Planner, levels_of
-from markovinv.catalog.planning._replay import PlannedLevels, replay
+from markovinv.catalog.planning._planner import Planner
+from markovinv.catalog.planning._replay import PlannedLevels, levels_of, replay
 from markovinv.catalog.planning._steps import lead_time_in_steps
 from markovinv.distributions import Fit
 from markovinv.files import Item
@@ -61,16 +61,15 @@ def rival_trials(
 
 def _as_batch_saw(assortment: Assortment, index: int, date: int) -> Item:
     """With its history up to the date, and its times in whole periods."""
-    assert assortment.history is not None
     item = assortment.items[index]
     given = assortment.options.defaults | item.parameters
     times = {
         "lead_time": lead_time_in_steps(given["lead_time"], 0, 1, False),
         "review_period": math.ceil(given["review_period"]),
     }
-    return replace(
-        item, series=assortment.history[index, :date], parameters=item.parameters | times
-    )
+    assert item.series is not None
+    seen = max(len(item.series) - (assortment.today - date), 0)
+    return replace(item, series=item.series[:seen], parameters=item.parameters | times)
 
 
 def _trial(planner: Planner, planned: Array, rows: list[Row], prefix: str, promise: str) -> Trial:
@@ -92,10 +91,11 @@ def results_of(
 ) -> tuple[list[Row], list[Row]]:
     """A row for each method, and one for each method and date."""
     assortment, rows, by_plan = planner.assortment, [], []
+    assert assortment.history is not None
     for method, own in trials.items():
         plans = {date: trial.levels for date, trial in zip(dates, own, strict=True)}
-        tally = replay(assortment, plans, planner.horizon, assortment.today, planner.weights)
-        demand, shortage = tally.demand, tally.shortage[:, 0]
+        tally = replay(assortment, plans, planner.horizon, assortment.history, planner.weights)
+        demand, shortage = tally.demand.sum(axis=1), tally.shortage.sum(axis=(1, 2))
         if not demand.any():
             continue
         result = delivered(demand, shortage)

@@ -6,6 +6,7 @@ waste. Without a tolerance, those whose chains are too large are not offered.
 
 import itertools
 import math
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from markovinv._messages import term
 from markovinv._numbers import Array
 from markovinv.catalog._rows import MOST_STATES, Treatment, is_hardly_wasted, treatment
 from markovinv.catalog.planning._assortment import ItemTerms
-from markovinv.catalog.planning._curve import Curve
+from markovinv.catalog.planning._curve import Curve, Entry
 from markovinv.catalog.planning._level_by_level import LevelByLevel
 from markovinv.core import Tolerance
 from markovinv.inventory import Costs, PeriodicReview
@@ -26,6 +27,15 @@ _ENOUGH = 1e-4  # the share of demand unserved, past which higher levels are not
 _USEFUL_FILL_RATE = 0.9
 _MOST_WASTE_PER_SALE = 100  # past which only an item's own floor is worth more stock
 _PATIENCE = 5  # levels that gain nothing, besides one lot
+_LEAST_GAIN, _LEAST_NEEDED_GAIN = 0.01, 0.001  # shares of the shortage
+
+
+class _Ending(Enum):
+    """Why no higher levels are offered."""
+
+    FLAT = auto()
+    WASTEFUL = auto()
+    TOO_LARGE = auto()
 
 
 def check_within_reach(system: PeriodicReview, brief: ItemTerms) -> None:
@@ -45,47 +55,53 @@ def _too_large() -> TooLargeError:
 
 
 def with_shelf_life(
-    curve: Curve, system: PeriodicReview, brief: ItemTerms, tolerance: Tolerance, is_rough: bool
+    curve: Curve, system: PeriodicReview, entry: Entry, tolerance: Tolerance, is_rough: bool
 ) -> Curve:
     is_kept = is_hardly_wasted(system, curve.level)
     if is_kept.all():
         return curve
     points = list(zip(*(column[is_kept].tolist() for column in curve[:5]), strict=True))
-    is_cut = False
+    endings = set()
     for span in np.unique(curve.span).tolist():
         doubtful = np.flatnonzero((curve.span == span) & ~is_kept)
         if len(doubtful):
-            found, is_too_large = _evaluated(curve, doubtful, system, brief, tolerance, is_rough)
-            points, is_cut = points + found, is_cut or is_too_large
+            found, ending = _evaluated(curve, doubtful, system, entry, tolerance, is_rough)
+            points += found
+            endings.add(ending)
     most_served = 1 - min((point[2] for point in points), default=math.inf) / system.demand.mean
-    if is_cut and most_served < _USEFUL_FILL_RATE:
+    if _Ending.TOO_LARGE in endings and most_served < _USEFUL_FILL_RATE:
         raise _too_large()
     span, level, shortage, on_hand, cost = np.array(sorted(points)).reshape(-1, 5).T
-    return Curve(span.astype(int), level.astype(int), shortage, on_hand, cost, False)
+    stops_short = bool(endings - {_Ending.FLAT})
+    return Curve(span.astype(int), level.astype(int), shortage, on_hand, cost, False, stops_short)
 
 
 def _evaluated(
     curve: Curve,
     indices: Array,
     system: PeriodicReview,
-    brief: ItemTerms,
+    entry: Entry,
     tolerance: Tolerance,
     is_rough: bool,
-) -> tuple[list[tuple[Any, ...]], bool]:
-    """The points of one lot size, from the lowest of these on. And whether size cut them short."""
-    span, mean = curve.span.item(indices[0]), system.demand.mean
+) -> tuple[list[tuple[Any, ...]], _Ending]:
+    """The points of one lot size, from the lowest of these on, and why they end."""
+    span, mean, brief = curve.span.item(indices[0]), system.demand.mean, entry.brief
     as_if_it_kept = {curve.level.item(index): index for index in indices.tolist()}
     costs = deciding_costs(brief.costs or Costs(), system.lost_sales, perishes=True)
     goal, points = Goal(costs, brief.floors), list[tuple[Any, ...]]()
     levels = LevelByLevel(system, brief.family, span, goal, tolerance, is_rough)
     least_shortage, its_waste, best_level = math.inf, 0.0, min(as_if_it_kept)
+    shortage = math.inf
     for level in itertools.count(best_level):
-        if least_shortage <= _ENOUGH * mean or level > best_level + span + _PATIENCE:
+        if (
+            least_shortage <= min(_ENOUGH, 1 - entry.wanted) * mean
+            or level > best_level + span + _PATIENCE
+        ):
             break
         policy = brief.family.policy(span, level)
         how = treatment(system, policy, _ROUGH_STATES if is_rough else MOST_STATES)
         if how is Treatment.TOO_LARGE and not tolerance.error:
-            return points, True
+            return points, _Ending.TOO_LARGE
         waste = 0.0
         if how is not Treatment.LEFT_OUT:
             found = levels.at(level)
@@ -100,6 +116,9 @@ def _evaluated(
         points += [point] * is_met
         shortage = point[2]
         is_worth_it = least_shortage - shortage > (waste - its_waste) / _MOST_WASTE_PER_SALE
-        if shortage < 0.99 * least_shortage and (is_worth_it or not is_met):
+        is_needed = not is_met or least_shortage > (1 - entry.wanted) * mean
+        least_gain = _LEAST_NEEDED_GAIN if is_needed else _LEAST_GAIN
+        if shortage < (1 - least_gain) * least_shortage and (is_worth_it or is_needed):
             least_shortage, its_waste, best_level = shortage, waste, level
-    return points, False
+    is_flat = shortage >= (1 - _LEAST_NEEDED_GAIN) * least_shortage
+    return points, _Ending.FLAT if is_flat else _Ending.WASTEFUL

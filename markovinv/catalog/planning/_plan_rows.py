@@ -1,4 +1,4 @@
-"""One row of a plan for each item: its policy, what that gives, and what to order today."""
+"""One row of a plan for each item: its policy, and what that gives."""
 
 import math
 from collections.abc import Iterator
@@ -16,18 +16,20 @@ from markovinv.catalog._rows import (
     treatment,
     waste_left_out,
 )
-from markovinv.catalog.planning._curves import Entry
-from markovinv.catalog.planning._demands import Known, periodic, perishable, system_of
-from markovinv.catalog.planning._mixture import DemandScenarios
+from markovinv.catalog.planning._curve import Entry
+from markovinv.catalog.planning._demands import Known, perishable, system_of
 from markovinv.forecast import ItemForecast
 from markovinv.inventory import (
     ESTIMATE_COLUMNS,
     Policy,
     System,
+    estimate_columns,
+    evaluate_in_floats,
     policy_fields,
     setting_of,
 )
 
+_EXACT_BUDGET = 25_000  # for the chain of a forecast, where an estimate would be quicker
 _VALUED = (*RESULT, "stock_value")
 _OF_TODAY = ("position", "order_now", "stockout_risk")
 OPTIONAL_COLUMNS = (
@@ -66,7 +68,8 @@ def figures_of(decisions: list[Decision], options: Options) -> Iterator[Row]:
 
 
 def _fill(row: Row, decision: Decision, options: Options) -> None:
-    (demand, brief, _), policy, value, position, (shortage, on_hand) = decision
+    entry, policy, value, position, (shortage, on_hand) = decision
+    demand, brief = entry.demand, entry.brief
     system = system_of(demand, brief, options)
     row |= {
         "fit": demand.family if isinstance(demand, Known) else "forecast",
@@ -79,16 +82,18 @@ def _fill(row: Row, decision: Decision, options: Options) -> None:
     }
     if isinstance(demand, ItemForecast):
         row["mean_low"], row["mean_high"] = demand.interval(0.9)
+        if not options.continuous:  # a chain's own periods are independent, and vary more
+            row["variance"] = demand.mean * (1 + demand.matched(1).excess)
     whole = None if position is None else math.floor(position)
     if whole is not None:
-        row |= {"position": whole, "order_now": policy.order_quantity(whole)}
+        row["position"] = whole
     try:
         row |= _valued(decision, "", policy, system, options, row["notes"])
     except TooLargeError:  # its curve skips levels, and so reaches further than a table does
         if options.lost_sales and not options.tolerance.error:
             raise
-        if options.lost_sales and not system.lost_sales:
-            row["notes"].append("its figures are those of backorders")
+        if options.lost_sales:
+            row["notes"].append("its figures are approximate")
         row |= policy_fields(policy) | {
             "fill_rate": 1 - shortage / demand.mean,
             "shortage": shortage,
@@ -114,21 +119,20 @@ def _valued(
     options: Options,
     notes: list[str],
 ) -> Row:
-    demand, brief, _ = decision.entry
-    scenarios: list[tuple[float, System]] = [(1, system)]
+    demand, brief = decision.entry.demand, decision.entry.brief
     ageing = perishable(demand, brief, options) if brief.shelf_life else None
-    is_followed = ageing and treatment(ageing, policy) is not Treatment.LEFT_OUT
-    if ageing and is_followed:
-        scenarios = [(1, ageing)]
-    elif options.lost_sales and not system.lost_sales and isinstance(demand, ItemForecast):
-        scenarios = [(chance, periodic(law, brief, True)) for chance, law in demand.scenarios()]
+    if ageing and treatment(ageing, policy) is not Treatment.LEFT_OUT:
+        system = ageing
     tolerance = options.tolerance
     if isinstance(demand, ItemForecast):  # whose own error dwarfs that of the lesser measures
-        tolerance = replace(tolerance, measures=("fill_rate", "on_hand", *brief.floors))
-    mixture = DemandScenarios(scenarios, policy, brief.costs, tolerance)
-    figures: Row = policy_fields(policy) | mixture.figures()
+        measures = ("fill_rate", "on_hand", *brief.floors)
+        budget = min(tolerance.exact_budget, _EXACT_BUDGET)
+        tolerance = replace(tolerance, measures=measures, exact_budget=budget)
+    result = evaluate_in_floats(system, policy, tolerance, brief.costs)
+    figures: Row = policy_fields(policy) | {name: vars(result)[name] for name in result._names}
+    figures["cost"] = brief.costs and result.cost(brief.costs)
     figures["stock_value"] = figures["on_hand"] * decision.value
-    if ageing and not is_followed:
+    if ageing and system is not ageing:
         figures["waste"] = waste_left_out(ageing, policy, notes)
     named = {prefix + name: figure for name, figure in figures.items()}
-    return named | as_estimate(prefix, mixture.estimate_columns(), mixture.doubt, notes)
+    return named | as_estimate(prefix, estimate_columns(result, brief.costs), result._doubt, notes)

@@ -1,6 +1,7 @@
 """The plan at any date: forecast, draw the curves, correct the aim by the past, and allocate."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -10,11 +11,13 @@ from markovinv._numbers import Array
 from markovinv.catalog._running import ItemsDone, Workers, WorkQueue
 from markovinv.catalog.planning._aim import Aim, Offer
 from markovinv.catalog.planning._assortment import Assortment
-from markovinv.catalog.planning._calibration import SHIFTS, bias_of, shifted
-from markovinv.catalog.planning._curves import Entry, curves_of, rough
-from markovinv.catalog.planning._demands import forecast_at
-from markovinv.catalog.planning._replay import PlannedLevels, replay
-from markovinv.forecast import Forecast
+from markovinv.catalog.planning._calibration import SHIFTS, bias_of, recurring, shifted
+from markovinv.catalog.planning._curve import Curve, Entry
+from markovinv.catalog.planning._curves import curves_of, rough
+from markovinv.catalog.planning._demands import Forecaster
+from markovinv.catalog.planning._lost_sales import ComingDemand
+from markovinv.catalog.planning._replay import PlannedLevels, ReplayTotals, levels_of, replay
+from markovinv.forecast import Forecast, ItemForecast
 from markovinv.inventory import FixedQuantity
 
 LEAST_HISTORY = 6
@@ -22,8 +25,9 @@ LEAST_HISTORY = 6
 _HORIZONS = {"day": 28, "week": 4}
 _PAST_ITEM_PLANS = 20_000  # items times plans, which bounds the work of one correction
 _FEWEST_PLANS, _MOST_PLANS = 4, 24
-_FEW_ITEMS = 30  # for which one step of marginal analysis may overshoot the aim by much
-_NO_CAP = 10**15
+_FEW_ENTRIES = 30  # for which one step of marginal analysis may overshoot the aim by much
+_PAIRS_OF_A_PAST_PLAN = 20_000  # which prove a small plan best, and leave a large one very near
+_SAME_MEAN = 0.005  # windows whose means differ by a smaller share get one level
 
 
 class Ladder(NamedTuple):
@@ -39,45 +43,85 @@ class Planner:
         self.assortment, self.aim = assortment, aim
         self.horizon = aim.horizon or _HORIZONS.get(assortment.period or "", 1)
         self.weights = aim.weights(assortment.values)
+        self.forecaster = Forecaster(assortment, self.horizon)
         # Only a target can be aimed above, and no item is to get less than its own.
         self.shifts = SHIFTS[SHIFTS >= 0] if aim.each else SHIFTS
         self.shifts = self.shifts if aim.fill_rate else np.zeros(1)
+        self._lead_times = np.array([brief.mean_lead_time for brief in assortment.briefs])
         self._ladders: dict[int, Ladder] = {}
+        self._outcomes: dict[int, ReplayTotals] = {}
+
+    # The past plans, and the correction that they teach
 
     def dates_before(self, date: int) -> list[int]:
         """Those of the last few plans whose outcome is known by then."""
-        assortment = self.assortment
-        known = assortment.known_at(date).tolist()
-        if assortment.history is None or assortment.options.continuous or not known:
+        assortment, known = self.assortment, self.assortment.known_at(date)
+        if assortment.history is None or assortment.options.continuous or not len(known):
             return []
         count = min(max(_PAST_ITEM_PLANS // len(known), _FEWEST_PLANS), _MOST_PLANS)
-        lead_times = [assortment.briefs[index].mean_lead_time for index in known]
-        undecided = int(np.median(lead_times)) // assortment.steps.per_period // self.horizon
+        lead_time = int(np.median(self._lead_times[known])) // assortment.steps.per_period
+        undecided = lead_time // self.horizon
         earliest = max(date / 3, LEAST_HISTORY, assortment.known_from.min())
         dates = [one for one in range(date - self.horizon, 0, -self.horizon) if one >= earliest]
         return dates[min(undecided, max(len(dates) - count, 0)) :][:count][::-1]
 
     def needed_for(self, dates: list[int]) -> list[int]:
-        """These dates, and those that their corrections rest on."""
-        return sorted({*dates, *(one for date in dates for one in self.dates_before(date))})
+        """These dates, and back to the first that their corrections rest on."""
+        if not dates:
+            return []
+        first = min(dates[:1] + [one for date in dates for one in self.dates_before(date)])
+        return list(range(first, dates[-1] + 1, self.horizon))
 
     def prepare(self, dates: list[int], workers: Workers, progress: ItemsDone | None) -> None:
+        """Make the plans of these dates, and find the exceptional orders that followed them."""
+        assortment = self.assortment
+        if not dates or assortment.history is None:
+            return
         run = WorkQueue(dates, partial(_ladders_at, self), largest_chunk=1)
-        self._ladders = (
-            dict(zip(dates, run.results(workers, progress), strict=True)) if dates else {}
-        )
+        self._ladders = dict(zip(dates, run.results(workers, progress), strict=True))
+        is_aside = np.zeros(assortment.history.shape, bool)
+        for start in range(dates[0], assortment.today, self.horizon):
+            stop = min(
+                start + self.horizon, assortment.today
+            )  # it is judged by what was known then
+            is_aside[:, start:stop] = assortment.set_aside_at(stop)[:, start:]
+        self._ordinary = np.where(is_aside, np.nan, assortment.history)
+        items, self._aside_at = np.nonzero(is_aside)
+        self._aside_units = assortment.history[is_aside] * self.weights[items]
 
     def bias(self, date: int) -> float:
         """Of the forecast's fill rate, from the prepared plans before this date alone."""
-        ladders = {one: self._ladders[one] for one in self.dates_before(date)}
-        if not ladders:
+        if not (dates := self.dates_before(date)):
             return 0.0
-        plans = {one: ladder.levels for one, ladder in ladders.items()}
-        tally = replay(self.assortment, plans, self.horizon, date, self.weights)
-        promised = np.array([ladder.promised for ladder in ladders.values()])
-        bias = bias_of(promised, tally.demand, tally.shortage, self.aim.fill_rate)
+        first = dates[0]
+        if date < self.forecaster.careful_from:  # neighbouring dates may share one replay
+            first -= (first - min(self._ladders)) % (self.horizon * max(len(dates) // 3, 1))
+        outcomes, plans = self._replayed_from(first), (np.array(dates) - first) // self.horizon
+        demand = outcomes.demand[plans, : date - first].sum(axis=1)
+        shortage = outcomes.shortage[plans, : date - first].sum(axis=1)
+
+        owners = (self._aside_at - dates[0]) // self.horizon
+        is_within = (owners >= 0) & (owners < len(dates))
+        missed = np.bincount(owners[is_within], recurring(self._aside_units[is_within]), len(dates))
+        missed = missed * (demand > 0)
+        promised = np.array([self._ladders[one].promised for one in dates])
+        demand, shortage = demand + missed, shortage + missed[:, None]
+        bias = bias_of(np.array(dates), promised, demand, shortage, self.aim.fill_rate)
         # Demand that is spread evenly over the steps is easier to serve than the real one.
         return max(bias, 0) if self.assortment.steps.per_period > 1 else bias
+
+    def _replayed_from(self, first: int) -> ReplayTotals:
+        """All rungs of the plans from this date on, as levels, and without exceptional orders.
+
+        An earlier start would not do: what slow items keep of old plans' stock flatters later ones.
+        """
+        if first not in self._outcomes:
+            dates = [date for date in self._ladders if date >= first][: 2 * _MOST_PLANS]
+            plans = {date: self._ladders[date].levels._replace(coming=None) for date in dates}
+            self._outcomes[first] = replay(
+                self.assortment, plans, self.horizon, self._ordinary, self.weights
+            )
+        return self._outcomes[first]
 
     def rung(self, bias: float) -> int:
         return int(np.abs(self.shifts - bias).argmin())
@@ -96,47 +140,102 @@ class Planner:
         rung = self.rung(bias)
         return ladder.levels.variant(rung), self.expected(float(ladder.promised[rung]), bias)
 
-    def entries(self, date: int, known: Array, forecast: Forecast) -> list[Entry]:
+    # One date's plan
+
+    def entries(self, known: Array, forecast: Forecast, date: int, is_dynamic: bool) -> list[Entry]:
+        """One for each item, or if `is_dynamic` one for each of the means that its windows have."""
         assert self.assortment.history is not None
-        has_sold = np.count_nonzero(self.assortment.history[known, :date] > 0, axis=1)
-        briefs = (self.assortment.briefs[index] for index in known.tolist())
-        return [
-            Entry(forecast[place], brief if has_sold[place] else brief.as_unsold())
-            for place, brief in enumerate(briefs)
-        ]
+        is_sale = (self.assortment.history[:, :date] > 0) & ~self.assortment.set_aside_at(date)
+        has_sold, entries = np.asarray(is_sale.any(axis=1)), []
+        logs = np.log(forecast.window_means + 1e-300)
+        grades = ((logs - logs[:, :1]) / _SAME_MEAN).round().tolist() if is_dynamic else []
+        for place, item in enumerate(known.tolist()):
+            brief = self.assortment.briefs[item]
+            if not has_sold.item(item):
+                brief = brief.as_unsold()
+            if not is_dynamic:
+                entries.append(Entry(item, forecast[place], brief))
+                continue
+            alike = defaultdict(list)
+            for ahead, grade in enumerate(grades[place]):
+                alike[grade].append(ahead)
+            spread = forecast.excess.item(place), forecast.window_uncertainty.item(place)
+            for periods in alike.values():
+                demand = ItemForecast(forecast.window_means.item(place, periods[0]), *spread)
+                share = len(periods) / self.horizon
+                entries.append(Entry(item, demand, brief, tuple(periods), share))
+        return entries
 
     def ladder_at(self, date: int) -> Ladder:
         assortment = self.assortment
-        known, forecast = forecast_at(assortment, date, self.horizon)
-        entries = self.entries(date, known, forecast)
-        curves = list(curves_of(entries, assortment.options, rough(len(entries))))
-        usable = {place: one for place, one in enumerate(curves) if not isinstance(one, str)}
-        span, level = np.ones((2, len(self.shifts), len(assortment.items)), dtype=int)
-        items, promised = known[list(usable)], np.zeros(len(self.shifts))
-        if usable:
-            entries = [entries[place] for place in usable]
-            offer = Offer(entries, list(usable.values()), assortment.values[items], self.aim)
-            for rung in range(len(self.shifts)):
-                aim = self.aim_at(rung)
-                choices = (
-                    offer.best(aim).choices if len(items) <= _FEW_ITEMS else offer.quickly(aim)
-                )
-                span[rung, items], level[rung, items] = offer.span[choices], offer.level[choices]
-                promised[rung] = offer.fill_rate(choices)
-        families = [brief.family for brief in assortment.briefs]
+        known, forecast = self.forecaster.at(date)
+        entries = self.entries(known, forecast, date, self.aim.dynamic)
+        drawn = curves_of(entries, assortment.options, rough(len(entries)))
+        entries, curves, _ = usable(entries, list(drawn))
+        if not entries:
+            return Ladder(self.levels(entries, None, []), np.zeros(len(self.shifts)))
+        offer = Offer(entries, curves, assortment.values, self.aim)
+        aims = [self.aim_at(rung) for rung in range(len(self.shifts))]
+        if len(entries) <= _FEW_ENTRIES:
+            choices = [offer.best(aim, _PAIRS_OF_A_PAST_PLAN).choices for aim in aims]
+        else:
+            choices = [offer.quickly(aim) for aim in aims]
+        means = np.zeros((forecast.period_means.shape[1], len(assortment.items)))
+        means[:, known] = forecast.period_means.T
+        levels = self.levels(entries, offer, choices)._replace(coming=self.coming(entries, means))
+        return Ladder(levels, np.array([offer.fill_rate(own) for own in choices]))
+
+    def levels(
+        self, entries: list[Entry], offer: Offer | None, choices: list[Array]
+    ) -> PlannedLevels:
+        """The plan that has a variant for each of the `choices`."""
+        families = [brief.family for brief in self.assortment.briefs]
+        periods = self.horizon if self.aim.dynamic else 1
+        shape = periods, len(choices) or len(self.shifts), len(families)
+        span, level, miss = np.ones(shape, int), np.zeros(shape, int), np.zeros(shape, np.float32)
+        cells = [(n, ahead, one.item) for n, one in enumerate(entries) for ahead in one.periods]
+        owners, aheads, items = np.array(cells, dtype=int).reshape(-1, 3).T
+        for variant, chosen in enumerate(choices):
+            assert offer is not None
+            span[aheads, variant, items] = offer.span[chosen[owners]]
+            level[aheads, variant, items] = offer.level[chosen[owners]]
+            miss[aheads, variant, items] = offer.misses(chosen)[owners]
         is_batch = np.array([family.kind is FixedQuantity for family in families])
         pack = np.where(is_batch, span, [family.pack for family in families])
         caps = [family.max_order for family in families]
-        return Ladder(levels_of(level - span, level, pack, caps, items), promised)
+        return levels_of(level - span, level, pack, caps, items)._replace(miss=miss)
+
+    def coming(self, entries: list[Entry], means: Array | None) -> ComingDemand | None:
+        """What an order by the stock that will be left needs, if orders go by that.
+
+        `means` has the forecast by step and item, unless demand is known.
+        """
+        briefs = self.assortment.briefs
+        if not (self.aim.dynamic and self.assortment.options.lost_sales):
+            return None
+        # The ages of a perishable's stock are not known, so it is not projected.
+        lead_times = self._lead_times.astype(int) * [not brief.shelf_life for brief in briefs]
+        reviews = np.array([brief.review_period for brief in briefs])
+        steps = self.horizon * self.assortment.steps.per_period + lead_times.max()
+        table, excess, laws = np.zeros((steps, len(briefs))), np.zeros(len(briefs)), {}
+        if means is not None:
+            table[: len(means)] = means[:steps]
+        for entry in (one for one in entries if 0 in one.periods):
+            if isinstance(entry.demand, ItemForecast):
+                excess[entry.item] = entry.demand.matched(entry.brief.cover).excess
+            else:
+                table[:, entry.item], laws[entry.item] = entry.demand.mean, entry.demand
+        return ComingDemand(table, excess, lead_times, reviews, laws)
 
 
-def levels_of(
-    s: Array, S: Array, pack: Array, caps: Iterable[int | None], items: Array
-) -> PlannedLevels:
-    """Only `items` are planned."""
-    is_planned = np.zeros(S.shape[1], dtype=bool)
-    is_planned[items] = True
-    return PlannedLevels(s, S, pack, np.array([cap or _NO_CAP for cap in caps]), is_planned)
+def usable(
+    entries: list[Entry], drawn: list[Curve | str]
+) -> tuple[list[Entry], list[Curve], dict[int, str]]:
+    """The entries of the items that have all their curves, the curves, and the others' faults."""
+    pairs = list(zip(entries, drawn, strict=True))
+    faults = {entry.item: curve for entry, curve in pairs if isinstance(curve, str)}
+    sound = [(x, curve) for x, curve in pairs if isinstance(curve, Curve) and x.item not in faults]
+    return [entry for entry, _ in sound], [curve for _, curve in sound], faults
 
 
 def _ladders_at(planner: Planner, dates: list[int]) -> Iterator[Ladder]:

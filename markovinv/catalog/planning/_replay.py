@@ -1,202 +1,200 @@
 """Playing plans through the demand that really followed them.
 
+What a step does to the stock is `ItemModel.step`, whose draw of demand reads the history. This
+module adds the orders under way. An item with a random lead time is played once for each lead time,
+and each play counts by its chance.
+
 An item starts with S on hand when it is first planned, and its first L steps do not count. A new
 plan changes the levels at the next review, and stock above a lowered level is used up, not
 returned. What happens in a step is put down to the plan that was in force a lead time earlier.
 
-With backorders, the net stock before the demand of step t + L is the position after step t's review
-less the demand in between, so only positions need following. A random lead time mixes that over L.
-With lost sales or a shelf life the orders under way are followed too. The oldest units are sold
-first, so no more than the deliveries of the last m − 1 steps outlive a step.
-
-Several variants of each plan are played at once: the arrays of levels have a row for each.
+Several variants of each plan are played at once.
 """
 
-import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from markovinv._numbers import Array
+from markovinv._numbers import Array, grouped_by
 from markovinv.catalog.planning._assortment import Assortment
+from markovinv.catalog.planning._lost_sales import ComingDemand, projected_orders
+from markovinv.catalog.planning._shelves import Shelves
 from markovinv.inventory import order_sizes
+
+_NO_CAP = 10**15
+_CELLS_AT_ONCE = 1 << 22  # of the orders under way
+_PATHS = 64  # of demand, from which a past review projects its stock
 
 
 class PlannedLevels(NamedTuple):
-    """One plan. `s`, `S` and `pack` have a row for each variant, and a column for each item."""
+    """One plan. `s`, `S` and `pack` are by period ahead, variant and item.
+
+    The levels of the last period hold until the next plan, so a static plan has just one.
+    """
 
     s: Array
     S: Array
     pack: Array
     max_order: Array
     is_planned: Array
+    coming: ComingDemand | None = None
+    """Given if orders go by the stock that will be left. `miss` is then shaped like `S`."""
+    miss: Array | None = None
 
     def variant(self, row: int) -> "PlannedLevels":
-        rows = slice(row, row + 1)
-        return self._replace(s=self.s[rows], S=self.S[rows], pack=self.pack[rows])
+        rows = np.s_[:, row : row + 1]
+        miss = None if self.miss is None else self.miss[rows]
+        return self._replace(s=self.s[rows], S=self.S[rows], pack=self.pack[rows], miss=miss)
+
+
+def levels_of(
+    s: Array, S: Array, pack: Array, caps: Iterable[int | None], items: Array
+) -> PlannedLevels:
+    """Only `items` are planned. The arrays may lack their leading axes."""
+    s, S, pack = (np.array(table, ndmin=3) for table in (s, S, pack))
+    is_planned = np.zeros(S.shape[-1], dtype=bool)
+    is_planned[items] = True
+    return PlannedLevels(s, S, pack, np.array([cap or _NO_CAP for cap in caps]), is_planned)
 
 
 class ReplayTotals(NamedTuple):
     demand: Array
-    """For each plan, weighted."""
+    """By plan, and by the period in which it came. It is weighted."""
     shortage: Array
-    """For each plan and variant, weighted."""
+    """The same, and then by variant."""
     on_hand: Array
     """For each variant and item, the mean."""
 
 
-class _Step(NamedTuple):
-    """What happened to `items`, each under one of the `plans`. It counts by its `share`."""
+class _Plays(NamedTuple):
+    """Each array has an entry for each pair of an item and one of its lead times."""
 
-    plans: Any
     items: Array
-    share: Array
-    demand: Array
-    stock: Array
-    """For each variant, before the demand."""
-    fresh: Array | float = np.inf
-    """The most that can be left afterwards."""
+    lead_times: Array
+    chances: Array
+    reviews: Array
 
 
 def replay(
     assortment: Assortment,
     plans: dict[int, PlannedLevels],
     horizon: int,
-    today: int,
+    history: Array,
     weights: Array,
 ) -> ReplayTotals:
-    """`plans` are by date, a `horizon` apart. No demand from `today` on is seen."""
-    assert assortment.history is not None
-    steps, first, levels = (
-        assortment.steps.per_period,
-        min(plans),
-        [plans[date] for date in sorted(plans)],
-    )
-    demand = np.repeat(assortment.history[:, first:today].T / steps, steps, axis=0)
-    is_followed = np.array(
-        [assortment.options.lost_sales or bool(brief.shelf_life) for brief in assortment.briefs]
-    )
-    played = itertools.chain.from_iterable(
-        play(assortment, levels, horizon * steps, demand, chosen)
-        for play, chosen in ((_by_pipeline, is_followed), (_by_position, ~is_followed))
-        if chosen.any()
-    )
-    variants, count = levels[0].S.shape
-    asked, short = np.zeros(len(levels)), np.zeros((len(levels), variants))
-    on_hand, counted = np.zeros((count, variants)), np.zeros(count)
-    for step in played:
-        share = step.share * ~np.isnan(step.demand)
-        wanted = np.nan_to_num(step.demand)
-        left = np.maximum(step.stock, 0) - wanted
-        credit = (share * weights[step.items])[:, None] * np.equal.outer(
-            step.plans, range(len(levels))
-        )
-        asked += wanted @ credit
-        short += (np.maximum(-left, 0) @ credit).T
-        on_hand[step.items] += (np.clip(left, 0, step.fresh) * share).T
-        counted[step.items] += share
+    """`plans` are by date, a `horizon` apart. They meet the demand in `history`."""
+    steps, levels = assortment.steps.per_period, [plans[date] for date in sorted(plans)]
+    longest = max(max(brief.lead_times) for brief in assortment.briefs)
+    history = history[:, : max(plans) + horizon + int(longest) // steps + 1]
+    periods, variants = history.shape[1] - min(plans), levels[0].S.shape[1]
+    demand = np.repeat(history[:, min(plans) :].T / steps, steps, axis=0)
+    asked, short = np.zeros((len(levels), periods)), np.zeros((len(levels), periods, variants))
+    on_hand, counted = np.zeros((len(history), variants)), np.zeros(len(history))
+    for life, plays in _in_groups(assortment, levels, demand):
+        stocks = _Stocks(assortment, levels, horizon * steps, plays, life)
+        lead_times, owners = np.unique(plays.lead_times, return_inverse=True)
+        # The plays that share a lead time are put down to the same plan.
+        pooling = np.equal.outer(owners, range(len(lead_times))) * weights[plays.items, None]
+        held, shares = np.zeros((variants, len(owners))), np.zeros(len(owners))
+        for time, wanted in enumerate(demand[:, plays.items]):
+            flows = stocks.step(time, np.nan_to_num(wanted))
+            decided = time - plays.lead_times
+            is_counted = (decided >= stocks.began) & (decided < len(levels) * horizon * steps)
+            share = plays.chances * is_counted * ~np.isnan(wanted)
+            blamed = np.clip((time - lead_times) // (horizon * steps), 0, len(levels) - 1)
+            np.add.at(asked, (blamed, time // steps), (flows["demand"][0] * share) @ pooling)
+            np.add.at(short, (blamed, time // steps), ((flows["shortage"] * share) @ pooling).T)
+            held += flows["on_hand"] * share
+            shares += share
+        np.add.at(on_hand, plays.items, held.T)
+        np.add.at(counted, plays.items, shares)
     return ReplayTotals(asked, short, on_hand.T / np.where(counted > 0, counted, 1))
 
 
-class _Reviews:
-    """The ordering of all items, step by step."""
-
-    def __init__(self, assortment: Assortment, levels: list[PlannedLevels], horizon: int) -> None:
-        self._levels, self._horizon = levels, horizon
-        self._periods = np.array([brief.review_period for brief in assortment.briefs])
-        self.began = np.full(len(self._periods), np.iinfo(np.int32).max)
-
-    def start(self, time: int, stock: Array) -> None:
-        """Put S on the shelf of each item that is now planned for the first time."""
-        if time % self._horizon == 0 and time // self._horizon < len(self._levels):
-            levels = self._levels[time // self._horizon]
-            is_new = levels.is_planned & (self.began > time)
-            stock[:, is_new], self.began[is_new] = levels.S[:, is_new], time
-
-    def orders(self, time: int, position: Array) -> Array:
-        levels: Any = self._levels[min(time // self._horizon, len(self._levels) - 1)]
-        is_due = (self.began <= time) & ((time - self.began) % self._periods == 0)
-        if not is_due.any():
-            return np.zeros(position.shape)
-        # Split days add up to whole units only within rounding.
-        return np.asarray(order_sizes(levels, position.round(6)) * is_due)
-
-
-def _by_position(
-    assortment: Assortment,
-    levels: list[PlannedLevels],
-    horizon: int,
-    demand: Array,
-    is_chosen: Array,
-) -> Iterator[_Step]:
-    reviews, position = _Reviews(assortment, levels, horizon), np.zeros(levels[0].S.shape)
-    running = np.pad(np.nan_to_num(demand).cumsum(axis=0), ((1, 0), (0, 0)))
-    tables = [list(brief.lead_times.items()) for brief in assortment.briefs]
-    layers = [  # each has an item at most once
-        np.array([(i, *table[k]) for i, table in enumerate(tables) if k < len(table)]).T
-        for k in range(max(map(len, tables)))
+def _in_groups(
+    assortment: Assortment, levels: list[PlannedLevels], demand: Array
+) -> Iterator[tuple[int, _Plays]]:
+    """The plays of each shelf life, in parts that fit in memory. Stock that keeps has 0."""
+    rows = [
+        (item, time, chance, brief.review_period)
+        for item, brief in enumerate(assortment.briefs)
+        for time, chance in brief.lead_times.items()
     ]
-    for time in range(min(len(demand), len(levels) * horizon)):
-        reviews.start(time, position)
-        position += reviews.orders(time, position)
-        for owners, lead_times, chances in layers:
-            items, later = owners.astype(int), time + lead_times.astype(int)
-            counts = is_chosen[items] & (reviews.began[items] <= time) & (later < len(demand))
-            items, later = items[counts], later[counts]
-            stock = position[:, items] - (running[later, items] - running[time, items])
-            yield _Step(time // horizon, items, chances[counts], demand[later, items], stock)
-        position -= np.nan_to_num(demand[time])
+    plays = _Plays(*map(np.array, zip(*rows, strict=True)))
+    lives = np.array([brief.shelf_life or 0 for brief in assortment.briefs])
+    highest = np.max([plan.S.max(axis=(0, 1)) for plan in levels], axis=0)
+    for item in np.flatnonzero(lives).tolist():
+        # Each age of stock costs time, so a life in which all is sure to sell is not followed.
+        sold = np.append(0, np.nan_to_num(demand[:, item]).cumsum())
+        if (sold[lives[item] :] - sold[: -lives[item]] >= highest[item]).all():
+            lives[item] = 0
+    for members in grouped_by(lives[plays.items], np.arange(len(rows))):
+        life = int(lives[plays.items[members[0]]])
+        depth = min(int(plays.lead_times[members].max()), len(demand)) + life + 1
+        parts = len(members) * depth * levels[0].S.shape[1] // _CELLS_AT_ONCE + 1
+        for part in np.array_split(members, min(parts, len(members))):
+            own = _Plays(*(column[part] for column in plays))
+            yield life, own._replace(lead_times=np.minimum(own.lead_times, len(demand)).astype(int))
 
 
-def _by_pipeline(
-    assortment: Assortment,
-    levels: list[PlannedLevels],
-    horizon: int,
-    demand: Array,
-    is_chosen: Array,
-) -> Iterator[_Step]:
-    reviews = _Reviews(assortment, levels, horizon)
-    briefs, is_lost = assortment.briefs, assortment.options.lost_sales
-    lead_times = np.array([int(brief.mean_lead_time) for brief in briefs]) * is_chosen
-    stock, on_order = np.zeros((2, *levels[0].S.shape))
-    due, everyone = np.zeros((lead_times.max() + 1, *stock.shape)), np.arange(len(lead_times))
-    length = min(len(demand), len(levels) * horizon + lead_times.max())
-    ages = _Ages(
-        np.array([brief.shelf_life or length + 1 for brief in briefs]), length, stock.shape
-    )
-    for time in range(length):
-        first_stock = np.zeros(stock.shape)
-        reviews.start(time, first_stock)
-        stock = np.where(reviews.began == time, first_stock, stock)
-        orders = reviews.orders(time, stock + on_order)
-        due[(time + lead_times) % len(due), :, everyone] += orders.T
-        arrivals = due[time % len(due)]
-        stock, on_order = stock + arrivals, on_order + orders - arrivals
-        fresh = ages.still_fresh(time, arrivals + first_stock)
-        arrivals[:] = 0
-        decided = time - lead_times
-        is_counted = is_chosen & (decided >= reviews.began) & (decided < len(levels) * horizon)
-        items = np.flatnonzero(is_counted)
-        plans, whole = decided[items] // horizon, np.ones(len(items))
-        yield _Step(plans, items, whole, demand[time, items], stock[:, items], fresh[:, items])
-        stock = np.clip(stock - np.nan_to_num(demand[time]), 0 if is_lost else -np.inf, fresh)
+class _Stocks:
+    """The shelves and the orders under way of some plays. Times are in steps."""
 
+    def __init__(
+        self,
+        assortment: Assortment,
+        levels: list[PlannedLevels],
+        horizon: int,
+        plays: _Plays,
+        life: int,
+    ) -> None:
+        self._levels, self._horizon, self._plays = levels, horizon, plays
+        self._steps = assortment.steps.per_period
+        shape = levels[0].S.shape[1], len(plays.items)
+        self._shelves = Shelves(shape, assortment.options.lost_sales, life or None)
+        self._due = np.zeros((plays.lead_times.max() + 1, *shape))
+        """The units that arrive in each of the next steps, by the time modulo its length."""
+        self._on_order = np.zeros(shape)
+        self._rng = np.random.default_rng(0)
+        is_planned = np.array([plan.is_planned[plays.items] for plan in levels])
+        self.began = np.where(is_planned.any(axis=0), is_planned.argmax(axis=0) * horizon, 10**15)
 
-class _Ages:
-    """The recent deliveries of the items that can expire within `length` steps."""
+    def step(self, time: int, demand: Array) -> dict[str, Array]:
+        """The flows of this step."""
+        number = min(time // self._horizon, len(self._levels) - 1)
+        plan, elapsed = self._levels[number], time - number * self._horizon
+        due, plays = self._due, self._plays
+        row = min(elapsed // self._steps, len(plan.S) - 1)
+        policy: Any = SimpleNamespace(
+            s=plan.s[row][:, plays.items],
+            S=plan.S[row][:, plays.items],
+            pack=plan.pack[row][:, plays.items],
+            max_order=plan.max_order[plays.items],
+        )
+        if not elapsed:
+            first_stock = policy.S * (self.began == time)
+            due[time % len(due)] += first_stock
+            self._on_order += first_stock
+        is_review = (self.began <= time) & ((time - self.began) % plays.reviews == 0)
+        if is_review.any():
+            orders = self._orders(time, plan, min(elapsed, self._horizon - 1), policy) * is_review
+            due[(time + plays.lead_times) % len(due), :, np.arange(len(demand))] += orders.T
+            self._on_order += orders
+        delivery = due[time % len(due)].copy()
+        due[time % len(due)] = 0
+        self._on_order -= delivery
+        return self._shelves.step(delivery, demand * (self.began <= time))
 
-    def __init__(self, lives: Array, length: int, shape: tuple[int, ...]) -> None:
-        self._items = np.flatnonzero(lives <= length)
-        self._lives = lives[self._items]
-        self._received = np.zeros((self._lives.max(initial=1), shape[0], len(self._items)))
-        self._fresh = np.full(shape, np.inf)
-        self._fresh[:, self._items] = 0
-
-    def still_fresh(self, time: int, arrivals: Array) -> Array:
-        """The units delivered so far that outlive this step, sold or not."""
-        items, kept = self._items, len(self._received)
-        self._received[time % kept] = arrivals[:, items]
-        expiring = self._received[(time + 1 - self._lives) % kept, :, np.arange(len(items))]
-        self._fresh[:, items] += arrivals[:, items] - expiring.T
-        return self._fresh
+    def _orders(self, time: int, plan: PlannedLevels, elapsed: int, policy: Any) -> Array:
+        # Split days add up to whole units only within rounding.
+        position = (self._shelves.net_stock + self._on_order).round(6)
+        if plan.coming is None or plan.miss is None:
+            return np.asarray(order_sizes(policy, position))
+        plays = self._plays
+        arrivals = np.roll(self._due[:, 0], -time, axis=0)
+        arrivals[0] += self._shelves.net_stock[0]
+        coming = plan.coming.of(plays.items, elapsed)
+        miss = plan.miss[min(elapsed // self._steps, len(plan.miss) - 1), 0, plays.items]
+        return projected_orders(policy, position, arrivals, coming, miss, _PATHS, self._rng)

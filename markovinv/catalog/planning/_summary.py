@@ -15,6 +15,7 @@ from markovinv.files import Caution, Headline, amount, counted
 _LITTLE = 0.5  # the fill rate below which an item has little stock
 _SHORT_HISTORY = 12
 _NOTABLE_MISS = 0.025
+_NOTABLE_SAVING = 0.1
 
 
 def summary_of(rows: list[Row], planner: Planner) -> dict[str, Any]:
@@ -42,6 +43,7 @@ def summary_of(rows: list[Row], planner: Planner) -> dict[str, Any]:
         "target": aim.fill_rate,
         "budget": aim.budget,
         "each": aim.each,
+        "dynamic": aim.dynamic,
         "weight": aim.weight,
         "horizon": planner.horizon,
         "lost_sales": planner.assortment.options.lost_sales,
@@ -109,10 +111,35 @@ def cautions_on(assortment: Assortment, past: Backtest | None) -> list[str]:
     return []
 
 
+def on_the_demand_replayed(assortment: Assortment, first: int) -> list[str]:
+    """What a backtest from this date on knows of the demand that really came."""
+    notes: list[str] = []
+    if assortment.set_aside_at(assortment.today)[:, first:].any():
+        notes.append(Headline("the backtest counts the exceptional orders, which no plan expected"))
+    if any(item.at_least is not None for item in assortment.items):
+        notes.append("where an item sold out, the backtest estimates the demand that it missed")
+    elif assortment.options.lost_sales and not assortment.records_stock_outs:
+        notes.append(
+            Caution(
+                "the backtest saw only sales, and so flatters: demand that found no stock is not "
+                "in the history. Give --in-stock, or in_stock=, to say when items were sold out."
+            )
+        )
+    return notes
+
+
 def remarks_on(summary: dict[str, Any], past: Backtest | None) -> list[str]:
     remarks: list[str] = []
     if summary["seasons"]:
         remarks.append(f"the forecast follows a {' and a '.join(summary['seasons'])} pattern")
+    if (summary["dynamic_saving"] or 0) >= _NOTABLE_SAVING:
+        remarks.append(
+            Headline(
+                "demand changes within the horizon: by the forecast, a level for each period "
+                f"needs about {summary['dynamic_saving']:.0%} less stock. Give --dynamic, or "
+                "dynamic=True."
+            )
+        )
     if past is not None:
         remarks += _on_the_past(summary, past["plan"])
     remarks.append(Headline(_on_the_promise(summary)))
@@ -145,7 +172,7 @@ def _on_the_optimum(summary: dict[str, Any]) -> str:
     if summary["proven"]:
         return f"{least} the least there is" + " with these lot sizes" * bool(summary["has_lots"])
     if summary["gap"] is None:
-        return f"{least} not known to be the least: a lower target may still serve enough"
+        return f"{least} not proven to be the least, since only some levels were solved exactly"
     return f"{least} within {max(summary['gap'], 1e-6):.4%} of the best among the policies tried"
 
 

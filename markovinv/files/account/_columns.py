@@ -60,7 +60,7 @@ def account_for_columns(table: Proposal, catalog: Catalog, lines: DemandLines | 
     lead_times = table.unread_lead_times()  # which have doubts of their own
     for column in range(len(table.names)):
         is_site = table.recipe.roles.get(column) == "site" and column not in table.passed_over
-        is_open = table.is_free(column) or is_site
+        is_open = table.is_free(column) or is_site or _only_describes(table, column)
         if is_open and table.label(column) not in doubted and column not in lead_times:
             _account_for_column(table, column, catalog, lines, is_site=is_site)
     by_reason = defaultdict(list)
@@ -75,7 +75,7 @@ def _account_for_column(
 ) -> None:
     """Set the column aside for a reason, or doubt it. The first test that fits decides."""
     header = table.label(column)
-    if not is_site and not _is_for_plan_only(table, column):
+    if table.is_free(column) and not _is_for_plan_only(table, column):
         derivation = _derivation(table, column, lines)
         if derivation:
             table.set_aside(column, derivation)
@@ -85,6 +85,8 @@ def _account_for_column(
         table.doubts.append(grouping)
     elif is_site:
         table.notes.append(f"{header!r} gives no sign of items at several sites")
+    elif _only_describes(table, column):
+        return
     elif reason := _why_harmless(table, column, catalog.today, lines):
         table.set_aside(column, reason)
     else:
@@ -96,6 +98,11 @@ def _account_for_column(
             samples=table.sample(column)[:5],
             is_always_told=table.is_numeric(column),
         )
+
+
+def _only_describes(table: Proposal, column: int) -> bool:
+    """Such a column is read, but may still show that one code stands for several items."""
+    return table.recipe.roles.get(column) in ("description", "supplier")
 
 
 def _compare_with_saved(table: Proposal, catalog: Catalog, lines: DemandLines | None) -> None:

@@ -16,7 +16,7 @@ def measure(catalog: Catalog, read: Callable[[Answer], Catalog], most_readings: 
 
     An answer that does not work is dropped, and so is a doubt whose answers all change nothing.
     """
-    for doubt in list(catalog.doubts):
+    for doubt in [one for one in catalog.doubts if one.is_measured]:
         working, idle = list[Answer](), list[Answer]()
         for answer in list(doubt.answers):
             if most_readings <= 0 or len(working) == Doubt.ANSWERS_TOLD:

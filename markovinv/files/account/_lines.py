@@ -60,7 +60,7 @@ def account_for_lines(table: Proposal, applied: Applied | None) -> None:
         parts += [counted(units.get(reason, 0), "unit")] * bool(units.get(reason))
         table.notes.append(f"left out {' with '.join(parts)} {reason}")
     if applied and (total := units_in(table.data_rows)):
-        read = np.nansum(np.concatenate([x.series for x in applied.items if x.series is not None]))
+        read = np.nansum(np.concatenate([x.sales for x in applied.items if x.sales is not None]))
         read -= table.units_added
         whole = f"{counted(total, 'unit')} on {counted(len(table.data_rows), 'line')}"
         table.notes.append(f"of {whole}, {read:,.10g} are read as demand")
@@ -68,7 +68,7 @@ def account_for_lines(table: Proposal, applied: Applied | None) -> None:
             table.doubt("units", f"{gap:,.10g} of the units in {table.name} are not accounted for")
     if applied and applied.lines:
         _check_quantity(table, applied.lines)
-        _check_silence(table, applied.lines)
+        _check_silence(table, applied.lines, applied.items)
         _check_passed_over(table, applied.lines)
     elif applied and table.reading.for_plan:
         _check_last_period(table, applied.items)
@@ -119,7 +119,7 @@ def _check_quantity(table: Proposal, lines: DemandLines) -> None:
         table.doubt(header, fact, COUNT_THEM, as_read=as_read, samples=samples)
 
 
-def _check_silence(table: Proposal, lines: DemandLines) -> None:
+def _check_silence(table: Proposal, lines: DemandLines, items: list[Item]) -> None:
     """A long time with no line at all is more often a gap in the export than in the demand."""
     days = np.unique(lines.moments[lines.moments > date(1900, 1, 1).toordinal()])
     gaps = np.diff(days)
@@ -129,6 +129,11 @@ def _check_silence(table: Proposal, lines: DemandLines) -> None:
     if gaps[place] <= max(_LONG_SILENCE * np.delete(gaps, place).mean(), gaps.sum() / 5, 45):
         return
     before, after = (date.fromordinal(day) for day in days[place : place + 2].tolist())
+    first, last = (lines.periods[lines.moments == day][0] for day in days[place : place + 2])
+    if all(
+        np.isnan(item.series[first + 1 : last]).all() for item in items if item.series is not None
+    ):
+        return  # the shelves were empty
     header = table.label(table.recipe.date_columns[0])
     answers = [
         Answer("only the lines after it count", where=f"{header}>={after}"),

@@ -12,12 +12,13 @@ from markovinv._errors import InputError
 from markovinv._numbers import Array
 from markovinv.files._doubts import Answer, unsettled
 from markovinv.files._items import Catalog, Item
-from markovinv.files._reading import STOCK_ROLES
+from markovinv.files._reading import STOCK_ROLES, Period
 from markovinv.files._recipe import Parameter
 from markovinv.files._table import Table
 from markovinv.files._words import code_key, counted, listed, some_of
 from markovinv.files.apply._parameters import Cells, add_parameters
-from markovinv.files.periods import date_readings, last_day, read_dates, spelled_out
+from markovinv.files.apply._successors import add_successors, pass_on_histories
+from markovinv.files.periods import date_readings, last_day, periods_in, read_dates, spelled_out
 from markovinv.files.sources import DASHES, check_items, grouped, is_missing
 
 _Key = tuple[str, ...]
@@ -138,13 +139,16 @@ def add_second_table(catalog: Catalog, table: Table, selects: bool) -> None:
         )
     headers = listed((one.header for one in recipe.parameters), "and")
     table.headline = f"{headers} by {table.names[recipe.columns('item')[0]]!r}"
+    add_successors(catalog, entries)
     pairs = _matched(catalog, table, entries)
     for item, entry in pairs:
         item.parameters |= entry.parameters
         item.notes += dict.fromkeys(entry.notes)
         item.fail(entry.error)
+    pass_on_histories(catalog, table)
     if selects and not recipe.chooses_lots:
-        catalog.items, table.lacking = [item for item, _ in pairs], []
+        lacking = set(map(id, table.lacking))
+        catalog.items, table.lacking = [x for x in catalog.items if id(x) not in lacking], []
     for item in table.lacking:
         item.notes.append(f"it is not in {table.name}")
 
@@ -200,7 +204,9 @@ def add_open_orders(catalog: Catalog, table: Table) -> None:
     for entry, units in zip(entries, np.bincount(owners, quantities).tolist(), strict=True):
         entry.parameters["on_order"] = units
     for column in recipe.columns("due"):
-        _check_due(table, column, catalog.today, entries, owners, quantities)
+        waits = _periods_until_due(table, column, catalog, entries, owners, quantities)
+        for index in np.flatnonzero(np.isfinite(waits)).tolist():
+            entries[owners[index]].arrivals.append((waits.item(index), quantities.item(index)))
     table.headline = f"{counted(len(owners), 'open order')} of {quantities.sum():,.10g} units"
     listed_units = {id(item): (item, entry) for item, entry in _matched(catalog, table, entries)}
     differing = []
@@ -209,6 +215,7 @@ def add_open_orders(catalog: Catalog, table: Table) -> None:
         if id(item) in listed_units:
             entry = listed_units[id(item)][1]
             item.parameters |= entry.parameters
+            item.arrivals = entry.arrivals
             item.fail(entry.error)
         if before and (id(item) not in listed_units or before != item.parameters["on_order"]):
             differing.append(item.name)
@@ -222,15 +229,21 @@ def add_open_orders(catalog: Catalog, table: Table) -> None:
         )
 
 
-def _check_due(
-    table: Table, column: int, today: date | None, entries: list[Item], owners: Array, units: Array
-) -> None:
-    """An order is due at a date, or in so many periods. One that is overdue may never come."""
-    header, periods = table.label(column), table.figures(column)
+def _periods_until_due(
+    table: Table, column: int, catalog: Catalog, entries: list[Item], owners: Array, units: Array
+) -> Array:
+    """An order is due at a date, or in so many periods. One that is overdue may never come.
+
+    An order that is due tomorrow is there for the first period, and so waits 0 periods.
+    """
+    header, periods, today = table.label(column), table.figures(column), catalog.today
     is_count = np.abs(periods) < 10_000  # a larger number is a date, as a spreadsheet counts them
     is_late, answers = is_count & (periods < 0), [f"{header}>=0"] * int(is_count.all())
+    waits = np.where(is_count, periods, np.nan)
     if today is not None and not is_count.all():
-        is_late |= _days_from(today, table, column, entries, owners, is_count) < 0
+        days = _days_from(today, table, column, entries, owners, is_count)
+        waits = np.where(is_count, waits, periods_in(days - 1, catalog.period or Period.DAY))
+        is_late |= days < 0
         answers = [] if is_count.any() else [f"{header}>={today}"]
     if is_late.any():
         names = some_of(entries[owner].name for owner in owners[is_late])
@@ -240,6 +253,7 @@ def _check_due(
             f"{header!r}, and count as on order",
             *(Answer("they will not come", where=bound) for bound in answers),
         )
+    return np.asarray(np.maximum(waits, 0))
 
 
 def add_in_stock(catalog: Catalog, table: Table, flags: list[Item]) -> None:
@@ -247,11 +261,11 @@ def add_in_stock(catalog: Catalog, table: Table, flags: list[Item]) -> None:
     count = 0
     for item, entry in _matched(catalog, table, flags):
         item.fail(entry.error)
-        count += leave_out_sold_out(item, entry, table.name)
+        count += add_flags(item, entry, table.name)
     table.headline += f", sold out in {counted(count, 'period')}"
 
 
-def leave_out_sold_out(item: Item, flags: Item, name: str) -> int:
+def add_flags(item: Item, flags: Item, name: str) -> int:
     """Returns the number of periods that were sold out."""
     if item.series is None:
         raise InputError(f"{name} says when items were in stock, which needs a history of sales")
@@ -268,8 +282,7 @@ def leave_out_sold_out(item: Item, flags: Item, name: str) -> int:
             f"{name} has {counted(len(flags.series), 'period')} and the history "
             f"{len(item.series):,}. Without dates in both, they must have the same."
         )
-    item.series[is_out] = np.nan
-    item.note_left_out(int(is_out.sum()), "out of stock (not observed)")
+    item.mark_sold_out(is_out)
     return int(is_out.sum())
 
 

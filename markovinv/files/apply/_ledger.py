@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from markovinv._numbers import Array
+from markovinv.files.sources import grouped
 
 _EXCEPTIONAL = 5  # times an item's other lines
+_LEAST_SHARE_STOCKED = 0.2  # of the periods in which an item moves
 
 
 class BalanceMoves(NamedTuple):
@@ -18,6 +20,17 @@ class BalanceMoves(NamedTuple):
     is_out: Array
     share_explained: float
     """Of the steps from a line to the next."""
+
+
+class BalanceLines(NamedTuple):
+    """The lines that give a balance. Each array has an entry for each."""
+
+    owners: Array
+    """The place of its item and site."""
+    moments: Array
+    balance: Array
+    changes: Array
+    """What the line does to the balance."""
 
 
 def balance_moves(balance: Array, owners: Array, quantities: Array) -> BalanceMoves:
@@ -57,13 +70,42 @@ def latest_lines(owners: Array, moments: Array, balance: Array, changes: Array) 
     order = order[np.lexsort((moments[order], owners[order]))]
     latest = order[np.diff(owners[order], append=-1) != 0]
     days = defaultdict(list)
-    for line in np.flatnonzero(moments == moments[latest][owners]).tolist():
+    is_of_last_day = moments == moments[latest][owners]
+    has_rivals = np.bincount(owners, is_of_last_day)[owners] > 1
+    for line in np.flatnonzero(is_of_last_day & has_rivals).tolist():
         days[owners[line]].append(line)
     for owner, day in days.items():
         ends = Counter(balance[day].round(6)) - Counter((balance[day] - changes[day]).round(6))
         if ends.total() == 1:
             latest[owner] = next(line for line in day if balance[line].round(6) in ends)
     return np.asarray(latest)
+
+
+def empty_periods(lines: BalanceLines, periods: Array, count: int) -> Array:
+    """By owner and period, whether the shelf was empty for some of the time.
+
+    `periods` has that of each line, or −1. An item whose balance goes below 0 lets its customers
+    wait, and one that hardly ever has stock is bought to order. Neither loses a sale.
+    """
+    owners, moments, balance, changes = (column[periods >= 0] for column in lines)
+    periods, shape = periods[periods >= 0], (int(lines.owners.max()) + 1, count)
+    closing, first_moment = np.full(shape, np.nan), np.full(shape, np.inf)
+    latest = latest_lines(grouped(owners, periods)[0], moments, balance, changes)
+    closing[owners[latest], periods[latest]] = balance[latest]
+    last_known = np.maximum.accumulate(np.where(np.isnan(closing), 0, np.arange(count)), axis=1)
+    closing = np.take_along_axis(closing, last_known, axis=1)
+
+    np.minimum.at(first_moment, (owners, periods), moments)
+    opens_late = (first_moment > first_moment.min(axis=0)) | np.isinf(first_moment)
+    is_empty = closing == 0
+    is_empty[:, 1:] |= (closing[:, :-1] == 0) & opens_late[:, 1:]
+    is_empty[owners[balance == 0], periods[balance == 0]] = True
+
+    has_lines = np.isfinite(first_moment)
+    stocked = (has_lines & (closing > 0)).sum(axis=1)
+    is_stocked = stocked > _LEAST_SHARE_STOCKED * has_lines.sum(axis=1)
+    is_stocked[owners[balance < 0]] = False
+    return np.asarray(is_empty & is_stocked[:, None])
 
 
 def reversed_in_full(owners: Array, moments: Array, quantities: Array, month: int) -> list[int]:

@@ -9,7 +9,7 @@ from markovinv._errors import InputError
 from markovinv._numbers import shown
 from markovinv.files._items import Catalog, Item
 from markovinv.files._reading import Blanks, Reading, Sign
-from markovinv.files.apply._joins import leave_out_sold_out
+from markovinv.files.apply._joins import add_flags
 from markovinv.files.sources import check_items
 
 
@@ -45,4 +45,4 @@ def add_listed_flags(catalog: Catalog, in_stock: Mapping[Any, Any]) -> None:
                 f"in_stock has {flags.name!r}, and must list True or False for items of the history"
             )
         flags.series = flags.series < 1
-        leave_out_sold_out(items[flags.name], flags, "in_stock")
+        add_flags(items[flags.name], flags, "in_stock")

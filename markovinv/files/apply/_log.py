@@ -8,9 +8,11 @@ from markovinv.files._items import Applied, DemandLines, Item
 from markovinv.files._reading import STOCK_ROLES, Sign
 from markovinv.files._recipe import Kind, Parameter
 from markovinv.files._table import Table, places_among
-from markovinv.files._words import Caution, counted, listed, some_of, unit_of_measure
+from markovinv.files._words import Caution, Headline, counted, listed, some_of, unit_of_measure
 from markovinv.files.apply._ledger import (
+    BalanceLines,
     balance_moves,
+    empty_periods,
     is_exceptional,
     latest_lines,
     pair_keys,
@@ -35,7 +37,7 @@ def apply_log(table: Table) -> Applied:
     lines, kinds = _lines(table, items, owner_of)
     is_receipt = (lines.quantities < 0) & (kinds == Kind.DEMAND.place) & recipe.has_receipts
     dating = date_lines(table, lines.rows[~is_receipt])
-    lines.moments = dating.moments[lines.rows]
+    lines.moments, lines.periods = dating.moments[lines.rows], dating.periods[lines.rows]
     what = listed((table.names[j] for j in recipe.columns("quantity", "demand")), "and", most=4)
     by = [*recipe.date_columns, *recipe.columns("item", "by")]
     table.headline = (
@@ -47,17 +49,21 @@ def apply_log(table: Table) -> Applied:
     _fail_unreadable(table, items, lines)
     sales = lines.rows[lines.quantities > 0]
     _undo_reversed(table, items, lines, kinds, is_receipt, dating.month)
-    sold_out = _sold_out(table, rows, owner_of, lines)
-    _add_series(table, items, lines, dating, (owner_of[sold_out], dating.periods[sold_out]))
+    flagged = _flagged_as_sold_out(table, rows, owner_of, lines)
+    _add_series(table, items, lines, dating)
+    is_out = np.zeros((len(items), len(dating.is_covered)), dtype=bool)
+    flagged = flagged[dating.periods[flagged] >= 0]
+    is_out[owner_of[flagged], dating.periods[flagged]] = True
+    for column in recipe.columns("on_hand") if table.reading.is_forecast else ():
+        is_out |= _empty_shelves(table, column, owner_of, dating, sales, len(items))
+    _mark_sold_out(table, items, is_out & dating.is_covered)
     _check_names_and_units(table, items, lines)
 
     def cells_of(parameter: Parameter) -> Cells:
-        column = parameter.column or 0
-        own = (
-            _balances(table, column, owner_of, dating, sales)
-            if parameter.role in STOCK_ROLES
-            else rows
-        )
+        column, own = parameter.column or 0, rows
+        if parameter.role in STOCK_ROLES:
+            listing, balances = _balance_lines(table, column, owner_of, dating, sales)
+            own = listing[latest_lines(*balances)]
         return Cells(own, column, owner_of[own])
 
     add_parameters(table, items, cells_of)
@@ -226,7 +232,7 @@ def _doubt_receipts(
             table.doubt("reversals", fact, size=float(sizes[found].sum()))
 
 
-def _sold_out(table: Table, rows: Array, owner_of: Array, lines: DemandLines) -> Array:
+def _flagged_as_sold_out(table: Table, rows: Array, owner_of: Array, lines: DemandLines) -> Array:
     """The rows that say that their item was sold out."""
     if not table.recipe.flags:
         return rows[:0]
@@ -240,15 +246,9 @@ def _sold_out(table: Table, rows: Array, owner_of: Array, lines: DemandLines) ->
     return np.asarray(rows[is_out])
 
 
-def _add_series(
-    table: Table,
-    items: list[Item],
-    lines: DemandLines,
-    dating: Dating,
-    sold_out: tuple[Array, Array],
-) -> None:
-    """A period with no line is 0. One with only blank lines, or out of stock, is not observed."""
-    count, periods = len(dating.is_covered), dating.periods[lines.rows]
+def _add_series(table: Table, items: list[Item], lines: DemandLines, dating: Dating) -> None:
+    """A period with no line is 0. One with only blank lines is not observed."""
+    count, periods = len(dating.is_covered), lines.periods
     shape = len(items), count
     check_size(
         "max_entries",
@@ -264,24 +264,26 @@ def _add_series(
 
     is_blank = np.isnan(lines.quantities)
     totals, blanks = sums(np.nan_to_num(lines.quantities)), sums(is_blank)
-    is_out = np.zeros(shape, dtype=bool)
-    is_out[tuple(one[sold_out[1] >= 0] for one in sold_out)] = True
-    if is_out.any():
-        table.notes.append(f"{counted(int(is_out.sum()), 'period')} out of stock, and not observed")
     is_covered = np.tile(dating.is_covered, (len(items), 1))
     if dating.last_share < 1:
         recent = sums(lines.quantities > 0)[:, -1]
         _keep_new_items(table, items, totals, recent, is_covered, dating.last_share)
     _drop(table, lines, (periods < 0) | ~is_covered.ravel()[cells], "in incomplete periods")
-    _drop(table, lines, is_out.ravel()[cells], "in periods that were out of stock")
-    totals[is_out | ~is_covered] = np.nan
+    totals[~is_covered] = np.nan
     if blanks.any():
         totals[(blanks > 0) & (sums(~is_blank) == 0)] = np.nan
-    counts = zip(blanks.sum(axis=1).astype(int).tolist(), is_out.sum(axis=1).tolist(), strict=True)
-    for item, series, (blank, out) in zip(items, totals, counts, strict=True):
+    counts = blanks.sum(axis=1).astype(int).tolist()
+    for item, series, blank in zip(items, totals, counts, strict=True):
         item.series, item.periods = series, dating.numbers
         item.note_left_out(blank, "blank (not observed)")
-        item.note_left_out(out, "out of stock (not observed)")
+
+
+def _mark_sold_out(table: Table, items: list[Item], is_out: Array) -> None:
+    if is_out.any():
+        count = counted(int(is_out.sum()), "period")
+        table.notes.append(Headline(f"items were out of stock in {count} of {table.name}"))
+    for index in np.flatnonzero(is_out.any(axis=1)).tolist():
+        items[index].mark_sold_out(is_out[index])
 
 
 def _keep_new_items(
@@ -304,8 +306,10 @@ def _keep_new_items(
         table.notes.append(Caution(f"{items[index].name!r} has hardly sold before, so {note}"))
 
 
-def _balances(table: Table, column: int, owner_of: Array, dating: Dating, sales: Array) -> Array:
-    """The rows with the latest stock of each item at each site, whatever their kind or date."""
+def _balance_lines(
+    table: Table, column: int, owner_of: Array, dating: Dating, sales: Array
+) -> tuple[Array, BalanceLines]:
+    """The rows that give the stock of an item at a site, whatever their kind or date."""
     recipe, rows = table.recipe, table.all_rows
     is_kept = (owner_of[rows] >= 0) & ~table.column(column, rows).each(is_missing)
     for site in set(recipe.balance_by).intersection(table.passed_over):
@@ -316,8 +320,21 @@ def _balances(table: Table, column: int, owner_of: Array, dating: Dating, sales:
     for amount in recipe.columns("quantity", "inflow"):
         changes += np.nan_to_num(table.figures(amount, rows))
     changes = np.where(np.isin(rows, sales), -abs(changes), changes)
-    latest = latest_lines(owners, dating.moments[rows], table.figures(column, rows), changes)
-    return np.asarray(rows[latest])
+    return rows, BalanceLines(owners, dating.moments[rows], table.figures(column, rows), changes)
+
+
+def _empty_shelves(
+    table: Table, column: int, owner_of: Array, dating: Dating, sales: Array, count: int
+) -> Array:
+    """By item and period, whether the balance shows that it was sold out at all its sites."""
+    rows, lines = _balance_lines(table, column, owner_of, dating, sales)
+    is_out = np.zeros((count, len(dating.is_covered)), dtype=bool)
+    if (lines.balance == 0).any():
+        is_empty = empty_periods(lines, dating.periods[rows], is_out.shape[1])
+        items = owner_of[rows[grouped(lines.owners)[1]]]
+        is_out[items] = True
+        np.logical_and.at(is_out, items, is_empty)
+    return is_out
 
 
 def _check_names_and_units(table: Table, items: list[Item], lines: DemandLines) -> None:

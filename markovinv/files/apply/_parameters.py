@@ -1,7 +1,8 @@
 """Each item's lead time, levels, costs and stock, in the unit of time that the demand has.
 
 An item may have many rows, as in a log or a list of bins. Its stock is then their sum, and its
-price their median. On everything else its rows must agree.
+price their median. Its description and supplier are the commonest. On everything else its
+rows must agree.
 """
 
 import re
@@ -20,6 +21,7 @@ from markovinv.files._recipe import (
     MONEY_ROLES,
     POWER_OF_TIME,
     SHARE_ROLES,
+    TEXT_ROLES,
     TIME_ROLES,
     Parameter,
 )
@@ -114,6 +116,10 @@ def _combine(item: Item, parameter: Parameter, values: list[tuple[Any, int]]) ->
     elif len(values) > 1 and role in MONEY_ROLES:
         prices, counts = zip(*(sorted(x for x in values if x[0] > 0) or values), strict=True)
         value = prices[int(np.searchsorted(np.cumsum(counts), sum(counts) // 2, side="right"))]
+    elif role == "discontinued":  # one obsolete lot does not end an item
+        value = all(has_ended for has_ended, _ in values)
+    elif role in ("description", "supplier"):
+        value = max(values, key=lambda pair: pair[1])[0]
     elif any(other != value for other, _ in values[1:]):
         header = parameter.header
         item.fail(f"its lines differ under {header!r}: give --ignore, and one value as an option")
@@ -132,6 +138,11 @@ def _fault(table: Table, parameter: Parameter, row: int, cell: str) -> str:
 def _parsed(table: Table, parameter: Parameter, cell: str, beside: str = "") -> _Value | None:
     """None if it is no number. `beside` is the unit of a time, or the units that a price is for."""
     role, unit, period, notes = parameter.role, parameter.unit, table.recipe.period, list[str]()
+    if role == "discontinued":
+        return _Value(cell in table.recipe.ended, notes)
+    if role in TEXT_ROLES:
+        is_blank = is_missing(cell) or is_unreadable(cell) or cell in DASHES
+        return _Value(None if is_blank else cell, notes)
     if role in MONEY_ROLES and (many := _PRICE_OF_MANY.fullmatch(cell)):
         cell, beside = many.groups()
     text = table.numbers.plain(cell, is_money=role.endswith(("_cost", "price")))

@@ -148,9 +148,8 @@ def _add_histories(
     is_out = np.zeros(values.shape, dtype=bool) if is_out is None else is_out
     if table.part is Part.HISTORY:
         _doubt_blanks_and_closed_days(table, values, timeline)
-    for index in np.flatnonzero((is_blank | is_negative | is_bad | is_out).any(axis=1)).tolist():
+    for index in np.flatnonzero((is_blank | is_negative | is_bad).any(axis=1)).tolist():
         item = items[index]
-        item.note_left_out(int(is_out[index].sum()), "out of stock (not observed)")
         item.note_left_out(int(is_blank[index].sum()), "blank (not observed)")
         item.note_left_out(int(is_negative[index].sum()), "negative")
         if is_bad[index].any():
@@ -158,15 +157,19 @@ def _add_histories(
             item.fail(table.unreadable(rows[cell], columns[cell], "a quantity"))
     wanted, left_out = table.reading.period, table.units_left_out
     left_out["as negative"] -= values[is_negative].sum()
-    left_out["in periods that were out of stock"] += values[is_out & (values > 0) & ~is_bad].sum()
     # A return spoils its own day, but not the week that the day is summed into.
     is_summed = None not in (wanted, timeline.length) and wanted is not timeline.length
     values = np.where(is_negative, 0 if is_summed else np.nan, values)
-    values[is_bad | is_out] = np.nan
+    values[is_bad] = np.nan
+    values[is_out & np.isnan(values)] = 0
     summed = in_periods(values, timeline, wanted, table.name, table.notes)
     left_out["in incomplete periods"] += summed.lost
     for item, series in zip(items, np.ascontiguousarray(summed.values), strict=True):
         item.series, item.periods = series, summed.numbers
+    if is_out.any():
+        days_out = in_periods(1.0 * is_out, timeline, wanted, table.name, []).values
+        for item, own in zip(items, days_out, strict=True):
+            item.mark_sold_out(own > 0)
 
 
 def _doubt_blanks_and_closed_days(table: Table, values: Array, timeline: Timeline) -> None:

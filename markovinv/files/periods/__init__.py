@@ -1,7 +1,9 @@
 """Dates, the labels of periods, and sums over longer periods."""
 
 from markovinv.files.periods._conversion import (
+    days_in,
     given_lead_time,
+    periods_in,
     rate_in_periods,
     time_in_periods,
     time_in_whole_periods,

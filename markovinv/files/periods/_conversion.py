@@ -20,6 +20,16 @@ def rate_in_periods(rate: float, power: float, unit: Period, period: Period) -> 
     return rate if unit is period else rate * (_DAYS[period] / _DAYS[unit]) ** power
 
 
+def periods_in(days: Any, period: Period) -> Any:
+    """So many days of the calendar, in periods."""
+    return days / _DAYS[period]
+
+
+def days_in(periods: float, period: Period) -> float:
+    """So many periods, in days of the calendar."""
+    return periods * _DAYS[period]
+
+
 def time_in_periods(time: Any, unit: Period, period: Period) -> Any:
     """`time` is a number, or a dict from numbers to their chances."""
     if isinstance(time, Mapping):

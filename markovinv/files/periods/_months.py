@@ -37,8 +37,10 @@ def in_english(labels: Iterable[str]) -> dict[str, str]:
     dated = {label for label, shape in shapes.items() if shape.count("0") > 1}
     # Loading the other languages takes a quarter of a second, so first see that it may pay.
     likely = [label for label, shape in shapes.items() if alike[shape] > 1 or label in dated]
-    distinct = {word for label in likely if len(words[label]) <= 2 for word in words[label]}
-    if len(distinct) > _MOST_WORDS or all(map(month_named, distinct)):
+    likely = [label for label in likely if len(words[label]) <= 2]
+    distinct = {word for label in likely for word in words[label]}
+    is_prose = len(words) > max(_MOST_WORDS, 4 * len(likely))  # as the names of products are
+    if is_prose or len(distinct) > _MOST_WORDS or all(map(month_named, distinct)):
         return {}
     months = max(map(_months, _LANGUAGES.split()), key=lambda one: len(one.keys() & distinct))
     is_sure = len({months[word] for word in distinct if word in months}) > 1

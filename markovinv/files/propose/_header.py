@@ -95,12 +95,14 @@ def _continues_header(rows: list[list[str]], row: int) -> bool:
     if not any(cells[1:]):
         return role_of(cells[0]) in ("item", "code", "name")
     if any(is_number(cells[j]) for j in filled):
+        if not is_unnamed:
+            return False
         coarser = [label.text for label in read_labels(above) if label.kind in ("year", "month")]
         is_divided = 0 < len(set(coarser)) < sum(map(str.isdecimal, cells))
         is_labelled = role_of(cells[0]) == "date" and cells[0] != above[0]
         is_years = all(re.fullmatch(r"(19|20)\d\d", cells[j]) for j in filled)
         is_numbering = is_counting(cells) and (is_divided or is_labelled)
-        return is_unnamed and (is_numbering or (is_years and is_labelled))
+        return is_numbering or (is_years and is_labelled)
     over_numbers = [j for j in filled if any(is_number(line[j]) for line in below)]
     periods = sum(bool(label.kind) for label in read_labels([cells[j] for j in over_numbers]))
     is_periods = periods > 1 and 2 * periods > len(over_numbers)

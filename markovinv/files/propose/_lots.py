@@ -7,6 +7,7 @@ import numpy as np
 from markovinv._numbers import Array
 from markovinv.files._doubts import Answer
 from markovinv.files._reading import STOCK_ROLES, Repeats
+from markovinv.files._recipe import TEXT_ROLES
 from markovinv.files.propose._periods import has_dates
 from markovinv.files.propose._proposal import Proposal
 from markovinv.files.propose._roles import is_summary
@@ -33,7 +34,8 @@ def propose_lots(table: Proposal) -> None:
 
 
 def _labels_of_lots(table: Proposal) -> list[int]:
-    others = [j for j in range(len(table.names)) if table.recipe.roles.get(j) in (None, "where")]
+    unread = (None, "where", *TEXT_ROLES)
+    others = [j for j in range(len(table.names)) if table.recipe.roles.get(j) in unread]
     return [j for j in others if table.hints[j] not in STOCK_ROLES and not has_dates(table, j)]
 
 

@@ -16,12 +16,14 @@ from markovinv.files._recipe import (
     PARAMETER_ROLES,
     PLAN_ROLES,
     POWER_OF_TIME,
+    TEXT_ROLES,
     TIME_ROLES,
     Parameter,
 )
 from markovinv.files._words import words_of
 from markovinv.files.propose._proposal import Proposal
 from markovinv.files.propose._roles import has_unknown_unit, is_spread, unit_of, units_priced
+from markovinv.files.propose._texts import text_columns
 
 _OF_SAP = re.compile(r"pl(anned|\.)? ?del|plifz|planliefer", re.IGNORECASE)
 _NET_OF_RESERVED = {"available", "free", "verfugbar", "disponible"}
@@ -50,7 +52,7 @@ def parameter_columns(table: Proposal, with_moments: bool) -> Candidates:
             table.set_aside(column, "all costs are 0, which is how business systems write none")
     found = {role: [table.only(role, columns)] for role, columns in found.items()}
     if table.reading.for_plan:
-        found |= _of_a_plan(table)
+        found |= _of_a_plan(table) | text_columns(table)
     likely = [j for j in table.hinted("like_lead_time") if not is_spread(table.names[j])]
     likely = [j for j in likely if _OF_SAP.search(table.names[j])] or likely
     if len(likely) == 1:
@@ -133,7 +135,7 @@ def _unit(table: Proposal, parameter: Parameter) -> TimeUnit | None:
     role, header, column = parameter[:3]
     is_assigned = column in table.assigned
     is_unknown = role in TIME_ROLES and has_unknown_unit(header) and not is_assigned
-    unit = None if is_unknown else unit_of(header)
+    unit = None if is_unknown or role in TEXT_ROLES else unit_of(header)
     insisted = [] if column is None else [table.as_role(role, column, "you insist on that")]
     if role == "lead_time" and (given := table.reading.lead_time_unit):
         if unit in (None, given) or is_assigned:

@@ -1,0 +1,204 @@
+"""What is made of recorded sales before they are forecast.
+
+One exceptional order says nothing of the demand to come, and is set aside. A period in which an
+item sold out shows only that its demand was at least its sales, and is completed.
+"""
+
+import numpy as np
+
+from markovinv._numbers import Array
+from markovinv.forecast._seasons import seasonal_indices
+from markovinv.forecast._signals import ratio
+
+# --------------------------------------------------------------------------------------------------
+# Exceptional periods.
+#
+# A period is judged against the item's next largest, so a lump that has come before is never
+# exceptional. The fence is near for an item that sells regularly, and far for a lumpy spare part.
+
+
+_FEWEST_SALES, _MANY_SALES = 6, 20  # periods with a sale
+_REGULAR_FACTOR, _REGULAR_SPREADS, _SMALL_COUNT = 3, 6, 5
+_LUMPY_FACTOR, _PEER_FACTOR, _LEAST_LUMP = 20, 10, 50
+_SALES_PER_EXCEPTION, _MOST_EXCEPTIONS = 20, 3
+_YEAR = {"day": 364, "week": 52, "month": 12, "quarter": 4}
+
+
+def exceptional(sales: Array, period: str | None) -> Array:
+    """Whether each cell is exceptional. `sales` has a row for each item, and may hold NaN."""
+    units = np.pad(np.nan_to_num(sales), ((0, 0), (0, _MOST_EXCEPTIONS)))
+    places = np.argsort(-units, axis=1, kind="stable")
+    ranked = np.take_along_axis(units, places, axis=1)
+    counts = np.count_nonzero(units, axis=1)
+    if not counts.any():
+        return np.zeros(sales.shape, bool)
+    is_seen = ~np.isnan(sales)
+    since_launch = (is_seen & np.maximum.accumulate(sales > 0, axis=1)).sum(axis=1)
+    is_frequent = (2 * counts >= since_launch) | (counts >= _MANY_SALES)
+    is_regular = is_frequent & (counts >= _FEWEST_SALES)
+    median = ranked[np.arange(len(units)), counts // 2]
+    peaks = ranked[counts > 0, 0]
+    peer_peak = np.quantile(peaks, 0.5, method="lower") if len(peaks) > 1 else 0
+
+    least = np.full(len(units), np.inf)  # of the exceptional quantities
+    for top in range(1, _MOST_EXCEPTIONS + 1):
+        usual = ranked[:, top]
+        near = np.maximum(_REGULAR_FACTOR * usual, usual + _REGULAR_SPREADS * (usual - median))
+        far = np.maximum(_LUMPY_FACTOR * usual, max(_PEER_FACTOR * peer_peak, _LEAST_LUMP))
+        is_beyond = ranked[:, top - 1] > np.where(is_regular, near + _SMALL_COUNT, far)
+        is_beyond &= (counts >= _SALES_PER_EXCEPTION * (top - 1)) & (is_seen.sum(axis=1) > top)
+        is_beyond &= ~_may_be_a_pattern(places[:, :top], _YEAR.get(period or ""))
+        least[is_beyond] = ranked[is_beyond, top - 1]
+    return np.asarray(sales >= least[:, None])
+
+
+def _may_be_a_pattern(places: Array, year: int | None) -> Array:
+    """Peaks side by side may be a new level, and peaks a year apart may be a season."""
+    first, second = np.triu_indices(places.shape[1], 1)
+    gaps = np.abs(places[:, first] - places[:, second])
+    if year is None:
+        return np.asarray((gaps == 1).any(axis=1))
+    return np.asarray((np.minimum(gaps % year, -gaps % year) <= max(year // 52, 1)).any(axis=1))
+
+
+# --------------------------------------------------------------------------------------------------
+# Periods that sold out.
+#
+# The demand D of such a period is drawn from its forecast, given that D is at least the sales. The
+# mean of that would not do, as it would understate the variance. This is stochastic imputation,
+# with evenly spread numbers in place of random ones.
+#
+# The forecast here is a simple one, which is updated period by period: a smoothed level, times the
+# seasonal index, times how busy the other items were in that period. It never looks ahead, so a
+# past plan learns nothing from it of its future.
+#
+# What was lost depends on the tail, which one item's sales cannot show. So the errors z of all
+# items, in standard deviations, share one tail: P(Z > z) falls as z^(−1/ξ) beyond z = 1. ξ is
+# Hill's estimate for censored data: the sum of log z over all errors beyond 1, over the number of
+# those that were seen in full. Below z = 1 the law is a gamma.
+
+
+_LEVEL_HALF_LIFE, _SPREAD_HALF_LIFE = 12, 36  # periods
+_MOST_SURPRISE = 8  # standard deviations, so that an exceptional order moves the law little
+_USUAL_SWING = 0.15  # of the mean, beyond the noise of Poisson demand, until errors are seen
+_COMMON_VARIANCE = 0.1  # of the factor that all items share in one period
+_LONGEST_BARE_RUN = 8  # periods with no sale, after which nothing is known of the demand
+_USUAL_TAIL, _ERRORS_OF_THE_PRIOR, _HEAVIEST_TAIL = 0.45, 10.0, 1.0
+_TRUST_IN_THE_USUAL = 0.2
+_GOLDEN, _RAREST = (5**0.5 - 1) / 2, 0.06
+
+
+def completed(history: Array, at_least: Array, period: str | None) -> Array:
+    """The history, with a demand for the periods that sold out.
+
+    `at_least` has the sales of those periods, which are NaN in `history`. Its other cells are NaN.
+    """
+    demand, (items, count) = history.copy(), history.shape
+    smoother, seasons = _Smoother(items), np.ones((items, count))
+    draws, bare_run, next_look = np.zeros(items), np.zeros(items), 1
+    for time in range(count):
+        if time == next_look:  # the seasons are found anew whenever the history has grown enough
+            next_look += time // 4 + 1
+            seasons[:, time:] = seasonal_indices(demand[:, :time], period, count - time)[0][
+                :, time:
+            ]
+        sales, is_bare = np.fmax(history[:, time], at_least[:, time]), at_least[:, time] == 0
+        bare_run = (bare_run + 1) * is_bare
+        mean, dispersion = smoother.predict(seasons[:, time], sales)
+        is_drawn = (at_least[:, time] >= 0) & (mean > 0) & (bare_run <= _LONGEST_BARE_RUN)
+        share = np.maximum((0.5 + draws[is_drawn] * _GOLDEN) % 1, _RAREST)
+        draws += is_drawn
+        # The others' demand tells how busy the period was, so it is first drawn without that.
+        telling = history[:, time].copy()
+        shared = mean
+        for _ in range(2):
+            law = shared[is_drawn], dispersion[is_drawn], smoother.tail
+            telling[is_drawn], demand[is_drawn, time] = _beyond(sales[is_drawn], *law, share)
+            telling[is_bare] = np.nan
+            shared = mean * smoother.common_factor(telling, mean, dispersion)
+        smoother.update(telling, sales, is_drawn, seasons[:, time], mean, dispersion)
+    return demand
+
+
+class _Smoother:
+    """Each item's level and dispersion, by exponential smoothing from its first sale on."""
+
+    def __init__(self, items: int) -> None:
+        self._volume, self._exposure, self._squares, self._expected = np.zeros((4, items))
+        self._logs, self._seen_in_full = _USUAL_TAIL * _ERRORS_OF_THE_PRIOR, _ERRORS_OF_THE_PRIOR
+
+    @property
+    def tail(self) -> float:
+        """ξ."""
+        return min(self._logs / self._seen_in_full, _HEAVIEST_TAIL)
+
+    def predict(self, season: Array, sales: Array) -> tuple[Array, Array]:
+        """A period's mean, and its variance over that. A first sale stands for its own mean."""
+        level = ratio(self._volume, self._exposure)
+        mean = np.where(self._volume > 0, level * season, np.nan_to_num(sales))
+        first_guess = mean + (_USUAL_SWING * mean) ** 2
+        return mean, ratio(self._squares + first_guess, self._expected + mean, 1)
+
+    def common_factor(self, demand: Array, mean: Array, dispersion: Array) -> Array:
+        """For each item, the demand of the others over its mean, shrunk towards 1."""
+        weights = (self._volume > 0) * ~np.isnan(demand) / np.maximum(dispersion, 1)
+        errors = weights * (_bounded(demand, mean, dispersion) - mean)
+        others = (weights * mean).sum() - weights * mean
+        return np.asarray(1 + (errors.sum() - errors) / (others + 1 / _COMMON_VARIANCE))
+
+    def update(
+        self,
+        demand: Array,
+        sales: Array,
+        is_cut: Array,
+        season: Array,
+        mean: Array,
+        dispersion: Array,
+    ) -> None:
+        is_judged = ~np.isnan(demand) & (self._volume > 0)
+        errors = ratio(np.nan_to_num(sales) - mean, _scale(mean, dispersion)) * is_judged
+        # Where nearly all high demands are cut off, the tail stays near the usual one.
+        guessed = _TRUST_IN_THE_USUAL * np.count_nonzero(errors[is_cut] > 1)
+        self._logs += float(np.log(errors[errors > 1]).sum() + guessed * _USUAL_TAIL)
+        self._seen_in_full += float(np.count_nonzero(errors[~is_cut] > 1) + guessed)
+
+        seen = np.where(is_judged, _bounded(demand, mean, dispersion), np.nan_to_num(demand))
+        is_counted = is_judged | (seen > 0)
+        kept = 0.5 ** (is_counted / _LEVEL_HALF_LIFE)
+        self._volume = kept * self._volume + seen
+        self._exposure = kept * self._exposure + is_counted * season
+        kept = 0.5 ** (is_judged / _SPREAD_HALF_LIFE)
+        self._squares = kept * self._squares + is_judged * (seen - mean) ** 2
+        self._expected = kept * self._expected + is_judged * mean
+
+
+def _scale(mean: Array, dispersion: Array) -> Array:
+    """The standard deviation, but at least 1, since one unit more is never a large error."""
+    return np.asarray(np.sqrt(dispersion * mean + 1))
+
+
+def _bounded(demand: Array, mean: Array, dispersion: Array) -> Array:
+    most = mean + _MOST_SURPRISE * _scale(mean, dispersion)
+    return np.asarray(np.minimum(np.nan_to_num(demand), most))
+
+
+def _beyond(
+    sales: Array, mean: Array, dispersion: Array, tail: float, share: Array
+) -> tuple[Array, Array]:
+    """The demand that this `share` of all demands from `sales` up exceeds.
+
+    The first is for the gamma alone, and the second has the shared tail. The smoother learns from
+    the first, or a long tail would widen the law that it is the tail of, and so on without end.
+    """
+    from scipy.special import gammaincc, gammainccinv
+
+    shape, sd = mean / dispersion, _scale(mean, dispersion)
+    # One unit stands for all that rounds to it. Larger sales seldom end just as the stock does.
+    start = np.maximum(sales - 0.5 / np.maximum(sales, 1), 0)
+    at_the_joint = gammaincc(shape, (mean + sd) / dispersion)
+    in_the_tail = at_the_joint * np.maximum((start - mean) / sd, 1) ** (-1 / tail)
+    in_the_gamma = np.maximum(gammaincc(shape, start / dispersion), 1e-200)
+    near = dispersion * gammainccinv(shape, share * in_the_gamma)
+    chance = share * np.where(start > mean + sd, in_the_tail, in_the_gamma)
+    far = np.where(chance < at_the_joint, mean + sd * (at_the_joint / chance) ** tail, near)
+    return np.maximum(near.round(), sales), np.maximum(far.round(), sales)
