@@ -9,7 +9,7 @@ from markovinv.chain import TextTable, label_text
 from markovinv.files import Caution, Figure, Heading, Headline, Item, Period, Sheet, days_in
 
 _NO_SUPPLIER = "(no supplier)"
-_WIDEST_TEXT = 44
+_WIDEST_TEXT, _NARROWEST_TEXT = 44, 12
 _SHARE, _WHOLE, _MONEY = "0.0%", "#,##0", "#,##0.00"
 _TOTALS = (
     ("Items planned", "items", _WHOLE),
@@ -28,7 +28,7 @@ _TOTALS = (
 
 
 class OrderLine(NamedTuple):
-    """One item to order. The names of the fields are those of `plan.orders`."""
+    """One item to order. The first fields are those of `plan.orders`."""
 
     supplier: str | None
     item: str
@@ -42,6 +42,7 @@ class OrderLine(NamedTuple):
     days_of_cover: float | None
     """How long the position and this order would last. None if a period has no known length."""
     note: str | None
+    """Why the order deserves a look."""
 
 
 class OrderList:
@@ -96,23 +97,21 @@ class OrderList:
             *(text("Supplier", 0), text("Item", 1), text("Description", 2)),
             *(Heading("Stock today", 13, decimals), Heading("On order", 11, decimals)),
             *(Heading("Order quantity", 16, 0), Heading("Unit cost", 12, 4 if is_cheap else 2)),
-            *(Heading("Order value", 15, 2), Heading("Days of cover", 15, 0), text("Note", 9)),
+            *(Heading("Order value", 15, 2), Heading("Days of cover", 15, 0), text("Check", 9)),
         ]
         return Sheet("Orders", headings, rows, set(totals))
 
     def table(self, width: int) -> TextTable:
         """For a terminal: the orders, or the levels where the stock is not known."""
-        sheet = self.sheet() if self.knows_stock else _levels(self._rows)
-        columns = [
-            (heading, [_as_text(row[place], heading) for row in sheet.rows])
-            for place, heading in enumerate(sheet.headings)
-            if heading.title != "Note"
-        ]
-        columns = [(heading, cells) for heading, cells in columns if any(cells)]
-        left = tuple(n for n, (heading, _) in enumerate(columns) if heading.decimals is None)
-        head = [heading.title for heading, _ in columns]
-        rows = list(zip(*(cells for _, cells in columns), strict=True))
-        return TextTable(head, rows, left_aligned=left, line_width=width)
+        if not self.knows_stock:
+            return _as_table(_levels(self._rows), width)
+        sheet = self.sheet()
+        # A total names its supplier, which saves the column.
+        rows = [[row[1] or row[0], row[2], row[3], row[5], row[7], row[8]] for row in sheet.rows]
+        headings = [sheet.headings[place] for place in (1, 2, 3, 5, 7, 8)]
+        titles = "Item", "Description", "Stock", "Order", "Value", "Days of cover"
+        headings = [one._replace(title=title) for one, title in zip(headings, titles, strict=True)]
+        return _as_table(Sheet("Orders", headings, rows), width)
 
 
 def _supplier_key(supplier: str | None) -> tuple[bool, str]:
@@ -135,7 +134,7 @@ def _line_of(item: Item, row: Row, period: str | None) -> OrderLine:
         stock_today=given["on_hand"],
         on_order=given.get("on_order", 0),
         days_of_cover=days,
-        note=row["note"],
+        note="; ".join(note for note in item.notes if isinstance(note, Caution)) or None,
     )
 
 
@@ -155,15 +154,27 @@ def _total_of(label: str, lines: list[OrderLine]) -> list[Any]:
 
 def _levels(rows: Sequence[Row]) -> Sheet:
     headings = [
-        *(Heading("Item", _WIDEST_TEXT), Heading("Demand", 0, 2), Heading("Order at", 0, 0)),
-        *(Heading("Order up to", 0, 0), Heading("Fill rate, %", 0, 1), Heading("Mean stock", 0, 1)),
+        *(Heading("Item", 0), Heading("Demand", 0, 2), Heading("Order at", 0, 0)),
+        *(Heading("Order up to", 0, 0), Heading("Mean stock", 0, 1), Heading("Fill rate", 0, 3)),
     ]
-    cells = [
-        [row["item"], row["mean"], row["s"], row["S"], x and 100 * x, row["on_hand"]]
-        for row in rows
-        for x in [row["fill_rate"]]
-    ]
-    return Sheet("Levels", headings, cells)
+    names = "item", "mean", "s", "S", "on_hand", "fill_rate"
+    return Sheet("Levels", headings, [[row[name] for name in names] for row in rows])
+
+
+def _as_table(sheet: Sheet, width: int) -> TextTable:
+    """Without its empty columns, and with the descriptions cut to fit the width."""
+    columns = {
+        heading.title: [_as_text(row[place], heading) for row in sheet.rows]
+        for place, heading in enumerate(sheet.headings)
+        if any(row[place] is not None for row in sheet.rows)
+    }
+    if texts := columns.get("Description"):
+        others = (max(map(len, [title, *cells])) + 2 for title, cells in columns.items())
+        room = max(width - sum(others) + max(map(len, texts)) + 1, _NARROWEST_TEXT)
+        columns["Description"] = [x[: room - 1] + "…" if len(x) > room else x for x in texts]
+    left = (0, 1) if texts else (0,)
+    rows = list(zip(*columns.values(), strict=True))
+    return TextTable(list(columns), rows, left_aligned=left, line_width=width)
 
 
 def _as_text(value: Any, heading: Heading) -> str:
@@ -175,23 +186,23 @@ def _as_text(value: Any, heading: Heading) -> str:
 
 
 def check_sheet(rows: Sequence[Row], notes: Sequence[str], doubts: Sequence[str]) -> Sheet:
-    """The doubts, with the largest first, then the items that have no plan, then other cautions."""
+    """The doubts, with the largest first, then the items that have no plan, then the notes."""
     lines = [["Doubt", str(doubt)] for doubt in doubts]
     lines += [["No plan", f"{row['item']}: {row['error']}"] for row in rows if row["error"]]
     lines += [["Caution", str(x)] for x in notes if isinstance(x, Caution) and x not in doubts]
-    headings = [Heading("Kind", 12), Heading("What to check", 120)]
-    return Sheet("Check", headings, lines or [["None", "Nothing is in doubt."]])
+    lines = lines or [["", "Nothing is in doubt."]]
+    lines += [["Note", str(note)] for note in notes if type(note) is Headline]
+    return Sheet("Check", [Heading("Kind", 12), Heading("What to check", 120)], lines)
 
 
-def summary_sheet(summary: dict[str, Any], notes: Sequence[str]) -> Sheet:
+def summary_sheet(summary: dict[str, Any]) -> Sheet:
     name = "Estimated fill rate" if summary["is_estimate"] else "Fill rate"
     lines: list[list[Any]] = [
         [label.replace("{Fill rate}", name), Figure(summary[key], form)]
         for label, key, form in _TOTALS
         if summary[key] is not None
     ]
-    lines += [[str(note), None] for note in notes if type(note) is Headline]
-    return Sheet("Summary", [Heading("This plan", 100), Heading("Figure", 16, 0)], lines)
+    return Sheet("Summary", [Heading("This plan", 50), Heading("Figure", 16, 0)], lines)
 
 
 def schedule_sheet(schedule: Sequence[Row]) -> Sheet:

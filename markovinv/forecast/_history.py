@@ -18,8 +18,9 @@ from markovinv.forecast._signals import ratio
 
 
 _FEWEST_SALES, _MANY_SALES = 6, 20  # periods with a sale
-_REGULAR_FACTOR, _REGULAR_SPREADS, _SMALL_COUNT = 3, 6, 5
+_REGULAR_FACTOR, _REGULAR_SPREADS, _SMALL_COUNT = 3, 5, 5
 _LUMPY_FACTOR, _PEER_FACTOR, _LEAST_LUMP = 20, 10, 50
+_MANY_LUMPS = 10
 _SALES_PER_EXCEPTION, _MOST_EXCEPTIONS = 20, 3
 _YEAR = {"day": 364, "week": 52, "month": 12, "quarter": 4}
 
@@ -40,11 +41,16 @@ def exceptional(sales: Array, period: str | None) -> Array:
     peaks = ranked[counts > 0, 0]
     peer_peak = np.quantile(peaks, 0.5, method="lower") if len(peaks) > 1 else 0
 
+    # Where many spare parts have lumps of some size, such a lump is what the catalogue is like.
+    lumps = np.sort(ranked[~is_regular, 0])[::-1]
+    common_lump = lumps[_MANY_LUMPS - 1] if len(lumps) >= _MANY_LUMPS else 0
+    least_lump = np.maximum(common_lump * (counts > 2), max(_PEER_FACTOR * peer_peak, _LEAST_LUMP))
+
     least = np.full(len(units), np.inf)  # of the exceptional quantities
     for top in range(1, _MOST_EXCEPTIONS + 1):
         usual = ranked[:, top]
         near = np.maximum(_REGULAR_FACTOR * usual, usual + _REGULAR_SPREADS * (usual - median))
-        far = np.maximum(_LUMPY_FACTOR * usual, max(_PEER_FACTOR * peer_peak, _LEAST_LUMP))
+        far = np.maximum(_LUMPY_FACTOR * usual, least_lump)
         is_beyond = ranked[:, top - 1] > np.where(is_regular, near + _SMALL_COUNT, far)
         is_beyond &= (counts >= _SALES_PER_EXCEPTION * (top - 1)) & (is_seen.sum(axis=1) > top)
         is_beyond &= ~_may_be_a_pattern(places[:, :top], _YEAR.get(period or ""))

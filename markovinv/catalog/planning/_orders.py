@@ -12,7 +12,7 @@ from markovinv.catalog._rows import Row
 from markovinv.catalog.planning._assortment import Assortment, ItemTerms
 from markovinv.catalog.planning._lost_sales import projected_orders
 from markovinv.catalog.planning._replay import PlannedLevels
-from markovinv.files import Doubt, Item, Period, counted, days_in
+from markovinv.files import Caution, Doubt, Item, Period, counted, days_in
 from markovinv.inventory import order_sizes
 
 _PATHS = 4096  # of demand, from which today's stock is projected
@@ -97,12 +97,12 @@ def _open_orders(item: Item, brief: ItemTerms, steps: int) -> list[tuple[int, fl
 
 
 def doubt_of_orders(assortment: Assortment, rows: dict[int, Row]) -> Doubt | None:
-    """Those that are far more than the item ever used, or would last for years. Each gets a note."""
+    """Those that are far more than the item ever used, or last for years. Each gets a note."""
     found = []
     for index, row in rows.items():
         item, units = assortment.items[index], row.get("order_now") or 0
         if units >= _FEW_UNITS and (why := _why_large(item, row, assortment)):
-            item.notes.append(f"its order {why}")
+            item.notes.append(Caution(f"its order {why}"))
             found.append((units * row["unit_cost"], units, f"{units:,} of {item.name!r} {why}"))
     if not found:
         return None

@@ -27,7 +27,7 @@ _PAST_ITEM_PLANS = 20_000  # items times plans, which bounds the work of one cor
 _FEWEST_PLANS, _MOST_PLANS = 4, 24
 _FEW_ENTRIES = 30  # for which one step of marginal analysis may overshoot the aim by much
 _PAIRS_OF_A_PAST_PLAN = 20_000  # which prove a small plan best, and leave a large one very near
-_SAME_MEAN = 0.005  # windows whose means differ by a smaller share get one level
+_SAME_MEAN = 0.1  # standard deviations, within which the means of two windows count as one
 
 
 class Ladder(NamedTuple):
@@ -147,8 +147,7 @@ class Planner:
         assert self.assortment.history is not None
         is_sale = (self.assortment.history[:, :date] > 0) & ~self.assortment.set_aside_at(date)
         has_sold, entries = np.asarray(is_sale.any(axis=1)), []
-        logs = np.log(forecast.window_means + 1e-300)
-        grades = ((logs - logs[:, :1]) / _SAME_MEAN).round().tolist() if is_dynamic else []
+        grades = self._grades(known, forecast).tolist() if is_dynamic else []
         for place, item in enumerate(known.tolist()):
             brief = self.assortment.briefs[item]
             if not has_sold.item(item):
@@ -165,6 +164,14 @@ class Planner:
                 share = len(periods) / self.horizon
                 entries.append(Entry(item, demand, brief, tuple(periods), share))
         return entries
+
+    def _grades(self, known: Array, forecast: Forecast) -> Array:
+        """For each item and period, a number that the windows with about the same mean share."""
+        covers = np.array([self.assortment.briefs[item].cover for item in known.tolist()])
+        mean = forecast.mean * covers
+        sd = np.sqrt(mean * (1 + forecast.excess + forecast.window_uncertainty * mean))
+        changes = forecast.window_means - forecast.window_means[:, :1]
+        return np.asarray((changes * (covers / (_SAME_MEAN * sd + 1e-12))[:, None]).round())
 
     def ladder_at(self, date: int) -> Ladder:
         assortment = self.assortment

@@ -5,7 +5,7 @@ import numpy as np
 from markovinv.files._doubts import Answer, Doubt
 from markovinv.files._items import Applied, Catalog, Item, aligned
 from markovinv.files._reading import Reading
-from markovinv.files._words import counted
+from markovinv.files._words import Caution, counted
 from markovinv.files.periods import first_day
 from markovinv.files.propose import Proposal
 from markovinv.forecast import exceptional
@@ -28,7 +28,7 @@ def account_for_exceptions(
     for rank, index in enumerate(np.argsort(-sizes, kind="stable").tolist()):
         item, back = items[rows[index]], sales.shape[1] - int(columns[index])
         what = f"{counted(sizes[index], 'unit')} in {_period_of(item, back, catalog)}"
-        item.notes.append(f"an exceptional {what} set aside")
+        item.notes.append(Caution(f"{what} set aside as exceptional"))
         if rank < _MOST_NAMED:
             named.append(f"{item.name!r} has {what}{_line_of(item, back, table, applied)}")
     if len(rows) > _MOST_NAMED:
