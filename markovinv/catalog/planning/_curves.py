@@ -39,6 +39,7 @@ from markovinv.search import Curves as LevelTables
 from markovinv.search import Goal, deciding_costs
 
 FULL = Detail(tail=1e-9, most_levels=16_384, most_times=7)
+NO_LEVEL = "no level of stock meets its own targets"
 _LOT_FACTORS = (0.5, 0.7, 0.85, 1, 1.2, 1.5, 2)
 _NO_COSTS = Costs()
 _MOST_LOTS = 60
@@ -67,7 +68,7 @@ def curves_of(entries: list[Entry], options: Options, detail: Detail) -> Iterato
             curve = found.get(index) or _of_any_policy(keeping[index], options, detail)
             if ageing:
                 curve = with_shelf_life(curve, ageing, entry, options.tolerance, detail != FULL)
-            yield curve if len(curve.level) else "no level of stock meets its own targets"
+            yield curve if len(curve.level) else NO_LEVEL
         except MarkovInvError as error:
             yield str(error)
 

@@ -14,7 +14,7 @@ and `through_exact_points` bends the curves to pass through those figures.
 Base stock orders too much after a stock-out, because it counts on selling what was not there.
 The projected inventory level policy orders so that the mean stock when the order arrives is always
 the same (van Jaarsveld and Arts, "Projected inventory-level policies for lost sales inventory
-systems", 2024). Here that mean is the one of the planned level S, so costs or a target decide it:
+systems"). Here that mean is the one of the planned level S, so costs or a target decide it:
 
     order = S − (position + E[lost in the lead time | stock, open orders] − the usual such loss).
 """

@@ -16,6 +16,7 @@ from markovinv.catalog.planning._calibration import shifted
 from markovinv.catalog.planning._curve import Curve, Entry
 from markovinv.catalog.planning._curves import (
     FULL,
+    NO_LEVEL,
     curves_of,
     is_approximate,
     is_plain,
@@ -196,11 +197,28 @@ class Today:
             run = WorkQueue(decisions, solve, 4 if options.lost_sales else 250)
             found = run.results(workers, None if rows else progress, lambda _, why: {"error": why})
             rows |= zip(new, found, strict=True)
-            places = {key[0] for key in new if is_approximate(self._entries[key[0]], options)}
+            places = {key[0] for key in new if self._may_be_off(self._entries[key[0]])}
             if not places:
-                return {self._entries[key[0]].item: rows[key] for key in chosen}
+                return {self._entries[x[0]].item: self._checked(x[0], rows[x]) for x in chosen}
             self._bend(places, drawn, rows)
             self._choose()
+
+    def _may_be_off(self, entry: Entry) -> bool:
+        """Whether its curve may differ from its row. A budget must hold even for small errors."""
+        options = self._assortment.options
+        may_be_simulated = options.lost_sales or bool(entry.brief.shelf_life)
+        return is_approximate(entry, options) or (
+            may_be_simulated and bool(self._planner.aim.budget)
+        )
+
+    def _checked(self, place: int, row: Row) -> Row:
+        """With an error if the exact figures have shown that a target is out of reach."""
+        entry, curve = self._entries[place], self._curves[place]
+        if isinstance(fault := self._if_target_is_met(entry, curve), str):
+            row["error"] = fault
+        elif curve.shortage.min() > entry.most_shortage * (1 + 1e-9):
+            row["error"] = NO_LEVEL
+        return row
 
     def _bend(
         self, places: set[int], drawn: list[Curve], rows: dict[tuple[int, int, int], Row]
