@@ -64,6 +64,11 @@ class OrderList:
         names = ["supplier", "item", "description", "quantity", "unit_cost", "value"]
         return names + ["code", "site"] * self._has_sites
 
+    @property
+    def value(self) -> float | None:
+        """Of the orders that have a unit cost."""
+        return sum(line.value or 0 for line in self.lines) or None
+
     def records(self) -> list[Row]:
         sites = self._sites or [{}] * len(self.lines)
         whole = (line._asdict() | site for line, site in zip(self.lines, sites, strict=True))

@@ -163,7 +163,7 @@ class Plan(_Rows):
         sheets = [
             self._order_list.sheet(),
             check_sheet(self._rows, self.notes, self.doubts),
-            summary_sheet(self.summary),
+            summary_sheet(self.summary | {"order_value": self._order_list.value}),
         ]
         if self.schedule and len(self.schedule) < _ROWS_OF_A_SHEET:
             sheets.append(schedule_sheet(self.schedule))

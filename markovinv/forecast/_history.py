@@ -78,10 +78,10 @@ def _may_be_a_pattern(places: Array, year: int | None) -> Array:
 # seasonal index, times how busy the other items were in that period. It never looks ahead, so a
 # past plan learns nothing from it of its future.
 #
-# What was lost depends on the tail, which one item's sales cannot show. So the errors z of all
-# items, in standard deviations, share one tail: P(Z > z) falls as z^(−1/ξ) beyond z = 1. ξ is
-# Hill's estimate for censored data: the sum of log z over all errors beyond 1, over the number of
-# those that were seen in full. Below z = 1 the law is a gamma.
+# What was lost depends on the tail, which one item's sales cannot show. Up to one standard
+# deviation above the mean, the law is a gamma. The excess Z over that point is generalised Pareto,
+# P(Z > z) = (1 + ξz)^(−1/ξ), in units that keep the hazard the same where the two laws join. All
+# items share ξ, which is estimated by its posterior mean.
 
 
 _LEVEL_HALF_LIFE, _SPREAD_HALF_LIFE = 12, 36  # periods
@@ -89,9 +89,12 @@ _MOST_SURPRISE = 8  # standard deviations, so that an exceptional order moves th
 _USUAL_SWING = 0.15  # of the mean, beyond the noise of Poisson demand, until errors are seen
 _COMMON_VARIANCE = 0.1  # of the factor that all items share in one period
 _LONGEST_BARE_RUN = 8  # periods with no sale, after which nothing is known of the demand
-_USUAL_TAIL, _ERRORS_OF_THE_PRIOR, _HEAVIEST_TAIL = 0.45, 10.0, 1.0
-_TRUST_IN_THE_USUAL = 0.2
-_GOLDEN, _RAREST = (5**0.5 - 1) / 2, 0.06
+_TAILS = np.linspace(0.1, 1, 19)
+"""The values that ξ may have. At 0 the tail would be exponential."""
+_USUAL_TAIL, _PRIOR_SD_OF_THE_TAIL = 0.2, 0.2
+_FARTHEST = 100  # z, so that one order cannot set ξ
+_GOLDEN = (5**0.5 - 1) / 2
+_RAREST = 0.06  # the least chance that a draw stands for, so that none is absurd
 
 
 def completed(history: Array, at_least: Array, period: str | None) -> Array:
@@ -105,9 +108,7 @@ def completed(history: Array, at_least: Array, period: str | None) -> Array:
     for time in range(count):
         if time == next_look:  # the seasons are found anew whenever the history has grown enough
             next_look += time // 4 + 1
-            seasons[:, time:] = seasonal_indices(demand[:, :time], period, count - time)[0][
-                :, time:
-            ]
+            seasons = seasonal_indices(demand[:, :time], period, count - time)[0]
         sales, is_bare = np.fmax(history[:, time], at_least[:, time]), at_least[:, time] == 0
         bare_run = (bare_run + 1) * is_bare
         mean, dispersion = smoother.predict(seasons[:, time], sales)
@@ -131,12 +132,13 @@ class _Smoother:
 
     def __init__(self, items: int) -> None:
         self._volume, self._exposure, self._squares, self._expected = np.zeros((4, items))
-        self._logs, self._seen_in_full = _USUAL_TAIL * _ERRORS_OF_THE_PRIOR, _ERRORS_OF_THE_PRIOR
+        self._log_posterior = -(((_TAILS - _USUAL_TAIL) / _PRIOR_SD_OF_THE_TAIL) ** 2) / 2
 
     @property
     def tail(self) -> float:
         """ξ."""
-        return min(self._logs / self._seen_in_full, _HEAVIEST_TAIL)
+        weights = np.exp(self._log_posterior - self._log_posterior.max())
+        return float(_TAILS @ weights / weights.sum())
 
     def predict(self, season: Array, sales: Array) -> tuple[Array, Array]:
         """A period's mean, and its variance over that. A first sale stands for its own mean."""
@@ -161,12 +163,12 @@ class _Smoother:
         mean: Array,
         dispersion: Array,
     ) -> None:
+        """Take in a period, which had this `mean` and `dispersion`. `is_cut` means sold out."""
         is_judged = ~np.isnan(demand) & (self._volume > 0)
-        errors = ratio(np.nan_to_num(sales) - mean, _scale(mean, dispersion)) * is_judged
-        # Where nearly all high demands are cut off, the tail stays near the usual one.
-        guessed = _TRUST_IN_THE_USUAL * np.count_nonzero(errors[is_cut] > 1)
-        self._logs += float(np.log(errors[errors > 1]).sum() + guessed * _USUAL_TAIL)
-        self._seen_in_full += float(np.count_nonzero(errors[~is_cut] > 1) + guessed)
+        is_high = is_judged & (sales > mean + _scale(mean, dispersion))
+        joint, _, width = _joint_of(mean[is_high], dispersion[is_high])
+        logs = np.log1p(np.outer(_TAILS, np.minimum((sales[is_high] - joint) / width, _FARTHEST)))
+        self._log_posterior -= logs.sum(axis=1) / _TAILS + logs @ ~is_cut[is_high]
 
         seen = np.where(is_judged, _bounded(demand, mean, dispersion), np.nan_to_num(demand))
         is_counted = is_judged | (seen > 0)
@@ -188,6 +190,17 @@ def _bounded(demand: Array, mean: Array, dispersion: Array) -> Array:
     return np.asarray(np.minimum(np.nan_to_num(demand), most))
 
 
+def _joint_of(mean: Array, dispersion: Array) -> tuple[Array, Array, Array]:
+    """Where the tail begins, the chance beyond that, and 1 over the gamma's hazard there."""
+    from scipy.special import gammaincc, gammaln
+
+    shape, joint = mean / dispersion, mean + _scale(mean, dispersion)
+    x = joint / dispersion
+    beyond = np.maximum(gammaincc(shape, x), 1e-200)
+    log_density = (shape - 1) * np.log(x) - x - gammaln(shape) - np.log(dispersion)
+    return joint, beyond, np.maximum(np.exp(np.log(beyond) - log_density), 1)
+
+
 def _beyond(
     sales: Array, mean: Array, dispersion: Array, tail: float, share: Array
 ) -> tuple[Array, Array]:
@@ -198,13 +211,13 @@ def _beyond(
     """
     from scipy.special import gammaincc, gammainccinv
 
-    shape, sd = mean / dispersion, _scale(mean, dispersion)
+    shape, (joint, at_the_joint, width) = mean / dispersion, _joint_of(mean, dispersion)
     # One unit stands for all that rounds to it. Larger sales seldom end just as the stock does.
     start = np.maximum(sales - 0.5 / np.maximum(sales, 1), 0)
-    at_the_joint = gammaincc(shape, (mean + sd) / dispersion)
-    in_the_tail = at_the_joint * np.maximum((start - mean) / sd, 1) ** (-1 / tail)
+    in_the_tail = at_the_joint * (1 + tail * np.maximum(start - joint, 0) / width) ** (-1 / tail)
     in_the_gamma = np.maximum(gammaincc(shape, start / dispersion), 1e-200)
     near = dispersion * gammainccinv(shape, share * in_the_gamma)
-    chance = share * np.where(start > mean + sd, in_the_tail, in_the_gamma)
-    far = np.where(chance < at_the_joint, mean + sd * (at_the_joint / chance) ** tail, near)
+    chance = np.maximum(share * np.where(start > joint, in_the_tail, in_the_gamma), 1e-300)
+    excess = width * ((at_the_joint / chance) ** tail - 1) / tail
+    far = np.where(chance < at_the_joint, joint + excess, near)
     return np.maximum(near.round(), sales), np.maximum(far.round(), sales)

@@ -89,12 +89,12 @@ def test_an_empty_order_list_keeps_its_header(tmp_path):
         ("--orders o.csv -o o.csv", "another output"),
         ("--orders o.pdf", "must end in"),
         ("--schedule s.csv", "goes with --dynamic"),
-        ("--orders o.csv --ignore Onhand", "needs today's stock"),
+        ("--orders o.csv --ignore Stock", "needs today's stock"),
         ("--orders o.csv --strict --min-order 5000 --floor 99.99%", "--strict stops at 1 doubt"),
     ],
 )
 def test_what_cannot_be_written_is_refused(run, more, words):
-    Path("f.csv").write_text(STOCK.replace("On hand", "Onhand"))
+    Path("f.csv").write_text(STOCK.replace("On hand", "Stock"))
     status, output, errors = run(more)
     assert (status, output, words in errors) == (2, "", True)
     assert [path.name for path in Path().iterdir()] == ["f.csv"]

@@ -110,6 +110,12 @@ def test_the_schedule_follows_the_season_and_saves_stock():
     assert (static.schedule, "dynamic=True" in "".join(static.notes)) == (None, True)
 
 
+def test_a_cap_that_is_ample_over_the_horizon_keeps_one_level():
+    goal = {"fill_rate": 0.9, "horizon": 12, "period": "month", "max_order": 50}
+    plan = mi.plan(seasonal(1), dynamic=True, **goal)
+    assert (plan.failures, len({row["S"] for row in plan.schedule})) == ([], 1)
+
+
 def test_a_backtest_replays_the_schedules():
     sales = {name: [x // 8 for x in own[:33]] for name, own in seasonal(4).items()}
     goal = {"fill_rate": 0.9, "lead_time": 1, "horizon": 3, "period": "month", "dynamic": True}

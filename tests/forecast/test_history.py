@@ -102,16 +102,32 @@ def test_a_ledgers_balance_tells_of_an_empty_shelf(tmp_path, lines, sold_out):
 
 
 @pytest.mark.slow
-def test_a_shop_that_plans_on_its_own_sales_keeps_its_promise():
+def test_a_shop_that_plans_on_its_own_sales_needs_the_flags_to_keep_its_promise():
     rng = np.random.default_rng(1)
     demand = rng.negative_binomial(rng.uniform(1, 6, (40, 1)), 0.4, (40, 90))
-    sales, in_stock = demand.copy(), np.ones(demand.shape, bool)
-    goal = {"fill_rate": 0.9, "lost_sales": True, "horizon": 15}
-    for date in range(15, 90, 15):
-        plan = mi.plan(named(sales[:, :date]), in_stock=named(in_stock[:, :date]), **goal)
-        stock, coming = np.array([[row["S"]] for row in plan]), np.s_[:, date : date + 15]
-        sales[coming], in_stock[coming] = np.minimum(demand[coming], stock), demand[coming] < stock
-    assert sales[:, 45:].sum() / demand[:, 45:].sum() == pytest.approx(0.9, abs=0.02)
+
+    def served(has_flags):
+        sales, in_stock = demand.copy(), np.ones(demand.shape, bool)
+        for date in range(15, 90, 15):
+            flags = named(in_stock[:, :date]) if has_flags else None
+            goal = {"fill_rate": 0.9, "lost_sales": True, "horizon": 15, "in_stock": flags}
+            stock = np.array([[row["S"]] for row in mi.plan(named(sales[:, :date]), **goal)])
+            coming = np.s_[:, date : date + 15]
+            sales[coming], in_stock[coming] = (
+                np.minimum(demand[coming], stock),
+                demand[coming] < stock,
+            )
+        return sales[:, 45:].sum() / demand[:, 45:].sum()
+
+    assert served(False) < 0.87 < 0.9 < served(True) < 0.94
+
+
+def test_an_item_that_sells_out_nearly_every_week_is_seen_to():
+    mondays, log = np.datetime64("2025-01-06") + 7 * np.arange(20), []
+    for monday in mondays:
+        log += [("A", str(monday), 8, "Receipt", 8), ("A", str(monday + 3), 8, "Sale", 0)]
+    records = [dict(zip(("item", "date", "qty", "type", "balance"), x, strict=True)) for x in log]
+    assert mi.plan(records, **GOAL)[0]["mean"] > 9
 
 
 def test_each_item_follows_a_weekly_peak_as_strongly_as_it_did():

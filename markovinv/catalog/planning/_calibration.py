@@ -31,6 +31,7 @@ _USUAL_BIAS = 1.0  # τ
 _FEWEST_PLANS = 3
 _ONE_OFFS = 2
 _LEAST_SPREAD = 0.2
+_SPREAD_OF_A_SURPLUS = 0.6  # at least: plans that met no shortage say little of how rare one is
 _MOST_MODESTY = 4  # no shortage at all would have infinite log-odds
 
 
@@ -88,6 +89,7 @@ def bias_of(
         bias = math.copysign(min(abs(at_crossing), _MOST_STRETCH * abs(at_target)), at_crossing)
     error = min(results[rung].trusted_error, 2 * _USUAL_BIAS)
     if bias < 0:
+        error = max(error, _SPREAD_OF_A_SURPLUS / math.sqrt(plans))
         bias = min(bias + error * (plans + 2) / (plans - 1), 0)
     return bias * _USUAL_BIAS**2 / (_USUAL_BIAS**2 + error**2)
 

@@ -147,13 +147,15 @@ class Planner:
         assert self.assortment.history is not None
         is_sale = (self.assortment.history[:, :date] > 0) & ~self.assortment.set_aside_at(date)
         has_sold, entries = np.asarray(is_sale.any(axis=1)), []
+        whole_horizon = tuple(range(self.horizon if is_dynamic else 1))
         grades = self._grades(known, forecast).tolist() if is_dynamic else []
         for place, item in enumerate(known.tolist()):
             brief = self.assortment.briefs[item]
             if not has_sold.item(item):
                 brief = brief.as_unsold()
-            if not is_dynamic:
-                entries.append(Entry(item, forecast[place], brief))
+            # Under a cap, a peak must be stocked for in the periods before it.
+            if not is_dynamic or brief.family.max_order:
+                entries.append(Entry(item, forecast[place], brief, whole_horizon))
                 continue
             alike = defaultdict(list)
             for ahead, grade in enumerate(grades[place]):

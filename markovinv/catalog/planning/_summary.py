@@ -34,6 +34,7 @@ def summary_of(rows: list[Row], planner: Planner) -> dict[str, Any]:
         )
 
     selling = [row for row in solved if row["mean"]]
+    ended = {item.name for item in planner.assortment.items if item.parameters.get("discontinued")}
     ordering = [row for row in solved if row.get("order_now")]
     is_counted = any(row.get("position") is not None for row in solved)
     return {
@@ -52,7 +53,7 @@ def summary_of(rows: list[Row], planner: Planner) -> dict[str, Any]:
         "stock_value": total("stock_value"),
         "cost": total("cost"),
         "has_lots": any(row["S"] - row["s"] > 1 for row in solved),
-        "no_stock": sum(row["S"] <= 0 for row in solved),
+        "no_stock": sum(row["S"] <= 0 and row["item"] not in ended for row in solved),
         "little_stock": sum(row["S"] > 0 and row["fill_rate"] < _LITTLE for row in selling),
         "current_fill_rate": fill_rate("current_fill_rate"),
         "current_stock_value": total("current_stock_value"),
@@ -191,10 +192,12 @@ def _on_the_past(summary: dict[str, Any], own: Row) -> list[str]:
         remarks.append("past plans call for no correction of the aim")
     elif summary["target"]:
         side = "less" if summary["aim"] > summary["target"] else "more"
-        remarks.append(
+        remark = (
             f"past plans delivered {side} than forecast, so this one aims at {summary['aim']:.1%} "
             f"to deliver {summary['target']:.1%}"
         )
+        is_far_below = summary["target"] - summary["aim"] > _NOTABLE_MISS
+        remarks.append(Headline(remark) if is_far_below else remark)
     return remarks
 
 

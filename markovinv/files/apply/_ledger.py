@@ -10,7 +10,7 @@ from markovinv._numbers import Array
 from markovinv.files.sources import grouped
 
 _EXCEPTIONAL = 5  # times an item's other lines
-_LEAST_SHARE_STOCKED = 0.2  # of the periods in which an item moves
+_LEAST_SHARE_STOCKED = 0.2  # of an item's issues
 
 
 class BalanceMoves(NamedTuple):
@@ -85,7 +85,8 @@ def empty_periods(lines: BalanceLines, periods: Array, count: int) -> Array:
     """By owner and period, whether the shelf was empty for some of the time.
 
     `periods` has that of each line, or −1. An item whose balance goes below 0 lets its customers
-    wait, and one that hardly ever has stock is bought to order. Neither loses a sale.
+    wait, and one whose issues nearly all take just what came in that day is bought to order.
+    Neither loses a sale.
     """
     owners, moments, balance, changes = (column[periods >= 0] for column in lines)
     periods, shape = periods[periods >= 0], (int(lines.owners.max()) + 1, count)
@@ -101,9 +102,12 @@ def empty_periods(lines: BalanceLines, periods: Array, count: int) -> Array:
     is_empty[:, 1:] |= (closing[:, :-1] == 0) & opens_late[:, 1:]
     is_empty[owners[balance == 0], periods[balance == 0]] = True
 
-    has_lines = np.isfinite(first_moment)
-    stocked = (has_lines & (closing > 0)).sum(axis=1)
-    is_stocked = stocked > _LEAST_SHARE_STOCKED * has_lines.sum(axis=1)
+    days, is_issue = pair_keys(owners, moments), changes < 0
+    is_from_stock = is_issue & ((balance > 0) | ~np.isin(days, days[changes > 0]))
+    from_stock, issues, held = (
+        np.bincount(owners, marks, shape[0]) for marks in (is_from_stock, is_issue, balance > 0)
+    )
+    is_stocked = (held > 0) & (from_stock > _LEAST_SHARE_STOCKED * issues)
     is_stocked[owners[balance < 0]] = False
     return np.asarray(is_empty & is_stocked[:, None])
 

@@ -242,6 +242,8 @@ def _flagged_as_sold_out(table: Table, rows: Array, owner_of: Array, lines: Dema
         # One value on every line of an item that sells tells of today, and not of the line's date.
         values = np.bincount(owners[grouped(owners, table.column(column, rows).places)[1]])
         is_of_today = (values == 1) & (np.bincount(owners, sold) > 0)
+        if table.reading.is_forecast and (values > 1).any():  # other items show that it is dated
+            is_of_today[:] = False
         is_out |= was_sold_out(table, column, rows, sold) & ~is_of_today[owners]
     return np.asarray(rows[is_out])
 

@@ -26,7 +26,7 @@ from markovinv.files._recipe import (
     Parameter,
 )
 from markovinv.files._table import Table
-from markovinv.files._words import listed
+from markovinv.files._words import Caution, listed
 from markovinv.files.periods import (
     LETTER_UNITS,
     UNITS,
@@ -116,10 +116,13 @@ def _combine(item: Item, parameter: Parameter, values: list[tuple[Any, int]]) ->
     elif len(values) > 1 and role in MONEY_ROLES:
         prices, counts = zip(*(sorted(x for x in values if x[0] > 0) or values), strict=True)
         value = prices[int(np.searchsorted(np.cumsum(counts), sum(counts) // 2, side="right"))]
-    elif role == "discontinued":  # one obsolete lot does not end an item
-        value = all(has_ended for has_ended, _ in values)
-    elif role in ("description", "supplier"):
+    elif role in ("description", "supplier", "discontinued"):
+        distinct = {own for own, _ in values}
         value = max(values, key=lambda pair: pair[1])[0]
+        if role == "discontinued":  # one obsolete lot does not end an item
+            value = all(distinct)
+        if len(distinct) > 1 and role != "description":
+            item.notes.append(Caution(f"its rows differ under {parameter.header!r}"))
     elif any(other != value for other, _ in values[1:]):
         header = parameter.header
         item.fail(f"its lines differ under {header!r}: give --ignore, and one value as an option")

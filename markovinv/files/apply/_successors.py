@@ -46,7 +46,7 @@ def _take_over(table: Table, heir: Item, predecessors: list[Item], taken: dict[i
     """`taken` has the heir of each item so far, by the item's id."""
     if not predecessors:
         fact = f"{heir.name!r} replaces {heir.parameters['replaces']!r}, which has no history"
-        table.doubt("replaces", fact + ". If it has one, spell the two alike")
+        table.doubt("replaces", fact + ". If it has one, it is spelt otherwise or filtered out")
     for old in predecessors:
         if rival := taken.get(id(old)):
             for one in (heir, rival):
