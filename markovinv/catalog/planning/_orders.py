@@ -2,8 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
@@ -53,15 +51,15 @@ class Orders:
         if not is_known.any():
             return {}
         position = np.floor([one or 0 for one in given])
-        policy: Any = SimpleNamespace(
-            s=levels.s[0, 0], S=levels.S[0, 0], pack=levels.pack[0, 0], max_order=levels.max_order
-        )
+        policy = levels.policy(0, slice(None))
         if levels.coming is None or levels.miss is None:
-            orders = order_sizes(policy, position)
+            (orders,) = order_sizes(policy, position)
         else:
             arrivals, position = self._arrivals(position, levels.coming.lead_times)
             miss, rng = levels.miss[0, 0], np.random.default_rng(0)
-            orders = projected_orders(policy, position, arrivals, levels.coming, miss, _PATHS, rng)
+            (orders,) = projected_orders(
+                policy, position, arrivals, levels.coming, miss, _PATHS, rng
+            )
         orders *= [not item.parameters.get("discontinued") for item in items]
         return {index: int(orders[index]) for index in np.flatnonzero(is_known).tolist()}
 

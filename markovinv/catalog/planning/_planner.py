@@ -95,7 +95,7 @@ class Planner:
             return 0.0
         first = dates[0]
         if date < self.forecaster.careful_from:  # neighbouring dates may share one replay
-            first -= (first - min(self._ladders)) % (self.horizon * max(len(dates) // 3, 1))
+            first -= (first - min(self._ladders)) % (self.horizon * max(len(dates) // 2 - 1, 1))
         outcomes, plans = self._replayed_from(first), (np.array(dates) - first) // self.horizon
         demand = outcomes.demand[plans, : date - first].sum(axis=1)
         shortage = outcomes.shortage[plans, : date - first].sum(axis=1)
@@ -116,7 +116,7 @@ class Planner:
         An earlier start would not do: what slow items keep of old plans' stock flatters later ones.
         """
         if first not in self._outcomes:
-            dates = [date for date in self._ladders if date >= first][: 2 * _MOST_PLANS]
+            dates = [date for date in self._ladders if date >= first][: 3 * _MOST_PLANS // 2]
             plans = {date: self._ladders[date].levels._replace(coming=None) for date in dates}
             self._outcomes[first] = replay(
                 self.assortment, plans, self.horizon, self._ordinary, self.weights

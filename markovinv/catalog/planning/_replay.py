@@ -24,7 +24,7 @@ from markovinv.catalog.planning._shelves import Shelves
 from markovinv.inventory import order_sizes
 
 _NO_CAP = 10**15
-_CELLS_AT_ONCE = 1 << 22  # of the orders under way
+_CELLS_AT_ONCE = 1 << 22  # of the orders under way, or of the demand
 _PATHS = 64  # of demand, from which a past review projects its stock
 
 
@@ -42,6 +42,14 @@ class PlannedLevels(NamedTuple):
     coming: ComingDemand | None = None
     """Given if orders go by the stock that will be left. `miss` is then shaped like `S`."""
     miss: Array | None = None
+
+    def policy(self, ahead: int, items: Any) -> Any:
+        """The levels of one period, by variant and item, as `order_sizes` takes them."""
+        s, S, pack = (table[ahead][:, items] for table in (self.s, self.S, self.pack))
+        is_in_units = bool((pack == 1).all())  # which spares a slow division
+        return SimpleNamespace(
+            s=s, S=S, pack=1 if is_in_units else pack, max_order=self.max_order[items]
+        )
 
     def variant(self, row: int) -> "PlannedLevels":
         rows = np.s_[:, row : row + 1]
@@ -97,19 +105,22 @@ def replay(
         lead_times, owners = np.unique(plays.lead_times, return_inverse=True)
         # The plays that share a lead time are put down to the same plan.
         pooling = np.equal.outer(owners, range(len(lead_times))) * weights[plays.items, None]
-        held, shares = np.zeros((variants, len(owners))), np.zeros(len(owners))
-        for time, wanted in enumerate(demand[:, plays.items]):
-            flows = stocks.step(time, np.nan_to_num(wanted))
-            decided = time - plays.lead_times
-            is_counted = (decided >= stocks.began) & (decided < len(levels) * horizon * steps)
-            share = plays.chances * is_counted * ~np.isnan(wanted)
-            blamed = np.clip((time - lead_times) // (horizon * steps), 0, len(levels) - 1)
-            np.add.at(asked, (blamed, time // steps), (flows["demand"][0] * share) @ pooling)
-            np.add.at(short, (blamed, time // steps), ((flows["shortage"] * share) @ pooling).T)
+        held = np.zeros((variants, len(owners)))
+        times, wanted = np.arange(len(demand))[:, None], demand[:, plays.items]
+        decided = times - plays.lead_times
+        is_counted = (decided >= stocks.began) & (decided < len(levels) * horizon * steps)
+        shares = plays.chances * is_counted * ~np.isnan(wanted)
+        wanted = np.nan_to_num(wanted) * (times >= stocks.began)
+        missed = np.zeros((len(demand), len(lead_times), variants))
+        for time, share in enumerate(shares):
+            flows = stocks.step(time, wanted[time])
+            missed[time] = ((flows["shortage"] * share) @ pooling).T
             held += flows["on_hand"] * share
-            shares += share
+        blamed = np.clip((times - lead_times) // (horizon * steps), 0, len(levels) - 1)
+        np.add.at(asked, (blamed, times // steps), (wanted * shares) @ pooling)
+        np.add.at(short, (blamed, times // steps), missed)
         np.add.at(on_hand, plays.items, held.T)
-        np.add.at(counted, plays.items, shares)
+        np.add.at(counted, plays.items, shares.sum(axis=0))
     return ReplayTotals(asked, short, on_hand.T / np.where(counted > 0, counted, 1))
 
 
@@ -133,7 +144,7 @@ def _in_groups(
     for members in grouped_by(lives[plays.items], np.arange(len(rows))):
         life = int(lives[plays.items[members[0]]])
         depth = min(int(plays.lead_times[members].max()), len(demand)) + life + 1
-        parts = len(members) * depth * levels[0].S.shape[1] // _CELLS_AT_ONCE + 1
+        parts = len(members) * max(depth * levels[0].S.shape[1], len(demand)) // _CELLS_AT_ONCE + 1
         for part in np.array_split(members, min(parts, len(members))):
             own = _Plays(*(column[part] for column in plays))
             yield life, own._replace(lead_times=np.minimum(own.lead_times, len(demand)).astype(int))
@@ -157,6 +168,7 @@ class _Stocks:
         self._due = np.zeros((plays.lead_times.max() + 1, *shape))
         """The units that arrive in each of the next steps, by the time modulo its length."""
         self._on_order = np.zeros(shape)
+        self._policy: Any = None
         self._rng = np.random.default_rng(0)
         is_planned = np.array([plan.is_planned[plays.items] for plan in levels])
         self.began = np.where(is_planned.any(axis=0), is_planned.argmax(axis=0) * horizon, 10**15)
@@ -167,12 +179,9 @@ class _Stocks:
         plan, elapsed = self._levels[number], time - number * self._horizon
         due, plays = self._due, self._plays
         row = min(elapsed // self._steps, len(plan.S) - 1)
-        policy: Any = SimpleNamespace(
-            s=plan.s[row][:, plays.items],
-            S=plan.S[row][:, plays.items],
-            pack=plan.pack[row][:, plays.items],
-            max_order=plan.max_order[plays.items],
-        )
+        if elapsed == row * self._steps:  # these levels come into force
+            self._policy = plan.policy(row, plays.items)
+        policy = self._policy
         if not elapsed:
             first_stock = policy.S * (self.began == time)
             due[time % len(due)] += first_stock
@@ -185,7 +194,7 @@ class _Stocks:
         delivery = due[time % len(due)].copy()
         due[time % len(due)] = 0
         self._on_order -= delivery
-        return self._shelves.step(delivery, demand * (self.began <= time))
+        return self._shelves.step(delivery, demand)
 
     def _orders(self, time: int, plan: PlannedLevels, elapsed: int, policy: Any) -> Array:
         # Split days add up to whole units only within rounding.
