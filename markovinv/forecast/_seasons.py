@@ -71,7 +71,8 @@ def _by_phase(history: Array, indices: Array, cycle: SeasonalCycle) -> Array:
     all_sales, all_expected = (np.tensordot(weights, table, 1)[None] for table in (sales, expected))
     recency = _KEPT_A_YEAR ** (np.arange(sales.shape[1])[::-1, None] / cycle.in_a_year)
     shared = _shrunk_index(all_sales, all_expected, recency)
-    shared = shared * _leaning(sales, expected * shared[:, None], np.log(shared[0]))
+    if (shared != 1).any():
+        shared = shared * _leaning(sales, expected * shared[:, None], np.log(shared[0]))
     own = _shrunk_index(sales, expected * shared[:, None], recency)
     return np.asarray(shared * own)
 
@@ -117,6 +118,8 @@ def _shrunk_index(sales: Array, expected: Array, recency: Array) -> Array:
     f_ratio = np.maximum(between / within, 1)
     is_real = fdtrc(freedom_between, freedom_within, f_ratio) < _SIGNIFICANCE
     is_real &= (sales > 0).sum(axis=(1, 2)) >= sales.shape[2]  # a few sales coincide by chance
+    if not is_real.any():
+        return np.ones(index.shape)
     kept = np.where(is_real, 1 - 1 / f_ratio, 0)
     recent = ratio((sales * recency).sum(axis=1), (expected * recency).sum(axis=1), 1)
     return np.asarray(np.maximum(1 + kept[:, None] * (recent - 1), _LEAST_INDEX))

@@ -36,7 +36,8 @@ class Forecaster:
     """The forecast at any date, from the history before it alone.
 
     Learning the weights of a forecast is most of its work, and they change slowly. So before the
-    date `careful_from`, they are learned anew only when a long history has grown by about a fifth.
+    date `careful_from`, they are learned anew only when a long history has grown by about a fifth,
+    and in the older half of the history more seldom still.
     """
 
     def __init__(self, assortment: Assortment, horizon: int) -> None:
@@ -48,8 +49,10 @@ class Forecaster:
 
     def at(self, date: int) -> tuple[Array, Forecast]:
         """The items that were known then, and their forecast."""
-        learned_at, lessons = date - date % 2 ** max(date.bit_length() - 3, 0), None
+        lessons = None
         if _LONG_HISTORY <= date < self.careful_from:
+            digits = 3 if 2 * date >= self.careful_from else 2  # binary ones that are kept
+            learned_at = date - date % 2 ** (date.bit_length() - digits)
             if learned_at not in self._lessons:
                 self._lessons[learned_at] = lessons_of(*self._arguments(learned_at))
             lessons = self._lessons[learned_at]

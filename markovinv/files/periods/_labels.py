@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -61,6 +61,7 @@ def read_labels(labels: list[str], unit: Period | None = None) -> list[Label]:
     return found
 
 
+@lru_cache(maxsize=8192)  # the same header is read for several purposes
 def _read_label(label: str) -> Label:
     text = plain_letters(label)
     measures = _MEASURE.findall(text)

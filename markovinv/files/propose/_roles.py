@@ -69,6 +69,8 @@ _BY_WORDS = {
 
 @lru_cache(maxsize=4096)
 def role_of(header: str) -> str | None:
+    if re.fullmatch(r"\d[\d./-]{5,}", header):  # a table may have a thousand dates across
+        return None
     header = _OF_A_LINE.sub("", header)  # Odoo writes "Order Lines/Product"
     many = _PER_SO_MANY.search(header)
     if many and (role := role_of(header[: many.start()].rstrip("( "))) in MONEY_ROLES:
