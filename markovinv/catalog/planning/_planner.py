@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +10,13 @@ from markovinv._numbers import Array
 from markovinv.catalog._running import ItemsDone, Workers, WorkQueue
 from markovinv.catalog.planning._aim import Aim, Offer
 from markovinv.catalog.planning._assortment import Assortment
-from markovinv.catalog.planning._calibration import SHIFTS, bias_of, recurring, shifted
+from markovinv.catalog.planning._calibration import SHIFTS, shifted
+from markovinv.catalog.planning._correction import MOST_PLANS, Ladder, PastLadders
 from markovinv.catalog.planning._curve import Curve, Entry
 from markovinv.catalog.planning._curves import curves_of, rough
 from markovinv.catalog.planning._demands import Forecaster
 from markovinv.catalog.planning._lost_sales import ComingDemand
-from markovinv.catalog.planning._replay import PlannedLevels, ReplayTotals, levels_of, replay
+from markovinv.catalog.planning._replay import PlannedLevels, levels_of
 from markovinv.forecast import Forecast, ItemForecast
 from markovinv.inventory import FixedQuantity
 
@@ -24,18 +24,10 @@ LEAST_HISTORY = 6
 """Periods before the first plan that is learned from."""
 _HORIZONS = {"day": 28, "week": 4}
 _PAST_ITEM_PLANS = 20_000  # items times plans, which bounds the work of one correction
-_FEWEST_PLANS, _MOST_PLANS = 4, 24
+_FEWEST_PLANS = 4
 _FEW_ENTRIES = 30  # for which one step of marginal analysis may overshoot the aim by much
 _PAIRS_OF_A_PAST_PLAN = 20_000  # which prove a small plan best, and leave a large one very near
 _SAME_MEAN = 0.1  # standard deviations, within which the means of two windows count as one
-
-
-class Ladder(NamedTuple):
-    """The plans of one date, with a variant for each rung."""
-
-    levels: PlannedLevels
-    promised: Array
-    """The fill rate of each by the forecast."""
 
 
 class Planner:
@@ -48,8 +40,7 @@ class Planner:
         self.shifts = SHIFTS[SHIFTS >= 0] if aim.each else SHIFTS
         self.shifts = self.shifts if aim.fill_rate else np.zeros(1)
         self._lead_times = np.array([brief.mean_lead_time for brief in assortment.briefs])
-        self._ladders: dict[int, Ladder] = {}
-        self._outcomes: dict[int, ReplayTotals] = {}
+        self._past: PastLadders | None = None
 
     # The past plans, and the correction that they teach
 
@@ -58,7 +49,7 @@ class Planner:
         assortment, known = self.assortment, self.assortment.known_at(date)
         if assortment.history is None or assortment.options.continuous or not len(known):
             return []
-        count = min(max(_PAST_ITEM_PLANS // len(known), _FEWEST_PLANS), _MOST_PLANS)
+        count = min(max(_PAST_ITEM_PLANS // len(known), _FEWEST_PLANS), MOST_PLANS)
         lead_time = int(np.median(self._lead_times[known])) // assortment.steps.per_period
         undecided = lead_time // self.horizon
         earliest = max(date / 3, LEAST_HISTORY, assortment.known_from.min())
@@ -73,55 +64,19 @@ class Planner:
         return list(range(first, dates[-1] + 1, self.horizon))
 
     def prepare(self, dates: list[int], workers: Workers, progress: ItemsDone | None) -> None:
-        """Make the plans of these dates, and find the exceptional orders that followed them."""
-        assortment = self.assortment
-        if not dates or assortment.history is None:
-            return
-        run = WorkQueue(dates, partial(_ladders_at, self), largest_chunk=1)
-        self._ladders = dict(zip(dates, run.results(workers, progress), strict=True))
-        is_aside = np.zeros(assortment.history.shape, bool)
-        for start in range(dates[0], assortment.today, self.horizon):
-            stop = min(
-                start + self.horizon, assortment.today
-            )  # it is judged by what was known then
-            is_aside[:, start:stop] = assortment.set_aside_at(stop)[:, start:]
-        self._ordinary = np.where(is_aside, np.nan, assortment.history)
-        items, self._aside_at = np.nonzero(is_aside)
-        self._aside_units = assortment.history[is_aside] * self.weights[items]
+        """Make the plans of these dates."""
+        if dates:
+            run = WorkQueue(dates, partial(_ladders_at, self), largest_chunk=1)
+            ladders = dict(zip(dates, run.results(workers, progress), strict=True))
+            self._past = PastLadders(self.assortment, ladders, self.horizon, self.weights)
 
     def bias(self, date: int) -> float:
         """Of the forecast's fill rate, from the prepared plans before this date alone."""
-        if not (dates := self.dates_before(date)):
+        if self._past is None or not (dates := self.dates_before(date)):
             return 0.0
-        first = dates[0]
-        if date < self.forecaster.careful_from:  # neighbouring dates may share one replay
-            first -= (first - min(self._ladders)) % (self.horizon * max(len(dates) // 2 - 1, 1))
-        outcomes, plans = self._replayed_from(first), (np.array(dates) - first) // self.horizon
-        demand = outcomes.demand[plans, : date - first].sum(axis=1)
-        shortage = outcomes.shortage[plans, : date - first].sum(axis=1)
-
-        owners = (self._aside_at - dates[0]) // self.horizon
-        is_within = (owners >= 0) & (owners < len(dates))
-        missed = np.bincount(owners[is_within], recurring(self._aside_units[is_within]), len(dates))
-        missed = missed * (demand > 0)
-        promised = np.array([self._ladders[one].promised for one in dates])
-        demand, shortage = demand + missed, shortage + missed[:, None]
-        bias = bias_of(np.array(dates), promised, demand, shortage, self.aim.fill_rate)
+        bias = self._past.bias(dates, date, self.aim.fill_rate, date < self.forecaster.careful_from)
         # Demand that is spread evenly over the steps is easier to serve than the real one.
         return max(bias, 0) if self.assortment.steps.per_period > 1 else bias
-
-    def _replayed_from(self, first: int) -> ReplayTotals:
-        """All rungs of the plans from this date on, as levels, and without exceptional orders.
-
-        An earlier start would not do: what slow items keep of old plans' stock flatters later ones.
-        """
-        if first not in self._outcomes:
-            dates = [date for date in self._ladders if date >= first][: 3 * _MOST_PLANS // 2]
-            plans = {date: self._ladders[date].levels._replace(coming=None) for date in dates}
-            self._outcomes[first] = replay(
-                self.assortment, plans, self.horizon, self._ordinary, self.weights
-            )
-        return self._outcomes[first]
 
     def rung(self, bias: float) -> int:
         return int(np.abs(self.shifts - bias).argmin())
@@ -136,7 +91,8 @@ class Planner:
 
     def past_plan(self, date: int) -> tuple[PlannedLevels, float]:
         """The plan of a prepared date, and the fill rate that it expected."""
-        ladder, bias = self._ladders[date], self.bias(date)
+        assert self._past is not None
+        ladder, bias = self._past.ladders[date], self.bias(date)
         rung = self.rung(bias)
         return ladder.levels.variant(rung), self.expected(float(ladder.promised[rung]), bias)
 

@@ -197,19 +197,19 @@ class Today:
             run = WorkQueue(decisions, solve, 4 if options.lost_sales else 250)
             found = run.results(workers, None if rows else progress, lambda _, why: {"error": why})
             rows |= zip(new, found, strict=True)
-            places = {key[0] for key in new if self._may_be_off(self._entries[key[0]])}
+            places = {key[0] for key in new if self._may_be_off(key[0])}
             if not places:
                 return {self._entries[x[0]].item: self._checked(x[0], rows[x]) for x in chosen}
             self._bend(places, drawn, rows)
             self._choose()
 
-    def _may_be_off(self, entry: Entry) -> bool:
-        """Whether its curve may differ from its row. A budget must hold even for small errors."""
-        options = self._assortment.options
-        may_be_simulated = options.lost_sales or bool(entry.brief.shelf_life)
-        return is_approximate(entry, options) or (
-            may_be_simulated and bool(self._planner.aim.budget)
-        )
+    def _may_be_off(self, place: int) -> bool:
+        """Whether this curve may differ from its row. A budget must hold even for small errors."""
+        entry, options = self._entries[place], self._assortment.options
+        if is_approximate(entry, options):
+            return True
+        has_chains = options.lost_sales or bool(entry.brief.shelf_life)
+        return has_chains and bool(self._planner.aim.budget) and not self._curves[place].is_complete
 
     def _checked(self, place: int, row: Row) -> Row:
         """With an error if the exact figures have shown that a target is out of reach."""
