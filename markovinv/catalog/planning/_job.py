@@ -16,7 +16,7 @@ from markovinv.catalog._running import ItemsDone, Workers
 from markovinv.catalog.planning._aim import Aim
 from markovinv.catalog.planning._assortment import Assortment, assortment_of
 from markovinv.catalog.planning._meter import CURVES, RIVALS, ROWS, Meter
-from markovinv.catalog.planning._orders import Orders, doubt_of_orders
+from markovinv.catalog.planning._orders import Ordering, doubt_of_orders
 from markovinv.catalog.planning._past import Trial, own_trials, results_of, rival_trials
 from markovinv.catalog.planning._plan_rows import COLUMNS, OPTIONAL_COLUMNS
 from markovinv.catalog.planning._planner import Planner
@@ -96,7 +96,7 @@ class Job:
         plan._order_list = OrderList(self._catalog.items, rows, self._assortment.steps.name)
         return plan
 
-    def _add_orders(self, figures: dict[int, Row], orders: Orders) -> None:
+    def _add_orders(self, figures: dict[int, Row], orders: Ordering) -> None:
         """To the rows and to the doubts."""
         for index, units in orders.today.items():
             if "position" in figures[index]:
@@ -159,7 +159,7 @@ class Job:
         return Backtest(rows, by_plan, self.notes + notes, self._inputs, doubts) if rows else None
 
 
-def _restate_as_orders(doubt: Doubt, orders: Orders) -> None:
+def _restate_as_orders(doubt: Doubt, orders: Ordering) -> None:
     """Where another reading would change only positions, say what it would do to today's orders."""
     if changes := orders.changes_at(doubt.positions):
         side = "more" if sum(changes) > 0 else "fewer"

@@ -19,7 +19,7 @@ _TIMES_ITS_USE, _MOST_YEARS, _FEW_UNITS = 2, 3, 10
 _MOST_NAMED = 5
 
 
-class Orders:
+class Ordering:
     """Those of a plan with one variant. Items go by their index."""
 
     def __init__(self, assortment: Assortment, levels: PlannedLevels) -> None:

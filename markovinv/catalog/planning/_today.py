@@ -25,7 +25,7 @@ from markovinv.catalog.planning._curves import (
 )
 from markovinv.catalog.planning._demands import Known, known_demands
 from markovinv.catalog.planning._lost_sales import favouring, through_exact_points
-from markovinv.catalog.planning._orders import Orders
+from markovinv.catalog.planning._orders import Ordering
 from markovinv.catalog.planning._plan_rows import Decision, figures_of
 from markovinv.catalog.planning._planner import Planner, usable
 from markovinv.forecast import Forecast, ItemForecast
@@ -245,12 +245,12 @@ class Today:
         position = self._assortment.items[entry.item].position
         return Decision(entry, policy, float(value), position, self._offer.figures(choice))
 
-    def orders(self) -> Orders:
+    def orders(self) -> Ordering:
         """Call it after `figures`, which may change the levels."""
         levels = self._planner.levels(self._entries, self._offer, [self._choices])
         means = self._forecast.period_means.T if self._forecast else None
         coming = self._planner.coming(self._entries, means)
-        return Orders(self._assortment, levels._replace(coming=coming))
+        return Ordering(self._assortment, levels._replace(coming=coming))
 
     # The totals
 
