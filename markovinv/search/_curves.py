@@ -127,17 +127,15 @@ class Curves:
         return Candidate(value, span, level)
 
     def at_all_levels(self, span: int, reach: int) -> dict[str, Array]:
-        """Position, stock, cost and 1 less each targeted service level, for S = 0, 1, …
+        """Stock, cost and 1 less each targeted service level, for S = 0, 1, …
 
         S goes on until even the lowest position is above `reach`.
         """
         shortfall = self.shortfall(span)
         costs = self._costs or Costs()
         tables = LevelTable(self.setting, -shortfall.largest, reach + shortfall.largest + 1)
-        stocks = {"on_hand": tables.on_hand, "received": tables.received}
-        terms = self._terms(shortfall, tables, self.needed(tables) | stocks)
+        terms = self._terms(shortfall, tables, self.needed(tables) | {"on_hand": tables.on_hand})
         means = {name: _means(terms[name], range(tables.highest + 1)) for name in terms}
-        means["position"] = np.arange(tables.highest + 1) - shortfall.mean
         orders = float(shortfall.ordered.sum())
         late_orders = means.get(CYCLE, np.zeros_like(means["on_hand"]))
         cost_per_review = costs.order * orders + costs.stockout * late_orders
@@ -145,6 +143,16 @@ class Curves:
         if self.needs_late:
             means[CYCLE] = late_orders / orders
         return means
+
+    def around_a_delivery(self, span: int, reach: int) -> dict[str, Array]:
+        """The mean position, and the stock just after a delivery, for the S of `at_all_levels`."""
+        shortfall = self.shortfall(span)
+        tables = LevelTable(self.setting, -shortfall.largest, reach + shortfall.largest + 1)
+        levels = range(tables.highest + 1)
+        return {
+            "position": np.array(levels) - shortfall.mean,
+            "received": _means([(shortfall.pmf, tables.received)], levels),
+        }
 
     def needed(self, tables: LevelTable) -> dict[str, Array]:
         """The tables whose means the goal needs."""

@@ -246,12 +246,16 @@ def _by_tables(
     system: System, brief: ItemTerms, span: int, detail: Detail
 ) -> tuple[Array, dict[str, Array]]:
     """With backorders, all levels come from one convolution."""
-    if isinstance(system, PeriodicReview) and system.lost_sales:
+    loses_sales = system.lost_sales
+    if isinstance(system, PeriodicReview) and loses_sales:
         system = changed_system(system, lost_sales=False)
     setting = setting_of(system)
     goal = Goal(brief.costs, {"fill_rate": 1, **brief.floors})
     reach = setting.protection_demand.reach(detail.tail * min(setting.review_demand.mean, 1) / 10)
-    measures = LevelTables(setting, brief.family, goal).at_all_levels(span, reach + 1)
+    tables = LevelTables(setting, brief.family, goal)
+    measures = tables.at_all_levels(span, reach + 1)
+    if loses_sales:
+        measures |= tables.around_a_delivery(span, reach + 1)
     return np.arange(len(measures["on_hand"])), measures
 
 
