@@ -20,11 +20,11 @@ from markovinv._limits import limit
 from markovinv._numbers import Array
 from markovinv.approx import normal_base_stock
 from markovinv.catalog._fitting import moments_of
-from markovinv.catalog._question import Options, Question
+from markovinv.catalog._question import BASE_STOCK, Options, Question
 from markovinv.distributions import Fit, ManyLaws, family_of, many_from_moments, poisson
 from markovinv.files import Item
 from markovinv.inventory import BaseStock, Costs, PeriodicReview
-from markovinv.search import Family, Goal, LevelTable, goal_for
+from markovinv.search import Goal, LevelTable, goal_for
 
 # --------------------------------------------------------------------------------------------------
 # Base stock with backorders, for many items: tables with a row an item and a column a level.
@@ -260,7 +260,6 @@ QuestionFor = Callable[[Item], Question]
 _ITEMS_AT_ONCE = 10_000  # which take a fraction of a second, between two reports of progress
 # Within these bounds the search's differences keep digits enough.
 _LEAST_MEAN, _LONGEST_LEAD_TIME, _LONGEST_REVIEW_PERIOD = 1e-4, 1000, 100
-_BASE_STOCK = Family(BaseStock, 1, 1, None)
 _WITH_BACKORDERS = PeriodicReview(poisson(1))
 _TARGETS = ("fill_rate", "cycle_service_level", "period_service_level")
 _RATES = tuple(rate.name for rate in fields(Costs))
@@ -351,7 +350,7 @@ def _asked(question: Question) -> _Asked | None:
         return None
     if question.search:
         family, goal = question.search
-        if family != _BASE_STOCK or 1 in goal.targets.values() or "ready_rate" in goal.targets:
+        if family != BASE_STOCK or 1 in goal.targets.values() or "ready_rate" in goal.targets:
             return None
         goal = goal_for(_WITH_BACKORDERS, goal)
     if min(limit("max_table"), limit("max_operations") ** 0.5) < 8 * WIDEST:

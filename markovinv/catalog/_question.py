@@ -47,6 +47,9 @@ from markovinv.search import (
     read_goal,
 )
 
+BASE_STOCK = Family(BaseStock, 1, 1, None)
+"""The family with no lots, packs or cap."""
+
 
 @dataclass(frozen=True)
 class Options:

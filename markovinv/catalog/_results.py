@@ -152,10 +152,10 @@ class Plan(_Rows):
 
     def write_orders(self, path: str | os.PathLike[str]) -> None:
         """Write the `orders` alone, for another system to import, in any form that `write` has."""
-        if self._order_list is None or self.orders is None:
+        if self._order_list is None or (orders := self.orders) is None:
             raise InputError(NO_STOCK)
         check_destination(Path(path), *self._inputs)
-        write_table(Path(path), self.orders, columns=self._order_list.columns, name="orders")
+        write_table(Path(path), orders, columns=self._order_list.columns, name="orders")
 
     def _sheets(self) -> list[Sheet]:
         if self._order_list is None or self.summary is None:

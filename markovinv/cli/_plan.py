@@ -161,9 +161,12 @@ def _write_plan(result: Plan, given: CatalogueOptions) -> None:
     if given.output or not is_watched:
         given.write(list(result), result._sheets())
     orders = result._order_list
-    if is_watched and orders and not (given.output and not 0 < len(orders.lines) <= _SCREENFUL):
+    if not is_watched or orders is None:
+        return
+    fits_a_screen = 0 < len(orders.lines) <= _SCREENFUL
+    if fits_a_screen or not given.output:
         write_result(orders.table(shutil.get_terminal_size().columns).text() + "\n")
-    if is_watched and not given.output:
+    if not given.output:
         tell("note", "give -o plan.xlsx, or -o plan.csv, to keep the plan with all its columns")
 
 

@@ -47,5 +47,5 @@ from markovinv.files._recipe import (
 )
 from markovinv.files._saved_recipes import SavedRecipe, read_recipe, recipe_text
 from markovinv.files._sheets import Figure, Heading, Sheet
-from markovinv.files._words import Caution, Headline, amount, counted, some_of
+from markovinv.files._words import Caution, Headline, amount, counted, first_findings, some_of
 from markovinv.files.periods import SkippedDates, days_in, given_lead_time

@@ -97,6 +97,14 @@ def some_of(names: Iterable[str], most: int = 5) -> str:
     return listed(dict.fromkeys(name or "(blank)" for name in names), "and", most)
 
 
+def first_findings(findings: list[str], most: int = 5) -> str:
+    """For a doubt about many items, each of which has its own finding in its note."""
+    named = findings[:most]
+    if len(findings) > most:
+        named.append(f"the items' notes name {len(findings) - most:,} more")
+    return "; ".join(named)
+
+
 def amount(value: float) -> str:
     """Of money, or of anything that two decimals are enough for."""
     return f"{value:,.0f}" if value >= 1000 else f"{value:,.2f}"

@@ -13,16 +13,15 @@ import numpy as np
 from markovinv._errors import InputError, MarkovInvError
 from markovinv._numbers import Array, finite_number, non_negative_numbers
 from markovinv.catalog._fitting import demand_history
-from markovinv.catalog._question import Options, Question, question_of, whole_shelf_life
+from markovinv.catalog._question import BASE_STOCK, Options, Question, question_of, whole_shelf_life
 from markovinv.catalog.planning._steps import TimeSteps, lead_time_in_steps, listed_times, steps_for
 from markovinv.distributions import Fit, poisson
 from markovinv.files import COST_ROLES, LOT_ROLES, SHARE_ROLES, Catalog, Item, Reading, aligned
 from markovinv.forecast import exceptional
-from markovinv.inventory import TARGETS, BaseStock, Costs, Policy
+from markovinv.inventory import TARGETS, Costs, Policy
 from markovinv.search import Family
 
 _OF_THE_QUESTION = ("s", "S", *LOT_ROLES, *COST_ROLES, *SHARE_ROLES)
-_BASE_STOCK = Family(BaseStock, 1, 1, None)
 _NO_FLOOR = 1e-300  # stands in for a target, so that every item gets a family to search
 
 
@@ -47,7 +46,7 @@ class ItemTerms(NamedTuple):
 
     def plain(self) -> "ItemTerms":
         """Under base stock, with no costs, floors or shelf life."""
-        return self._replace(family=_BASE_STOCK, costs=None, floors={}, shelf_life=None)
+        return self._replace(family=BASE_STOCK, costs=None, floors={}, shelf_life=None)
 
     @property
     def lead_times(self) -> dict[Any, float]:

@@ -92,7 +92,7 @@ class Job:
         notes += map(Headline, filter(None, [on_estimates(rows)]))
         plan = Plan(rows, notes, self._inputs, self._catalog.warnings())
         plan.summary, plan.curve, plan.backtest = summary, today.curve(), past
-        plan.schedule = orders.schedule(planner.horizon) if planner.aim.dynamic else None
+        plan.schedule = orders.schedule() if planner.aim.dynamic else None
         plan._order_list = OrderList(self._catalog.items, rows, self._assortment.steps.name)
         return plan
 

@@ -10,32 +10,30 @@ from markovinv.catalog._rows import Row
 from markovinv.catalog.planning._assortment import Assortment, ItemTerms
 from markovinv.catalog.planning._lost_sales import projected_orders
 from markovinv.catalog.planning._replay import PlannedLevels
-from markovinv.files import Caution, Doubt, Item, Period, counted, days_in
+from markovinv.files import Caution, Doubt, Item, Period, counted, days_in, first_findings
 from markovinv.inventory import order_sizes
 
 _PATHS = 4096  # of demand, from which today's stock is projected
 _ON_TIME = 0.1  # of a step, by which months of unequal length may seem to make an order late
 _TIMES_ITS_USE, _MOST_YEARS, _FEW_UNITS = 2, 3, 10
-_MOST_NAMED = 5
 
 
 class Ordering:
-    """Those of a plan with one variant. Items go by their index."""
+    """The orders and the schedule of a plan with one variant. Items go by their index."""
 
     def __init__(self, assortment: Assortment, levels: PlannedLevels) -> None:
         self._assortment, self._levels = assortment, levels
         self.today = self._at({})
         """The order of each planned item whose stock is known."""
 
-    def schedule(self, horizon: int) -> list[Row]:
-        """A row for each item and period of the horizon."""
+    def schedule(self) -> list[Row]:
+        """A row for each item and period of a dynamic plan."""
         s, S = (table[:, 0].T.tolist() for table in (self._levels.s, self._levels.S))
         rows = []
         for index in np.flatnonzero(self._levels.is_planned).tolist():
             name = self._assortment.items[index].name
-            for ahead in range(horizon):
-                row = min(ahead, len(S[index]) - 1)
-                rows.append({"item": name, "ahead": ahead, "s": s[index][row], "S": S[index][row]})
+            for ahead, level in enumerate(S[index]):
+                rows.append({"item": name, "ahead": ahead, "s": s[index][ahead], "S": level})
         return rows
 
     def changes_at(self, positions: Mapping[str, float]) -> list[int]:
@@ -83,7 +81,7 @@ class Ordering:
 
 
 def _open_orders(item: Item, brief: ItemTerms, steps: int) -> list[tuple[int, float]]:
-    """The step in which each is due, and its units.
+    """For each open order of the item, the step in which the order is due, and its units.
 
     Units with no date are shared evenly among the earlier reviews.
     """
@@ -95,7 +93,7 @@ def _open_orders(item: Item, brief: ItemTerms, steps: int) -> list[tuple[int, fl
 
 
 def doubt_of_orders(assortment: Assortment, rows: dict[int, Row]) -> Doubt | None:
-    """Those that are far more than the item ever used, or last for years. Each gets a note."""
+    """Name the orders that exceed all past use or last for years, and note each on its item."""
     found = []
     for index, row in rows.items():
         item, units = assortment.items[index], row.get("order_now") or 0
@@ -104,10 +102,8 @@ def doubt_of_orders(assortment: Assortment, rows: dict[int, Row]) -> Doubt | Non
             found.append((units * row["unit_cost"], units, f"{units:,} of {item.name!r} {why}"))
     if not found:
         return None
-    named = [text for *_, text in sorted(found, reverse=True)[:_MOST_NAMED]]
-    if len(found) > _MOST_NAMED:
-        named.append(f"the items' notes name {len(found) - _MOST_NAMED:,} more")
-    fact = f"look at {counted(len(found), 'large order')}: " + "; ".join(named)
+    dearest_first = [text for *_, text in sorted(found, reverse=True)]
+    fact = f"look at {counted(len(found), 'large order')}: {first_findings(dearest_first)}"
     return Doubt("large orders", fact, size=sum(units for _, units, _ in found))
 
 

@@ -145,9 +145,8 @@ class Planner:
             choices = [offer.best(aim, _PAIRS_OF_A_PAST_PLAN).choices for aim in aims]
         else:
             choices = [offer.quickly(aim) for aim in aims]
-        means = np.zeros((forecast.period_means.shape[1], len(assortment.items)))
-        means[:, known] = forecast.period_means.T
-        levels = self.levels(entries, offer, choices)._replace(coming=self.coming(entries, means))
+        coming = self.coming(entries, forecast, date)
+        levels = self.levels(entries, offer, choices)._replace(coming=coming)
         return Ladder(levels, np.array([offer.fill_rate(own) for own in choices]))
 
     def levels(
@@ -170,10 +169,12 @@ class Planner:
         caps = [family.max_order for family in families]
         return levels_of(level - span, level, pack, caps, items)._replace(miss=miss)
 
-    def coming(self, entries: list[Entry], means: Array | None) -> ComingDemand | None:
-        """What an order by the stock that will be left needs, if orders go by that.
+    def coming(
+        self, entries: list[Entry], forecast: Forecast | None, date: int
+    ) -> ComingDemand | None:
+        """The demand from which orders project the stock, or None if orders go by the position.
 
-        `means` has the forecast by step and item, unless demand is known.
+        `forecast` is the one made at `date`. It is None where demand is known.
         """
         briefs = self.assortment.briefs
         if not (self.aim.dynamic and self.assortment.options.lost_sales):
@@ -183,8 +184,9 @@ class Planner:
         reviews = np.array([brief.review_period for brief in briefs])
         steps = self.horizon * self.assortment.steps.per_period + lead_times.max()
         table, excess, laws = np.zeros((steps, len(briefs))), np.zeros(len(briefs)), {}
-        if means is not None:
-            table[: len(means)] = means[:steps]
+        if forecast is not None:
+            means = forecast.period_means.T[:steps]
+            table[: len(means), self.assortment.known_at(date)] = means
         for entry in (one for one in entries if 0 in one.periods):
             if isinstance(entry.demand, ItemForecast):
                 excess[entry.item] = entry.demand.matched(entry.brief.cover).excess

@@ -9,7 +9,7 @@ from markovinv.inventory import PeriodicReview, model_of
 
 
 class Shelves:
-    """They start empty. All have the same shelf life, and sell their oldest units first."""
+    """Shelves that start empty, share one shelf life, and sell their oldest units first."""
 
     def __init__(self, shape: tuple[int, ...], lost_sales: bool, shelf_life: int | None) -> None:
         # The law of demand is never drawn from, and with no lead time an order is a delivery.

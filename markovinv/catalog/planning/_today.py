@@ -246,10 +246,9 @@ class Today:
         return Decision(entry, policy, float(value), position, self._offer.figures(choice))
 
     def orders(self) -> Ordering:
-        """Call it after `figures`, which may change the levels."""
+        """Today's orders. `figures` must run first, since it may change the levels."""
         levels = self._planner.levels(self._entries, self._offer, [self._choices])
-        means = self._forecast.period_means.T if self._forecast else None
-        coming = self._planner.coming(self._entries, means)
+        coming = self._planner.coming(self._entries, self._forecast, self._assortment.today)
         return Ordering(self._assortment, levels._replace(coming=coming))
 
     # The totals

@@ -5,7 +5,7 @@ import numpy as np
 from markovinv.files._doubts import Answer, Doubt
 from markovinv.files._items import Applied, Catalog, Item, aligned
 from markovinv.files._reading import Reading
-from markovinv.files._words import Caution, counted
+from markovinv.files._words import Caution, counted, first_findings
 from markovinv.files.periods import first_day
 from markovinv.files.propose import Proposal
 from markovinv.forecast import exceptional
@@ -16,7 +16,7 @@ _MOST_NAMED = 5
 def account_for_exceptions(
     catalog: Catalog, table: Proposal | None, applied: Applied, reading: Reading
 ) -> None:
-    """Each gets a note on its item, and all share one doubt."""
+    """Note each exceptional order on its item, and raise one doubt for them all."""
     items = [item for item in catalog.items if item.series is not None and not item.error]
     if not (items and reading.is_forecast) or reading.keep_exceptional:
         return
@@ -29,15 +29,14 @@ def account_for_exceptions(
         item, back = items[rows[index]], sales.shape[1] - int(columns[index])
         what = f"{counted(sizes[index], 'unit')} in {_period_of(item, back, catalog)}"
         item.notes.append(Caution(f"{what} set aside as exceptional"))
-        if rank < _MOST_NAMED:
-            named.append(f"{item.name!r} has {what}{_line_of(item, back, table, applied)}")
-    if len(rows) > _MOST_NAMED:
-        named.append(f"the items' notes name {len(rows) - _MOST_NAMED:,} more")
+        if rank < _MOST_NAMED:  # finding a line takes a pass over the whole log
+            what += _line_of(item, back, table, applied)
+        named.append(f"{item.name!r} has {what}")
+    count = counted(len(rows), "exceptional order")
     catalog.doubts.append(
         Doubt(
             "exceptional orders",
-            f"the forecast sets aside {counted(len(rows), 'exceptional order')}: "
-            + "; ".join(named),
+            f"the forecast sets aside {count}: {first_findings(named, _MOST_NAMED)}",
             [Answer("such orders will come again", keep_exceptional=True)],
             is_measured=False,
             size=float(sizes.sum()),
