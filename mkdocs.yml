@@ -21,6 +21,8 @@ nav:
       - choosing.md
       - optimal.md
       - general.md
+      - networks.md
+      - models.md
       - own-model.md
       - estimates.md
       - catalogue.md

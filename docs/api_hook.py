@@ -113,5 +113,6 @@ def _quoted(text):
 
 _MADE_BY_USERS = {
     *("Distribution", "MarkovChain", "PeriodicReview", "ContinuousReview", "RunOutRisk"),
-    *("MinMax", "FixedQuantity", "BaseStock", "Costs"),
+    *("MinMax", "FixedQuantity", "BaseStock", "Costs", "Location", "Network", "SearchSpace"),
+    *importlib.import_module("markovinv.models").__all__,
 }

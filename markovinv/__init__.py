@@ -1,9 +1,10 @@
 """The exact behaviour of inventory policies under discrete demand, from their Markov chains.
 
-The public interface is the names in `__all__`, here and in `approx`, `explain` and `plot`.
+The public interface is the names in `__all__`, here and in `approx`, `checks`, `explain`, `models`
+and `plot`.
 """
 
-from markovinv import approx, explain, plot
+from markovinv import approx, checks, explain, plot
 from markovinv._errors import (
     ConvergenceError,
     InputError,
@@ -26,7 +27,7 @@ from markovinv.chain import (
     StateMatrix,
     StateVector,
 )
-from markovinv.core import Draw, MeanFlows, Model, SimulatedFlows
+from markovinv.core import Draw, MeanFlows, Model, SearchSpace, SimulatedFlows
 from markovinv.distributions import (
     Distribution,
     binomial,
@@ -56,6 +57,7 @@ from markovinv.inventory import (
     Seasonal,
     Simulation,
 )
+from markovinv.network import Location, LocationPerformance, Network, NetworkPerformance
 from markovinv.report import html_report, plan_report
 from markovinv.search import (
     BestRule,
@@ -67,6 +69,9 @@ from markovinv.search import (
     optimize_review_period,
     trade_off,
 )
+
+# The models are written as a user would write them, with the names above.
+from markovinv import models  # isort: skip
 
 __version__ = "0.1.0"
 
@@ -88,6 +93,8 @@ __all__ = [
     "FittedChain",
     "FixedQuantity",
     "InputError",
+    "Location",
+    "LocationPerformance",
     "MarkovChain",
     "MarkovInvError",
     "MeanFlows",
@@ -96,6 +103,8 @@ __all__ = [
     "Model",
     "Modulated",
     "NetStock",
+    "Network",
+    "NetworkPerformance",
     "NotUniqueError",
     "Observation",
     "OptimalPolicy",
@@ -107,6 +116,7 @@ __all__ = [
     "Policy",
     "RunOutRisk",
     "SamplePath",
+    "SearchSpace",
     "Seasonal",
     "SimulatedFlows",
     "Simulation",
@@ -120,6 +130,7 @@ __all__ = [
     "backtest",
     "batch",
     "binomial",
+    "checks",
     "compare",
     "compare_choices",
     "compound_poisson",
@@ -130,6 +141,7 @@ __all__ = [
     "geometric",
     "html_report",
     "limits",
+    "models",
     "negative_binomial",
     "optimal_policy",
     "optimize",

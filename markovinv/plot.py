@@ -12,12 +12,14 @@ from markovinv.report import (
     transition_diagram,
 )
 from markovinv.report import first_passage_plot as first_passage
+from markovinv.report import network_plot as network
 
 __all__ = [
     "convergence",
     "cost_surface",
     "first_passage",
     "heat_map",
+    "network",
     "optimal_orders",
     "run_out_risk",
     "sample_path",

@@ -9,7 +9,7 @@ import markovinv as mi
 
 PUBLIC = {
     f"{module.__name__}.{name}": thing
-    for module in (mi, mi.approx, mi.explain, mi.plot)
+    for module in (mi, mi.approx, mi.checks, mi.explain, mi.models, mi.plot)
     for name in module.__all__
     if callable(thing := getattr(module, name))
     and not (inspect.isclass(thing) and issubclass(thing, Exception))
@@ -26,6 +26,7 @@ RESULTS = {
         mi.Outlook,
     ),
     *(mi.Performance, mi.Plan, mi.SamplePath, mi.Simulation, mi.StateMatrix, mi.StateVector),
+    *(mi.LocationPerformance, mi.NetworkPerformance),
     *(mi.BestRule, mi.Draw, mi.MeanFlows, mi.SimulatedFlows),
     *(mi.FittedChain, mi.SolvedProcess, mi.TradeOff, mi.explain.Explanation),
 }

@@ -49,7 +49,20 @@ def finite_number(name: str, value: Any) -> float:
 
 
 def whole_number(name: str, value: Any, least: int | None = None, most: int = LARGEST_WHOLE) -> int:
-    """`value` as an int. 6.0 and NumPy integers pass; 6.5 does not."""
+    """`value` as an int. 6.0 and NumPy integers pass; 6.5 does not.
+
+    Parameters
+    ----------
+    name, value
+        The argument's name, for an error, and what was given for it.
+    least, most
+        The lowest and the highest value that pass.
+
+    Examples
+    --------
+    >>> whole_number("lead_time", 6.0, least=0)
+    6
+    """
     if type(value) is not int:
         number = finite_number(name, value)
         if not number.is_integer():
@@ -66,7 +79,19 @@ def whole_number(name: str, value: Any, least: int | None = None, most: int = LA
 
 
 def non_negative(name: str, value: Any, most: float = math.inf) -> None:
-    """Check a parameter that lies from 0 to `most`. A symbol passes unless known to be negative."""
+    """Check a parameter that lies from 0 to `most`. A symbol passes unless known to be negative.
+
+    Parameters
+    ----------
+    name, value, most
+        The argument's name, what was given for it, and the highest value that passes.
+
+    Examples
+    --------
+    >>> non_negative("wait", 1.5, most=1)
+    Traceback (most recent call last):
+    markovinv._errors.InputError: wait must be at most 1, not 1.5
+    """
     if type(value) in (int, float) and 0 <= value <= min(most, 1e300):
         return
     if is_symbolic(value):
@@ -100,6 +125,18 @@ def proper_share(name: str, value: Any) -> float:
 
 
 def flag(name: str, value: Any) -> bool:
+    """`value` as a bool. 0 and 1 pass; text such as "no" does not.
+
+    Parameters
+    ----------
+    name, value
+        The argument's name, for an error, and what was given for it.
+
+    Examples
+    --------
+    >>> flag("lost_sales", 1)
+    True
+    """
     is_zero_or_one = type(value) is int and value in (0, 1)
     if not isinstance(value, bool | np.bool_) and not is_zero_or_one:
         raise InputError(name + f" must be True or False, not {shown(value)}")

@@ -5,14 +5,14 @@ They are implemented as published, without continuity corrections: their error i
 """
 
 from markovinv.approx._choices import (
-    Choice,
-    Choices,
     compare_choices,
     normal_base_stock,
     textbook_choice,
 )
-from markovinv.approx._compare import Comparison, compare, formula_for, level_of
+from markovinv.approx._compare import compare, formula_for, level_of
 from markovinv.approx._fitted import Moments, inverse_normal_loss, normal_loss
+from markovinv.approx._networks import shang_song_bounds
+from markovinv.approx._results import Choice, Choices, Comparison
 from markovinv.approx._rules import (
     ReorderLevels,
     convert_time_unit,
@@ -64,6 +64,7 @@ __all__ = [
     "safety_factor_for_shortage_cost",
     "safety_factor_for_stockout_cost",
     "safety_stock",
+    "shang_song_bounds",
     "smooth_run_out",
     "smooth_shape",
     "undershoot",

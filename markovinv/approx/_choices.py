@@ -7,17 +7,17 @@ such policy exactly, and shows it beside the policy that the exact search picks.
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from markovinv._numbers import check_keywords
 from markovinv._progress import Counted, listening
-from markovinv.approx._compare import ByMethod, formula_for, level_of
+from markovinv.approx._compare import formula_for, level_of
 from markovinv.approx._fitted import Fitted
+from markovinv.approx._networks import network_choices
+from markovinv.approx._results import Choice, Choices
 from markovinv.approx._rules import eoq, power_approximation, safety_factor_for_stockout_cost
 from markovinv.approx._service import METHODS, Estimate, ServiceFormula, level_for_targets
-from markovinv.chain import Displayed, TextTable, number_text
 from markovinv.core import read_tolerance
 from markovinv.inventory import (
     TARGETS,
@@ -32,9 +32,9 @@ from markovinv.inventory import (
     check_standard,
     check_system,
     evaluate_in_floats,
-    policy_fields,
     setting_of,
 )
+from markovinv.network import Network
 from markovinv.search import (
     PINS,
     Family,
@@ -44,107 +44,16 @@ from markovinv.search import (
     goal_for,
     read_family,
     read_goal,
+    read_network_goal,
 )
 
 
-@dataclass(frozen=True)
-class Choice:
-    """The policy that one method of `compare_choices` picks, with its promise and its true figures.
-
-    Attributes
-    ----------
-    policy
-        The policy that the method picks.
-    performance
-        What the policy really gives.
-    promised
-        What the method says that it gives. It is None for the power approximation, which says
-        nothing.
-    cost
-        The true cost a period, or None if no costs were given.
-    extra_stock
-        The mean stock on hand less that of the exact choice, in units.
-    extra_cost
-        The cost a period less that of the exact choice, or with a price the profit forgone. None
-        if no costs were given.
-    meets_targets
-        Whether the policy really meets all the targets.
-
-    Examples
-    --------
-    >>> import markovinv as mi
-    >>> store = mi.PeriodicReview(mi.from_moments(1.5, 4), lead_time=3, review_period=2)
-    >>> choice = mi.compare_choices(store, mi.BaseStock, fill_rate=0.95)["normal"]
-    >>> round(choice.promised.fill_rate, 3), round(choice.performance.fill_rate, 3)
-    (0.951, 0.922)
-    >>> choice.policy, choice.meets_targets
-    (BaseStock(S=14), False)
-    """
-
-    policy: Policy
-    performance: Performance
-    promised: Estimate | Performance | None
-    cost: float | None
-    extra_stock: float
-    extra_cost: float | None
-    meets_targets: bool
-
-
-class Choices(Displayed, ByMethod[Choice]):
-    """The result of `compare_choices`: maps "exact" and each textbook method to its `Choice`.
-
-    It prints as a table.
-
-    Examples
-    --------
-    >>> import markovinv as mi
-    >>> shop = mi.PeriodicReview(mi.poisson(10))
-    >>> costs = mi.Costs(holding=1, backorder=9, order=64)
-    >>> choices = mi.compare_choices(shop, mi.MinMax, costs=costs)
-    >>> list(choices)
-    ['exact', 'normal', 'normal_corrected', 'gamma', 'power']
-    >>> choices["exact"].policy, choices["power"].policy
-    (MinMax(s=6, S=40), MinMax(s=7, S=40))
-    """
-
-    def __init__(self, entries: dict[str, Choice], measures: list[str]) -> None:
-        super().__init__(entries)
-        self._measures = measures
-
-    def to_records(self) -> list[dict[str, Any]]:
-        """For each method: its policy, the service promised and given, and the extra it takes.
-
-        Where some are estimates, `figures` says which, and the ends of their intervals follow.
-        """
-        rows = []
-        for method, choice in self.items():
-            row: dict[str, Any] = {"method": method, **policy_fields(choice.policy)}
-            for name in self._measures:
-                row[f"promised_{name}"] = choice.promised and getattr(choice.promised, name)
-                row[name] = getattr(choice.performance, name)
-            row |= {"on_hand": choice.performance.on_hand, "extra_stock": choice.extra_stock}
-            rows.append(row | {"cost": choice.cost, "extra_cost": choice.extra_cost})
-        if any(choice.performance.intervals for choice in self.values()):
-            for row, choice in zip(rows, self.values(), strict=True):
-                row["figures"] = choice.performance.method
-                for name in (*self._measures, "on_hand"):
-                    ends = choice.performance.intervals.get(name, (row[name], row[name]))
-                    row[f"{name}_low"], row[f"{name}_high"] = ends
-        return rows
-
-    def _grids(self) -> list[TextTable]:
-        rows = self.to_records()
-        names = [name for name in rows[0] if rows[0][name] is not None]
-        head, *body = ([name, *(number_text(row[name]) for row in rows)] for name in names)
-        return [TextTable(head, body)]
-
-
 def compare_choices(
-    system: System,
+    system: System | Network,
     family: type[Policy],
     *,
     costs: Costs | None = None,
-    fill_rate: float | None = None,
+    fill_rate: float | Mapping[str, float] | None = None,
     cycle_service_level: float | None = None,
     period_service_level: float | None = None,
     ready_rate: float | None = None,
@@ -161,7 +70,8 @@ def compare_choices(
     Parameters
     ----------
     system
-        A `PeriodicReview` or a `ContinuousReview`.
+        A `PeriodicReview` or a `ContinuousReview`. A `Network` is taken as `optimize` takes it.
+        Its methods are "metric" and "vari_metric", and for the costs of a line "shang_song".
     family
         The class `MinMax`, `FixedQuantity` or `BaseStock`.
     costs
@@ -190,10 +100,16 @@ def compare_choices(
     {'exact': 16, 'normal': 14, 'normal_corrected': 14, 'gamma': 16}
     """
     check_keywords(compare_choices, fixed, PINS)
+    levels = fill_rate, cycle_service_level, period_service_level, ready_rate
+    targets = dict(zip(TARGETS, levels, strict=True))
+    accepted = read_tolerance(tolerance)
+    if isinstance(system, Network):
+        network_goal = read_network_goal(system, family, targets | fixed | {"costs": costs})
+        with listening(Counted.POLICIES, progress):
+            return network_choices(system, network_goal)
     check_system(system)
     check_standard(system, "a textbook formula")
-    targets = fill_rate, cycle_service_level, period_service_level, ready_rate
-    goal = read_goal(costs, dict(zip(TARGETS, targets, strict=True)))
+    goal = read_goal(costs, targets)
     shapes = read_family(family, fixed)
     setting = setting_of(system)
     deciding = goal_for(system, goal)
@@ -204,7 +120,6 @@ def compare_choices(
         picks[method] = policy, formula.estimate(level_of(formula, policy))
     if (power := _by_power_approximation(setting, shapes, deciding)) is not None:
         picks["power"] = power, None
-    accepted = read_tolerance(tolerance)
     with listening(Counted.POLICIES, progress):
         best = best_policy(system, shapes, goal, accepted)
 

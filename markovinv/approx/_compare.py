@@ -5,13 +5,12 @@ assumptions of the formulas that the system breaks, which point to the cause of 
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Mapping
 
 from markovinv._errors import InputError
-from markovinv._numbers import shown
-from markovinv.approx._service import METHODS, Estimate, ServiceFormula
-from markovinv.chain import Displayed, TextTable, number_text
+from markovinv.approx._networks import compare_network
+from markovinv.approx._results import BrokenAssumption, Comparison
+from markovinv.approx._service import METHODS, ServiceFormula
 from markovinv.core import read_tolerance
 from markovinv.distributions import Law
 from markovinv.inventory import (
@@ -29,6 +28,7 @@ from markovinv.inventory import (
     evaluate_in_floats,
     setting_of,
 )
+from markovinv.network import Network
 from markovinv.search import kind_of
 
 # --------------------------------------------------------------------------------------------------
@@ -38,12 +38,6 @@ from markovinv.search import kind_of
 _SKEWED = 0.5
 _FEW_UNITS = 5  # of standard deviation, below which half a unit matters
 _NOTICEABLE = 0.001  # of a fill rate
-
-
-class BrokenAssumption(NamedTuple):
-    name: str
-    methods: tuple[str, ...]
-    explanation: str
 
 
 def broken_assumptions(
@@ -106,97 +100,7 @@ def _skewness(law: Law) -> float:
 
 
 # --------------------------------------------------------------------------------------------------
-# The comparison, and the table that it prints as.
-
-
-T = TypeVar("T")
-COMPARED = ("fill_rate", "cycle_service_level", "period_service_level", "safety_stock", "on_hand")
-
-
-class ByMethod(Mapping[str, T]):
-    """A read-only dict, with "exact" first."""
-
-    def __init__(self, entries: dict[str, T]) -> None:
-        self._entries = entries
-
-    def __getitem__(self, method: str) -> T:
-        if method not in self._entries:
-            raise KeyError(f"the methods are {', '.join(self)}, not {shown(method)}")
-        return self._entries[method]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._entries)
-
-    def __len__(self) -> int:
-        return len(self._entries)
-
-
-class Comparison(Displayed, ByMethod[Any]):
-    """The result of `compare`: maps "exact" to a `Performance`, and each method to an `Estimate`.
-
-    The methods are "normal", "normal_corrected" and "gamma". It prints as a table.
-
-    Attributes
-    ----------
-    broken_assumptions
-        The formulas' assumptions that the system breaks. Each is a named tuple with a `name`,
-        the `methods` that make the assumption, and an `explanation`.
-
-    Examples
-    --------
-    >>> import markovinv as mi
-    >>> shop = mi.PeriodicReview(mi.poisson(3), lead_time=2)
-    >>> comparison = mi.compare(shop, mi.FixedQuantity(s=10, Q=6))
-    >>> round(comparison.errors("normal")["fill_rate"], 3)
-    0.047
-    >>> [broken.name for broken in comparison.broken_assumptions]
-    ['whole units', 'undershoot']
-    """
-
-    def __init__(
-        self, exact: Performance, estimates: dict[str, Estimate], broken: list[BrokenAssumption]
-    ) -> None:
-        super().__init__({"exact": exact, **estimates})
-        self.broken_assumptions = broken
-        """Named tuples: `name`, the `methods` that make the assumption, and an `explanation`."""
-
-    def errors(self, method: str) -> dict[str, float]:
-        """The method's figures less the exact ones, where both exist."""
-        errors = {}
-        for name in COMPARED:
-            estimated, exact = getattr(self[method], name), getattr(self["exact"], name)
-            if estimated is not None and exact is not None:
-                errors[name] = estimated - exact
-        return errors
-
-    def to_records(self) -> list[dict[str, Any]]:
-        """For each measure, its name and each method's figure.
-
-        If "exact" is an estimate, `exact_low` and `exact_high` are the ends of its interval.
-        """
-        rows = [
-            {"measure": name} | {method: getattr(result, name) for method, result in self.items()}
-            for name in COMPARED
-            if getattr(self["normal"], name) is not None
-        ]
-        if intervals := self["exact"].intervals:
-            for row in rows:
-                row["exact_low"], row["exact_high"] = intervals.get(row["measure"], (None, None))
-        elif self["gamma"].undershoot:
-            exact = self["exact"].undershoot
-            moments = {method: result.undershoot for method, result in self.items()}
-            moments["exact"] = exact and (exact.mean, math.sqrt(exact.variance))
-            for index, name in enumerate(["undershoot_mean", "undershoot_sd"]):
-                rows.append(
-                    {"measure": name}
-                    | {method: pair and pair[index] for method, pair in moments.items()}
-                )
-        return rows
-
-    def _grids(self) -> list[TextTable]:
-        rows = self.to_records()
-        names = [self["exact"].method if name == "exact" else name for name in rows[0]][1:]
-        return [TextTable(["", *names], [[*map(number_text, row.values())] for row in rows])]
+# The comparison.
 
 
 def formula_for(setting: Setting, kind: type[Policy], span: int, method: str) -> ServiceFormula:
@@ -219,16 +123,21 @@ def level_of(formula: ServiceFormula, policy: Policy) -> int:
     return policy.S if formula.kind is BaseStock else policy.s
 
 
-def compare(system: System, policy: Policy, *, tolerance: float | None = None) -> Comparison:
+def compare(
+    system: System | Network,
+    policy: Policy | Mapping[str, Policy],
+    *,
+    tolerance: float | None = None,
+) -> Comparison:
     """The exact measures of a policy, beside what three textbook methods make of them.
 
     Parameters
     ----------
     system
         A `PeriodicReview` or a `ContinuousReview`, whose demand has a mean above 0 and a finite
-        variance.
+        variance. For a `Network` of Poisson customers, the methods are METRIC and VARI-METRIC.
     policy
-        A `MinMax`, `FixedQuantity` or `BaseStock` policy.
+        A `MinMax`, `FixedQuantity` or `BaseStock` policy. A network takes a dict of `BaseStock`.
     tolerance
         As for `evaluate`. The entry "exact" may then be an estimate, as its `method` says.
 
@@ -243,10 +152,14 @@ def compare(system: System, policy: Policy, *, tolerance: float | None = None) -
     >>> {name: round(m.fill_rate, 3) for name, m in mi.compare(store, mi.BaseStock(14)).items()}
     {'exact': 0.922, 'normal': 0.951, 'normal_corrected': 0.953, 'gamma': 0.917}
     """
+    accepted = read_tolerance(tolerance)
+    if isinstance(system, Network):
+        return compare_network(system, policy)
     check_system(system)
     check_standard(system, "a textbook formula")
     check_policy(policy, "a textbook formula")
-    exact = evaluate_in_floats(system, policy, read_tolerance(tolerance))._told()
+    assert isinstance(policy, Policy)
+    exact = evaluate_in_floats(system, policy, accepted)._told()
     setting = setting_of(system)
     kind = kind_of(policy)
     formulas = [formula_for(setting, kind, policy.span, method) for method in METHODS]

@@ -13,6 +13,7 @@ from markovinv.cli._catalogue import batch
 from markovinv.cli._chain import chain
 from markovinv.cli._command import as_command
 from markovinv.cli._compare import compare
+from markovinv.cli._network import network
 from markovinv.cli._optimize import optimize
 from markovinv.cli._plan import backtest, plan
 from markovinv.cli._report import report
@@ -45,7 +46,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (analyze, optimize, compare, plan, backtest, batch, chain, report, runout):
+for _command in (analyze, optimize, compare, plan, backtest, batch, network, chain, report, runout):
     _app.command(cls=_Command, no_args_is_help=True)(as_command(_command))
 
 

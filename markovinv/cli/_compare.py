@@ -108,10 +108,8 @@ def _add_choices(answer: Printout, choices: Choices) -> None:
     names = [name for name, value in records[0].items() if value is not None and name != "method"]
     if isinstance(choices["exact"].policy, BaseStock):
         names.remove("s")
-    rows = [{"": name} | {row["method"]: row[name] for row in records} for name in names]
-    answer.grid(
-        "What each method picks, what it promises, and what that really gives", rows, ["", *choices]
-    )
+    title = "What each method picks, what it promises, and what that really gives"
+    answer.columns(title, records, names)
 
 
 def _add_broken_assumptions(answer: Printout, comparison: Comparison) -> None:

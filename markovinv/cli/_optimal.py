@@ -4,25 +4,23 @@ The rule is shown by its levels if it has the form (s, S). Otherwise it is a gri
 the state vary, or else a list of states.
 """
 
-import io
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from markovinv._errors import InputError, MarkovInvError
+from markovinv._errors import MarkovInvError
 from markovinv._messages import worded
-from markovinv._numbers import shown
 from markovinv.chain import Labels, PrintedTable
 from markovinv.cli._analyze import add_measures
 from markovinv.cli._command import tell
 from markovinv.cli._demand import DemandOptions
 from markovinv.cli._model import CostOptions, DescribedCase, LotOptions, SystemOptions, share
 from markovinv.cli._options import FOR_MANY_CHAINS, ToleranceOptions, option, whole
-from markovinv.cli._output import Printout, figure
+from markovinv.cli._output import Printout, check_picture, figure, write_picture
 from markovinv.cli._progress import sweep_progress, working
-from markovinv.files import check_destination, write_atomically
 from markovinv.inventory import Costs, Policy, among_estimates, estimate_columns
-from markovinv.report import optimal_orders, require_matplotlib
+from markovinv.report import optimal_orders
 from markovinv.search import FINEST_TOLERANCE, OptimalPolicy, optimal_policy
 
 # --------------------------------------------------------------------------------------------------
@@ -115,7 +113,6 @@ def _add_list(answer: Printout, rows: list[dict[str, Any]], names: list[str]) ->
 
 
 _PANEL = "The best of all rules, with --policy optimal"
-_PICTURES = (".png", ".pdf", ".svg")
 
 
 @dataclass(frozen=True)
@@ -134,13 +131,7 @@ class OptimalOptions:
     ] = None
 
     def check(self, *others: Path | None) -> None:
-        if self.plot:
-            check_destination(self.plot, *others)
-            if self.plot.suffix.lower() not in _PICTURES:
-                raise InputError(
-                    f"--plot must end in .png, .pdf or .svg, not {shown(self.plot.name)}"
-                )
-            require_matplotlib()
+        check_picture(self.plot, *others)
 
     def read(self) -> dict[str, Any]:
         return {
@@ -184,7 +175,7 @@ def answer_of_all_rules(
             base_stock = _add_simple_policies(answer, best, tolerance)
     answer.data["model"] = model.as_data() | {"policy": {"kind": "optimal"}}
     if options.plot:
-        _draw(best, base_stock, options.plot)
+        write_picture(options.plot, (6.4, 4), partial(optimal_orders, best, base_stock))
     return answer
 
 
@@ -241,13 +232,3 @@ def _add_simple_policies(answer: Printout, best: OptimalPolicy, tolerance: Any) 
 
 def _percent(share: float | None) -> str:
     return "" if share is None else f"{share:.2%}"
-
-
-def _draw(best: OptimalPolicy, beside: Policy | None, path: Path) -> None:
-    from matplotlib.figure import Figure
-
-    picture = Figure(figsize=(6.4, 4), layout="constrained")
-    written = io.BytesIO()
-    optimal_orders(best, beside, ax=picture.subplots())
-    picture.savefig(written, format=path.suffix[1:].lower(), dpi=150)
-    write_atomically(path, written.getvalue())

@@ -85,15 +85,9 @@ _DOUBTS = "Doubts about a file"
 
 
 @dataclass(frozen=True)
-class FileOptions:
-    layout: Annotated[
-        Layout | None,
-        option(_PANEL, "--layout", "Items in columns or rows; log; parameters.", "KIND"),
-    ] = None
-    period: Annotated[
-        Period | None,
-        option(_PANEL, "--period", "Sum by day, week, month, quarter or year.", "UNIT"),
-    ] = None
+class TableOptions:
+    """Those that any table may need."""
+
     sheet: Annotated[str | None, option(_PANEL, "--sheet", "A workbook's sheet.", "NAME")] = None
     header_row: Annotated[
         str | None, option(_PANEL, "--header-row", "The header's line, or 0 for none.", "N")
@@ -108,11 +102,33 @@ class FileOptions:
     decimal: Annotated[
         DecimalSign | None, option(_PANEL, "--decimal", "The decimal sign: point or comma.", "SIGN")
     ] = None
-    date_order: Annotated[
-        DateOrder | None, option(_PANEL, "--date-order", "dmy, mdy or ymd.", "ORDER")
-    ] = None
     encoding: Annotated[
         str | None, option(_PANEL, "--encoding", "A code page, such as cp1251.", "NAME")
+    ] = None
+    hidden_rows: Annotated[
+        HiddenRows | None, option(_PANEL, "--hidden-rows", "In a workbook: read or skip.", "KIND")
+    ] = None
+
+    def reading(self, base: Reading | None = None, **more: Any) -> Reading:
+        """These options and `more`, on top of those of a recipe."""
+        line = None if self.header_row is None else whole("--header-row", self.header_row, 0)
+        given = vars(self) | more | {"header_row": line}
+        options = [(name, given.get(name)) for name in READING_ARGUMENTS]
+        return (base or Reading()).amended(pair for pair in options if pair[1] is not False)
+
+
+@dataclass(frozen=True)
+class FileOptions(TableOptions):
+    layout: Annotated[
+        Layout | None,
+        option(_PANEL, "--layout", "Items in columns or rows; log; parameters.", "KIND"),
+    ] = None
+    period: Annotated[
+        Period | None,
+        option(_PANEL, "--period", "Sum by day, week, month, quarter or year.", "UNIT"),
+    ] = None
+    date_order: Annotated[
+        DateOrder | None, option(_PANEL, "--date-order", "dmy, mdy or ymd.", "ORDER")
     ] = None
     where: Annotated[
         list[str] | None,
@@ -139,22 +155,12 @@ class FileOptions:
     lead_time_unit: Annotated[
         str | None, option(_PANEL, "--lead-time-unit", "days, weeks, months or periods.", "UNIT")
     ] = None
-    hidden_rows: Annotated[
-        HiddenRows | None, option(_PANEL, "--hidden-rows", "In a workbook: read or skip.", "KIND")
-    ] = None
     accept: Annotated[
         list[str] | None, option(_DOUBTS, "--accept", "A doubt that is no fault.", "SUBJECT")
     ] = None
     ask: Annotated[bool, option(_DOUBTS, "--ask", "Ask about each doubt.")] = False
     strict: Annotated[bool, option(_DOUBTS, "--strict", "Stop on any doubt.")] = False
     verbose: Annotated[bool, option(_DOUBTS, "--verbose", "Print the whole account.")] = False
-
-    def reading(self, base: Reading | None = None, **more: Any) -> Reading:
-        """These options and `more`, on top of those of a recipe."""
-        line = None if self.header_row is None else whole("--header-row", self.header_row, 0)
-        given = vars(self) | more | {"header_row": line}
-        options = [(name, given.get(name)) for name in READING_ARGUMENTS]
-        return (base or Reading()).amended(pair for pair in options if pair[1] is not False)
 
 
 # --------------------------------------------------------------------------------------------------

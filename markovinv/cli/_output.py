@@ -4,17 +4,19 @@ A command adds each part to a `Printout` once. A part is a dict of words, a list
 or an `Explanation`. The output options then choose the form and the destination.
 """
 
+import io
 import json
 import math
 import re
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
 from typing import Annotated, Any
 
 from markovinv._errors import InputError
-from markovinv._numbers import is_sympy
+from markovinv._numbers import is_sympy, shown
 from markovinv.chain import (
     Labels,
     PrintedTable,
@@ -30,7 +32,7 @@ from markovinv.cli._command import tell, write_result
 from markovinv.cli._options import option
 from markovinv.files import check_destination, check_table_path, check_text_path, write_atomically
 from markovinv.inventory import Performance, plus_or_minus
-from markovinv.report import Explanation
+from markovinv.report import Explanation, require_matplotlib
 
 # --------------------------------------------------------------------------------------------------
 # One part of an answer, in each form.
@@ -216,6 +218,11 @@ class Printout:
         self.data[key] = rows
         self.grid(title, rows, columns)
 
+    def columns(self, title: str, records: list[dict[str, Any]], names: list[str]) -> None:
+        """Add a table with a column for each record's method, and a row for each of `names`."""
+        rows = [{"": name} | {one["method"]: one[name] for one in records} for name in names]
+        self.grid(title, rows, list(rows[0]))
+
     def grid(self, title: str, rows: list[dict[str, Any]], columns: list[str]) -> None:
         """Add a table. If some rows are estimates, a column says which, and they get a ±."""
         first, *rest = columns
@@ -280,3 +287,23 @@ class OutputOptions(NumericOutputOptions):
     exact: Annotated[
         bool, option(_PANEL, "--exact", "Fractions and formulas in place of decimals.")
     ] = False
+
+
+def check_picture(path: Path | None, *others: Path | None) -> None:
+    """Check the destination of --plot, if it is given."""
+    if path:
+        check_destination(path, *others)
+        if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise InputError(f"--plot must end in .png, .pdf or .svg, not {shown(path.name)}")
+        require_matplotlib()
+
+
+def write_picture(path: Path, inches: tuple[float, float], draw: Callable[..., Any]) -> None:
+    """`draw` takes the axes as `ax`."""
+    from matplotlib.figure import Figure
+
+    picture = Figure(figsize=inches, layout="constrained")
+    draw(ax=picture.subplots())
+    written = io.BytesIO()
+    picture.savefig(written, format=path.suffix[1:].lower(), dpi=150)
+    write_atomically(path, written.getvalue())

@@ -17,7 +17,7 @@ It holds no inventory formula. Each module uses only those above it:
 """
 
 from markovinv.core._calling import stepper_of
-from markovinv.core._decisions import process_of
+from markovinv.core._decisions import SearchSpace, best_in_space
 from markovinv.core._draws import CUT_DRAW, Draw, Laws, last_listed, lesser, positive_part, sample
 from markovinv.core._estimation import (
     EXACT,

@@ -40,7 +40,6 @@ from markovinv.core._stepper import (
     as_column,
     in_state,
     read_actions,
-    read_verdicts,
     signature,
     whole_table,
 )
@@ -73,9 +72,10 @@ class VectorStepper(Stepper):
 
         return Actions(whole_table(entries, states.shape[1], name), is_several(action))
 
-    def allowed(self, states: States, actions: Actions) -> Array:
-        verdicts = self._call("allowed", self.model.allowed, states, actions)
-        return read_verdicts(np.asarray(verdicts), states.shape[1], self._placer(states, actions))
+    def ask(
+        self, who: str, function: Callable[..., Any], states: States, actions: Actions
+    ) -> Array:
+        return np.asarray(self._call(who, function, states, actions))
 
     def run(self, states: States, actions: Actions, answerer: Callable[[int], Answerer]) -> Stepped:
         def step(state: Any, action: Any) -> tuple[list[Any], list[Any]]:
@@ -187,10 +187,11 @@ class PlainStepper(Stepper):
         actions = [self.call("the rule", rule, state) for state in self.fields.each(states)]
         return read_actions(actions, lambda i: f"the rule's action {self.place(states, None, i)}")
 
-    def allowed(self, states: States, actions: Actions) -> Array:
+    def ask(
+        self, who: str, function: Callable[..., Any], states: States, actions: Actions
+    ) -> Array:
         pairs = zip(self.fields.each(states), actions.each(), strict=True)
-        verdicts = as_column([self.call("allowed", self.model.allowed, *pair) for pair in pairs])
-        return read_verdicts(verdicts, states.shape[1], partial(self.place, states, actions))
+        return as_column([self.call(who, function, *pair) for pair in pairs])
 
     def run(self, states: States, actions: Actions, answerer: Callable[[int], Answerer]) -> Stepped:
         pairs = enumerate(zip(self.fields.each(states), actions.each(), strict=True))

@@ -8,11 +8,25 @@ from typing import Any, TypeVar, cast
 from markovinv._errors import InputError
 from markovinv._limits import check_size
 from markovinv._messages import worded
-from markovinv._numbers import flag, is_sympy, metered, random_generator, shown, whole_number
+from markovinv._numbers import (
+    finite_number,
+    flag,
+    is_sympy,
+    metered,
+    random_generator,
+    shown,
+    whole_number,
+)
 from markovinv._progress import Counted, Progress, listening
 from markovinv.chain import DecisionProcess, MarkovChain
 from markovinv.core._calling import stepper_of
-from markovinv.core._decisions import listed_actions, process_of
+from markovinv.core._decisions import (
+    SearchSpace,
+    best_in_space,
+    listed_actions,
+    process_of,
+    space_of,
+)
 from markovinv.core._draws import Draw, Laws, NeedsExactNumbers
 from markovinv.core._estimation import Tolerance, read_tolerance
 from markovinv.core._long_run import chain_of, mean_flows
@@ -40,7 +54,8 @@ class Model:
         A dict with the first value of each field of the state. A field is a whole number, or a
         tuple of them whose length never changes. The functions get a state as a named tuple.
     actions
-        The actions to choose from. Each is a whole number, or a tuple of them.
+        The actions to choose from. Each is a whole number, or a tuple of them. A tuple of ranges
+        stands for all their combinations.
     vectorized
         If True, `step`, `allowed` and rules get NumPy arrays of int64 in place of numbers, with an
         entry for each of many states. That is far faster. A tuple is then a tuple of arrays, and
@@ -84,6 +99,14 @@ class Model:
         A rule that you give is not held to this.
         """
         return True
+
+    def search_space(self, costs: Mapping[str, Any], width: float) -> SearchSpace:
+        """Bounds for the best rule, if `actions` and `allowed` do not keep the states finite.
+
+        They may depend on the `costs`. `width` is 1 at first, and grows by half whenever the best
+        rule meets a bound. The bounds should grow with it.
+        """
+        return SearchSpace(self.actions)
 
     @metered
     def evaluate(
@@ -158,6 +181,8 @@ class Model:
     ) -> DecisionProcess:
         """The decision process of all the states that the allowed actions lead to.
 
+        If the model has a `search_space`, that is widened until it holds the best long-run rule.
+
         Parameters
         ----------
         costs
@@ -168,7 +193,11 @@ class Model:
         rates = read_flow_rates(costs)
         is_exact = flag("exact", exact) or any(map(is_sympy, rates.values()))
         with listening(Counted.STEPS, progress):
-            return _solved(self, is_exact, lambda stepper: process_of(stepper, rates))
+            space = space_of(self, rates)
+            if space.room or space.floors:
+                in_floats = {name: finite_number(name, rate) for name, rate in rates.items()}
+                space = best_in_space(stepper_of(self, Laws(False)), in_floats).space
+            return _solved(self, is_exact, lambda stepper: process_of(stepper, rates, space)[0])
 
     def _read_rule(self, rule: Any) -> StateRule | None:
         if rule is None:
@@ -184,7 +213,7 @@ class Model:
         """Where there is nothing to decide."""
         if self.actions is None:
             return None
-        actions = listed_actions(self).each()
+        actions = listed_actions(self.actions).each()
         if len(actions) > 1:
             raise InputError(
                 f"the model has {len(actions):,} actions, and so needs a rule: a function from a "

@@ -173,8 +173,10 @@ class Stepper(ABC):
         """The rule's action in each state."""
 
     @abstractmethod
-    def allowed(self, states: States, actions: Actions) -> Array:
-        """Whether the model allows each action in the state of the same column."""
+    def ask(
+        self, who: str, function: Callable[..., Any], states: States, actions: Actions
+    ) -> Array:
+        """What a function of a state and an action returns for each column. `who` names it."""
 
     @abstractmethod
     def run(self, states: States, actions: Actions, answerer: Callable[[int], Answerer]) -> Stepped:
@@ -199,6 +201,11 @@ class Stepper(ABC):
 
     def check_outcomes(self, count: float, advice: str) -> None:  # noqa: B027
         """Refuse so many outcomes in all, if they would take too long."""
+
+    def allowed(self, states: States, actions: Actions) -> Array:
+        """Whether the model allows each action in the state of the same column."""
+        verdicts = self.ask("allowed", self.model.allowed, states, actions)
+        return read_verdicts(verdicts, states.shape[1], partial(self.place, states, actions))
 
     def actions(self, rule: StateRule | None, states: States) -> Actions:
         if rule is None:
@@ -526,6 +533,8 @@ class _TailTest:
         """
         near, far = runs = self._shifted(rows, [{number: stride}, {number: shift}], number)
         for name, least in self._least_flows(rows):
+            if np.array_equal(near.flows[name], least) and np.array_equal(far.flows[name], least):
+                continue  # as most flows are, which makes the test far quicker
             near_rise, far_rise = near.flows[name] - least, far.flows[name] - least
             size = np.abs(least) * shift if least.dtype.kind == "f" else 0.0
             is_linear = _are_close(near_rise * (shift // stride), far_rise, size)
@@ -542,13 +551,14 @@ class _TailTest:
         if not len(rows):
             return
         shifts = {}
-        expected = dict(self._least_flows(rows))
+        least_flows = dict(self._least_flows(rows))
+        expected = dict(least_flows)
         for number, tails in all_tails.items():
             # Where each row stands among this split's tails, if it is one of them.
             own = tails.rows.searchsorted(rows).clip(max=len(tails.rows) - 1)
             is_own = (tails.rows[own] == rows).astype(int)
             shifts[number] = tails.extent[own] * is_own
-            for name, least in self._least_flows(rows):
+            for name, least in least_flows.items():
                 expected[name] = expected[name] + (far[number].flows[name][own] - least) * is_own
         (together,) = self._shifted(rows, [shifts], min(shifts))
         for name, amounts in together.flows.items():

@@ -3,8 +3,8 @@
 `Distribution` is the public class, made by the named families or by a fit to a history. A solver
 takes the distribution's `Law` in one arithmetic, and asks the law for a `Head`: the probabilities
 up to a level, with the chance of a higher value and the mean excess. `add` and `mix` make laws
-from laws. `ManyLaws` gives the heads of a whole catalogue at once, and `TiltedSums` gives the tails
-of long sums.
+from laws, and so do `overflow` and `thinned`. `ManyLaws` gives the heads of a whole catalogue at
+once, and `TiltedSums` gives the tails of long sums.
 """
 
 from markovinv.distributions._counting import NegativeBinomial, compound_poisson_law
@@ -14,10 +14,12 @@ from markovinv.distributions._distribution import (
     DistributionLike,
     as_distribution,
     as_points,
+    binomial_law,
     from_law,
     implies_exact,
     is_bounded,
     law_of,
+    poisson_law,
     tie_slack,
 )
 from markovinv.distributions._families import (
@@ -55,4 +57,5 @@ from markovinv.distributions._law import (
 )
 from markovinv.distributions._many import ManyLaws, many_from_moments, many_leftovers
 from markovinv.distributions._scipy import checked_support, describe, is_discrete, is_scipy
+from markovinv.distributions._thinning import overflow, thinned, whole_head
 from markovinv.distributions._tilting import TiltedSums

@@ -38,7 +38,8 @@ from markovinv._numbers import (
 )
 from markovinv.distributions import _scipy
 from markovinv.distributions._counting import Binomial, NegativeBinomial, Poisson
-from markovinv.distributions._law import Head, Law, Tabulated, add, check_table, constant
+from markovinv.distributions._law import Excess, Head, Law, Tabulated, add, check_table, constant
+from markovinv.distributions._thinning import thinned
 
 # --------------------------------------------------------------------------------------------------
 # Reading the lists, dicts and SciPy objects that users give in place of a distribution.
@@ -300,6 +301,21 @@ class Distribution:
         recipe = partial(_total, self, count)
         return from_recipe(recipe, f"({self}).over({count})", self._law.exact)
 
+    def thinned(self, p: Number) -> Distribution:
+        """The units that are kept, if each unit is kept with the chance `p`, independently."""
+        p = from_text(p)
+        non_negative("p", p, most=1)
+        exact = self._law.exact or is_sympy(p)
+        return from_recipe(partial(_thinned, self, p), f"({self}).thinned({p})", exact)
+
+    def excess_over(self, k: int) -> Distribution:
+        """X − k, given that X is above `k`: the shortage in a period with a stock-out."""
+        level = whole_number("k", k, least=0)
+        if not self._law.head(level).sf(level):
+            raise InputError(f"{self} is never above {level}, so it has no excess over that")
+        recipe = partial(_excess, self, level)
+        return from_recipe(recipe, f"({self}).excess_over({level})", self._law.exact)
+
     def __add__(self, other: DistributionLike | int) -> Distribution:
         """The sum with an independent variable, or a shift by a whole number."""
         if isinstance(other, Real) or is_sympy(other):
@@ -380,6 +396,14 @@ def _share(head: Head, part: Array, rest: Array) -> Array:
 
 def _total(distribution: Distribution, periods: int, exact: bool) -> Law:
     return law_of(distribution, exact).over(periods)
+
+
+def _thinned(distribution: Distribution, p: Number, exact: bool) -> Law:
+    return thinned(law_of(distribution, exact), scalar(p, exact))
+
+
+def _excess(distribution: Distribution, level: int, exact: bool) -> Law:
+    return add(Excess(law_of(distribution, exact), level + 1), constant(1, exact))
 
 
 def _sum(left: Distribution, right: Distribution, exact: bool) -> Law:

@@ -13,6 +13,7 @@ from markovinv.files._catalog import Files, item_named
 from markovinv.files._doubts import Answer, Doubt, UnsettledError, flag_of
 from markovinv.files._items import Catalog, Item, aligned
 from markovinv.files._matrix import read_matrix_file
+from markovinv.files._network import NetworkFile, read_network_file
 from markovinv.files._output import (
     Rows,
     check_destination,

@@ -16,6 +16,8 @@ from markovinv.report._chain_steps import (
 from markovinv.report._decision_steps import backward_induction, policy_iteration, value_iteration
 from markovinv.report._diagram import transition_diagram
 from markovinv.report._explanation import Explanation
+from markovinv.report._network_plot import network as network_plot
+from markovinv.report._network_plot import network_size
 from markovinv.report._plan_report import METHODS, plan_report
 from markovinv.report._policy_plots import cost_surface, optimal_orders
 from markovinv.report._report import html_report, report_page

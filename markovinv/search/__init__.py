@@ -8,6 +8,7 @@ wanted of them. `best_policy`, in `_optimize`, picks the method that suits the s
 - `_descent` evaluates policies one by one. `_lost_sales` and `_general` use it, and then try to
   prove its answer with `_lost_bounds` and `_bounds`.
 - `_models` tries a grid of rules for a user's own `Model`.
+- `_networks` finds the levels of a `Network`, with `_serial` and `_warehouse`.
 """
 
 from markovinv.search._curves import Curves
@@ -28,7 +29,16 @@ from markovinv.search._goal import (
 )
 from markovinv.search._levels import LevelTable, spread
 from markovinv.search._models import BestRule
+from markovinv.search._networks import (
+    base_stocks,
+    best_for_network,
+    levels_by,
+    meets_targets,
+    read_network_goal,
+)
 from markovinv.search._optimize import best_policy, optimize, optimize_review_period
 from markovinv.search._optimum import Optimum, rank
+from markovinv.search._serial import has_rising_holding, local_levels, newsvendor_bounds
 from markovinv.search._trade_off import TradeOff, trade_off
+from markovinv.search._warehouse import NetworkGoal
 from markovinv.search.optimal import FINEST_TOLERANCE, OptimalPolicy, optimal_policy

@@ -30,7 +30,6 @@ from markovinv._progress import Counted, report_progress
 from markovinv.chain import Displayed, Listing, TextTable, data_frame, number_text
 from markovinv.core import (
     EXACT,
-    Fields,
     Laws,
     MeanFlows,
     Model,
@@ -38,8 +37,8 @@ from markovinv.core import (
     Rates,
     StateRule,
     Tolerance,
+    best_in_space,
     evaluate_model,
-    process_of,
     read_flow_rates,
     stepper_of,
 )
@@ -233,18 +232,35 @@ class _ListedRule:
 
     takes_states = True
 
-    def __init__(self, policy: Mapping[Any, Any], fields: Fields) -> None:
-        self._policy, self._fields = policy, fields
+    def __init__(self, policy: Mapping[Any, Any], best: BestRule) -> None:
+        self._policy, self._fields, self._best = policy, best._fields, best
 
     def __call__(self, state: Any) -> Any:
         if not isinstance(state, NamedState):
             return self._action(state)
         entries = self._fields.flat(state)
         if not any(np.ndim(entry) for entry in entries):
-            return self._action(state)
+            return self._action(state if self._best.system.vectorized else self._stand_in(state))
         states = self._fields.each(np.array(np.broadcast_arrays(*entries)))
-        actions = np.array([self._action(one) for one in states])
+        actions = np.array([self._action(self._stand_in(one)) for one in states])
         return actions if actions.ndim == 1 else tuple(actions.T)
+
+    def _stand_in(self, state: Any) -> Any:
+        """The model itself can pass a floor, very rarely. The nearest listed state then decides."""
+        if not self._best._has_floors:
+            return state
+        try:
+            self._policy[state]
+        except UnknownStateError:
+            nearest = self._listed_states.query(self._fields.flat(state), p=1)[1]
+            return self._best.process.states[nearest]
+        return state
+
+    @cached_property
+    def _listed_states(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree([self._fields.flat(state) for state in self._best.process.states])
 
     def _action(self, state: Any) -> Any:
         try:
@@ -295,20 +311,19 @@ class BestRule(Displayed):
         self.system, self.costs, self.discount, self.horizon = model, costs, discount, horizon
         stepper = stepper_of(model, Laws(False))
         self._fields, (self._start,) = stepper.fields, stepper.fields.each(stepper.fields.start)
-        self.process = process_of(stepper, costs)
-        method = "backward_induction" if horizon else "value_iteration"
-        self.solved = self.process.solve(discount=discount, horizon=horizon, method=method)
+        space, self.process, self.solved = best_in_space(stepper, costs, discount, horizon)
+        self._has_floors = bool(space.floors)
         self._is_average = discount is None and horizon is None
         self.cost, error = self.solved._cost_from(self._start)
         self.bounds = self.cost - error, self.cost + error
-        self.rule: StateRule = _ListedRule(self.solved.policy, self._fields)
+        self.rule: StateRule = _ListedRule(self.solved.policy, self)
 
     def rule_at(self, period: int) -> StateRule:
         """The rule of this step, counted from 0."""
         step = whole_number("period", period, 0, (self.horizon or LARGEST_WHOLE) - 1)
         if self.horizon is None:
             return self.rule
-        return _ListedRule(self.solved.policy_by_period[step], self._fields)
+        return _ListedRule(self.solved.policy_by_period[step], self)
 
     @cached_property
     def performance(self) -> MeanFlows | None:

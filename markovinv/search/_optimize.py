@@ -36,6 +36,7 @@ from markovinv.inventory import (
     is_standard,
     phase_demands,
 )
+from markovinv.network import Network
 from markovinv.search._backorders import is_classical, search_bounded, search_classical
 from markovinv.search._descent import Evaluate, search_continuous_lost_sales, slide
 from markovinv.search._general import GeneralSearch, search_by_estimates
@@ -52,6 +53,7 @@ from markovinv.search._goal import (
 )
 from markovinv.search._lost_sales import search_lost_sales
 from markovinv.search._models import best_on_a_grid, has_general_methods, refuse_for_a_model
+from markovinv.search._networks import best_for_network, read_network_goal
 from markovinv.search._optimum import Optimum, rank
 
 # --------------------------------------------------------------------------------------------------
@@ -126,12 +128,12 @@ class _NeedsEstimates(Exception):
 
 
 def optimize(
-    system: System | Model,
+    system: System | Model | Network,
     family: type[Policy] | Callable[..., Any],
     *,
     over: Mapping[str, Iterable[Any]] | None = None,
     costs: Costs | Rates | None = None,
-    fill_rate: float | None = None,
+    fill_rate: float | Mapping[str, float] | None = None,
     cycle_service_level: float | None = None,
     period_service_level: float | None = None,
     ready_rate: float | None = None,
@@ -148,7 +150,8 @@ def optimize(
     Parameters
     ----------
     system
-        With phases, one policy is sought for them all. It may also be a `Model` of your own.
+        With phases, one policy is sought for them all. It may also be a `Model` of your own,
+        or a `Network`. A network has its costs in its locations, and takes only `BaseStock`.
     family
         The class `MinMax`, `FixedQuantity` or `BaseStock`. For a `Model`, it is a function that
         takes the parameters in `over`, and returns a rule, or None for values that make no sense.
@@ -159,7 +162,8 @@ def optimize(
     costs
         The cost rates. For a `Model` they are a dict with a rate for each flow that has one.
     fill_rate, cycle_service_level, period_service_level, ready_rate
-        The least that each service level may be, as a share such as 0.95.
+        The least that each service level may be, as a share such as 0.95. In a network, the fill
+        rate must be met at each location with customers, or may be a dict of targets by name.
     within
         With backorders, the periods that a unit may wait and still count towards `fill_rate`.
     tolerance
@@ -181,6 +185,12 @@ def optimize(
     check_keywords(optimize, fixed, PINS)
     levels = fill_rate, cycle_service_level, period_service_level, ready_rate
     targets = dict(zip(TARGETS, levels, strict=True))
+    if isinstance(system, Network):
+        read_tolerance(tolerance)  # an exact result is within any
+        others = {"over": over, "costs": costs, "within": within or None}
+        network_goal = read_network_goal(system, family, targets | fixed | others)
+        with listening(Counted.POLICIES, progress):
+            return best_for_network(system, network_goal)
     if has_general_methods(system):
         refuse_for_a_model(targets | fixed | {"fill_rate": None, "within": within or None})
         with listening(Counted.POLICIES, progress):

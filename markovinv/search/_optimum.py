@@ -25,9 +25,10 @@ class Optimum(Displayed):
     """
 
     policy: Any
-    """A `Policy`. For a `Model` it is the rule, and `parameters` says which."""
+    """A `Policy`. For a `Model` it is the rule, and `parameters` says which. For a `Network` it
+    is a dict with a policy for each location."""
     performance: Any
-    """A `Performance`, or for a `Model` its `MeanFlows`."""
+    """A `Performance`, the `MeanFlows` of a `Model`, or a `NetworkPerformance`."""
     cost: float | None
     """Per period. None if no costs were given."""
     proven: bool
@@ -53,7 +54,8 @@ class Optimum(Displayed):
     def neighbours(self) -> dict[Any, Any]:
         """The policies one unit away: in level, and in lot size unless that was pinned.
 
-        For a `Model` they are those that were tried one place away on the grid, by name.
+        For a `Model` they are those that were tried one place away on the grid, by name. For a
+        `Network` one location's level differs, and the key is that location's name and level.
         """
         if self._family is None:
             return dict(self._solved)

@@ -1,15 +1,12 @@
 """Users' models against figures that were worked out apart from markovinv."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import markovinv as mi
 from tests.core.models import Disruptions, PartialBackorders, RandomYield
+from tests.reference import MODELS
 
-REFERENCE = json.loads((Path(__file__).parents[1] / "reference/models.json").read_text("utf-8"))
 KINDS = {
     "partial_backorders": PartialBackorders,
     "supply_disruptions": Disruptions,
@@ -18,9 +15,14 @@ KINDS = {
 CASES = [
     pytest.param(kind, case["inputs"], case["computed"], id=f"{name}{number}")
     for name, kind in KINDS.items()
-    for number, case in enumerate(REFERENCE[name]["cases"])
+    for number, case in enumerate(MODELS[name]["cases"])
 ]
 both_forms = pytest.mark.parametrize("vectorized", [False, True], ids=["plain", "vectorized"])
+
+
+def first_case(name):
+    case = MODELS[name]["cases"][0]
+    return case["inputs"], case["computed"]
 
 
 def min_max(s, S):
@@ -77,7 +79,7 @@ def test_optimal_policy(kind, case, expected):
 @pytest.mark.slow
 @both_forms
 def test_optimize_finds_the_published_base_stock(vectorized):
-    case, expected = REFERENCE["supply_disruptions"]["cases"][0].values()
+    case, expected = first_case("supply_disruptions")
     over = {"S": range(6000, 10_001, 2000)}
     model = Disruptions(case, vectorized)
     best = mi.optimize(model, lambda S: min_max(S - 1, S), over=over, costs=costs_of(case))
@@ -88,7 +90,7 @@ def test_optimize_finds_the_published_base_stock(vectorized):
 
 @both_forms
 def test_optimize_reaches_an_optimum_of_the_form_s_S(vectorized):
-    case, expected = REFERENCE["partial_backorders"]["cases"][0].values()
+    case, expected = first_case("partial_backorders")
     model, over = PartialBackorders(case, vectorized), {"s": range(6), "S": range(7)}
     best = mi.optimize(model, min_max, over=over, costs=costs_of(case))
     assert best.cost == pytest.approx(expected["optimal_cost"], abs=1e-12)

@@ -1,7 +1,7 @@
 """Reference numbers, none of them computed by markovinv.
 
-published.json, perishables.json and optimal.json name their sources. systems.json, general.json and
-the keys that begin with "computed" come from a separate program, which enumerates the full state.
+published.json, perishables.json, optimal.json, models.json and networks.json name their sources.
+systems.json, general.json and the keys that begin with "computed" come from separate programs.
 chains.json holds small chains of kinds that are easy to get wrong, where null means infinite.
 """
 
@@ -19,6 +19,8 @@ PUBLISHED = _load("published.json")
 CHAINS = _load("chains.json")
 GENERAL = _load("general.json")
 OPTIMAL = _load("optimal.json")
+MODELS = _load("models.json")
+NETWORKS = _load("networks.json")
 PERISHABLES = _load("perishables.json")
 
 

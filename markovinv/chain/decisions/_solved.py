@@ -12,11 +12,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from markovinv._errors import InputError, NotUniqueError
 from markovinv._numbers import Array, Number, Scalar, metered, publish
 from markovinv.chain._labels import Labels, State, data_frame
+from markovinv.chain._linear import long_run_from
+from markovinv.chain._matrices import Graph
 from markovinv.chain._results import StateVector
 from markovinv.chain._tables import PrintedTable, label_latex, label_text, number_text
+from markovinv.chain.decisions._policy_iteration import discounted_values
 from markovinv.chain.decisions._table import (
     ROUNDING,
     SIZE,
@@ -25,6 +30,7 @@ from markovinv.chain.decisions._table import (
     Figures,
     Pairs,
     are_all_equal,
+    figures_of,
 )
 
 if TYPE_CHECKING:
@@ -193,6 +199,27 @@ class SolvedProcess:
         # Actions that differ by less than the rounding of their values count as tied.
         largest_value = values[:, SIZE].max()
         return float(cost[VALUE]), float(ROUNDING * (cost[SIZE] + largest_value))
+
+    def _mean_from(self, state: State, amounts: Array) -> float:
+        """The mean, over the steps from `state`, of an amount for each row of the table.
+
+        The steps are weighted as their costs are. The process must be in floats.
+        """
+        table, choices, discount = self._table, self._answer.choices, self._discount
+        if self.horizon is not None:
+            means = np.zeros(len(table.pairs.states))
+            for choice in reversed(choices):
+                means = amounts[choice] / self.horizon + (discount or 1) * (
+                    table.matrix[choice] @ means
+                )
+        elif discount is not None:
+            weighted = figures_of(amounts[choices[0]] * (1 - discount))
+            means = discounted_values(table.matrix[choices[0]], weighted, discount)[:, VALUE]
+        else:
+            matrix = table.matrix[choices[0]]
+            shares = long_run_from(matrix, Graph(matrix), table.pairs.states.index(state))
+            return float(shares @ amounts[choices[0]])
+        return float(means[table.pairs.states.index(state)])
 
     @cached_property
     def _action_values(self) -> Array:

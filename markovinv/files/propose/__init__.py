@@ -10,4 +10,11 @@ from markovinv.files.propose._lines import are_all_sales, only_these
 from markovinv.files.propose._log import COUNT_THEM
 from markovinv.files.propose._periods import has_dates
 from markovinv.files.propose._proposal import Proposal
-from markovinv.files.propose._roles import is_count, is_identifier, is_level, is_money, is_spread
+from markovinv.files.propose._roles import (
+    is_count,
+    is_identifier,
+    is_level,
+    is_money,
+    is_spread,
+    is_summary,
+)
