@@ -54,8 +54,8 @@ class StockPoint(mi.Model):
             raise mi.InputError("an order must not be negative")
         if self.lead_time == 0:
             return order, 0, []
-        next_period, *due = [*state.due, order]
-        return 0, next_period, due
+        due = [*state.due, order]
+        return 0, due[0], due[1:]
 
     def sell(self, stock: Any, draw: mi.Draw) -> tuple[Any, Any]:
         """The period's demand, and the net stock that it leaves."""

@@ -46,7 +46,8 @@ def by_quantecon(lead_time):
     columns = number[np.ravel_multi_index(following, shape)].ravel()
     entries = np.full(len(columns), 1 / values), columns, np.arange(0, len(columns) + 1, values)
     matrix = scipy.sparse.csr_matrix(entries, shape=(len(state), len(kept)))
-    solved = DiscreteDP(-costs, matrix, 0.99999, state, action).solve("mpi", epsilon=1e-3)
+    # An epsilon of 1 in the values is 1e-5 in the cost of a period.
+    solved = DiscreteDP(-costs, matrix, 0.99999, state, action).solve("mpi", epsilon=1)
     change = (
         np.minimum.reduceat(costs - matrix @ solved.v, state.searchsorted(range(len(kept))))
         + solved.v
