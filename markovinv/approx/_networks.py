@@ -97,8 +97,8 @@ def network_choices(network: Network, goal: NetworkGoal) -> Choices:
         entries["shang_song"] = choice(_by_shang_and_song(network), None)
     if len(entries) == 1:
         raise InputError(
-            "under periodic review, the only textbook method is that of Shang and Song. It needs "
-            "costs, no target, and holding rates that do not fall towards the customers."
+            "under periodic review, the only textbook method is that of Shang and Song. It needs a "
+            "single line, costs, no target, and holding rates that do not fall on the way down."
         )
     return _NetworkChoices(entries, [])
 

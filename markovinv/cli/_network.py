@@ -132,7 +132,7 @@ def _add_result(answer: Printout, read: NetworkFile, result: NetworkPerformance)
     waiting = "waits, and is served first come, first served"
     answer.words("Assumed", {"Review": review, "Shortage": waiting})
     rows: list[dict[str, Any]] = result.to_records()
-    levels = ["s", "Q"] if any(row["Q"] for row in rows) else ["S", "echelon_level"]
+    levels = ["s", "S", "Q"] if any(row["Q"] for row in rows) else ["S", "echelon_level"]
     measures = ["fill_rate", "on_hand", "backorders", "mean_wait"]
     answer.records("locations", "Locations", rows, ["location", *levels, *measures])
     answer.data |= result.totals()

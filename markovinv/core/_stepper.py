@@ -440,7 +440,10 @@ class Stepper(ABC):
                 "and & or | for `and` or `or`. Or leave vectorized out."
             ) from error
         if not has_action and isinstance(error, TypeError) and "NoneType" in str(error):
-            raise InputError(f"step uses its action {place}, and so needs a rule") from error
+            raise InputError(
+                f"step uses its action {place}, and so needs a rule. A family of rules gives None "
+                "in place of a rule if its parameters make no sense, as when s is not below S."
+            ) from error
         error.add_note(f"This arose in {who}, {place}.")
         raise error
 

@@ -143,7 +143,7 @@ def _location(name: str, supplier: str | None, given: dict[str, Any]) -> Locatio
         elif "variance" in given:
             raise InputError("a variance needs a mean")
     own = {field: given[field] for field in _OF_A_LOCATION if field in given}
-    if not own.get("repaired"):  # a sheet may have one repair time on all its rows
+    if own.get("repaired") == 0:  # a sheet may have one repair time on all its rows
         own.pop("repair_time", None)
     return Location(name, supplier, demand=demand, **own)
 

@@ -102,7 +102,8 @@ class DualSourcing(mi.Model):
 
     def tailored_base_surge(self, expedited_level: int, cap: int) -> Callable[[Any], Any] | None:
         """The rule whose regular order is always `cap`. None unless that is below mean demand."""
-        if cap and cap >= self.demand.mean * (1 - 1e-9):  # stock would grow without end
+        is_steady = cap == self.demand.mean and not self.demand.variance
+        if cap >= self.demand.mean * (1 - 1e-9) and not is_steady:  # stock would grow without end
             return None
         return self.capped_dual_index(expedited_level, _NO_BOUND, cap)
 
@@ -186,7 +187,9 @@ class DualSourcing(mi.Model):
                     if cost(family, values) < cost(family, best) * (1 - 1e-11):
                         best = values
             least = cost(family, best)
-            gap = max(least / optimum - 1, 0) if optimum else 0.0
+            gap = 0.0
+            if least > optimum:
+                gap = least / optimum - 1 if optimum else math.inf
             return Gap(dict(zip(_PARAMETERS[family], best, strict=True)), least, gap)
 
         dual_index = downhill("dual_index", fast_level, (fast_level + 2 * slow_level) // 3)

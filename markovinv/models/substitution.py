@@ -128,8 +128,8 @@ class Substitution(mi.Model):
         return (orders[0] <= self.max_orders[0]) & (orders[1] <= self.max_orders[1])
 
     def search_space(self, costs: Mapping[str, float], width: float) -> mi.SearchSpace:
-        top_a, most_a = (math.ceil(width * x) for x in self._bounds(self.demand_a, "a", costs))
-        top_b, most_b = (math.ceil(width * x) for x in self._bounds(self.demand_b, "b", costs))
+        top_a, most_a = (math.ceil(width * x) for x in self._bounds("a", costs))
+        top_b, most_b = (math.ceil(width * x) for x in self._bounds("b", costs))
 
         def room(state: Any, orders: Any) -> Any:
             for_a = np.minimum(top_a - sum(state.a), most_a) - orders[0]
@@ -138,15 +138,20 @@ class Substitution(mi.Model):
 
         return mi.SearchSpace(actions=(range(most_a + 1), range(most_b + 1)), room=room)
 
-    def _bounds(self, demand: Any, letter: str, costs: Mapping[str, float]) -> tuple[float, float]:
-        """First bounds on an item's position and its order: high service, and 1.5 economic lots."""
+    def _bounds(self, letter: str, costs: Mapping[str, float]) -> tuple[float, float]:
+        """First bounds on an item's position and on its order."""
+        demand = self.demand_a if letter == "a" else self.demand_b
         holding = costs.get("on_hand", 0) + costs.get(f"on_hand_{letter}", 0)
         fixed = abs(costs.get("orders", 0) + costs.get(f"orders_{letter}", 0))
+        if holding <= 0 and self.shelf_life is None:
+            raise mi.InputError(f"the best rule needs a cost for the flow 'on_hand_{letter}'")
+        if not fixed:  # each unit then pays by itself, so a bound that is too low will be met
+            return demand.over(self.lead_time + 1).quantile(0.98) + 1, demand.quantile(0.9) + 1
+        # Only a large order may pay, so leave room for all the demand and 1.5 economic lots.
+        if letter == "a":
+            demand = demand + self.demand_b.thinned(self.switch)
+        lot = demand.mean * (self.shelf_life or 0)
         if holding > 0:
             lot = math.sqrt(2 * fixed * demand.mean / holding)
-        elif self.shelf_life is not None:
-            lot = demand.mean * self.shelf_life * bool(fixed)
-        else:
-            raise mi.InputError(f"the best rule needs a cost for the flow 'on_hand_{letter}'")
-        position = demand.over(self.lead_time + 1).quantile(0.98)
-        return position + 1.5 * lot + 1, demand.quantile(0.9) + 1.5 * lot + 1
+        highest = demand.over(self.lead_time + 1).quantile(0.999) + 1.5 * lot + 1
+        return highest, highest

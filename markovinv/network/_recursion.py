@@ -100,6 +100,8 @@ def shortfalls(
             continue
         with at_location(node.name):
             found[node] = shortfall = shortfall_of(node, owed[node.supplier], method)
+            if policy.S < 0 and node.period_demand and not node.periods_covered:
+                raise InputError("with periodic review and no lead time, S must not be negative")
             if policy.span > 1:
                 _check_batches_at(node)
                 found[node] = shortfall = NodeShortfall(add(shortfall.law, uniform(policy.span)))

@@ -161,3 +161,26 @@ def test_the_best_rule_names_no_action_for_a_state_below_its_floor():
 def test_bad_input_is_named(make, message):
     with pytest.raises(mi.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("demands", "options", "costs", "expected"),
+    [
+        ([{0: 1}, {2: 1}], {"switch": 1}, {"on_hand_a": 1, "on_hand_b": 20, "orders": 20}, 8),
+        ([{0: 0.95, 8: 0.05}, {1: 1}], {"switch": 0.5, "shelf_life": 1}, {"orders": 1}, 2),
+    ],
+    ids=["all demand switches", "rare large demand"],
+)
+def test_the_bounds_leave_room_for_an_order_that_pays_only_if_large(
+    demands, options, costs, expected
+):
+    pair = models.Substitution(demands, **options)
+    assert mi.optimal_policy(pair, costs | {"demand": 10, "served": -10}).cost == pytest.approx(
+        expected
+    )
+
+
+def test_constant_demand_needs_no_second_supplier():
+    item = models.DualSourcing({2: 1}, regular_lead_time=2)
+    gaps = item.gaps({"on_hand": 1, "backorders": 9, "expedited": 5})
+    assert [(found.cost, found.gap) for found in gaps.values()] == [(0, 0)] * 3

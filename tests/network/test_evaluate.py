@@ -234,6 +234,7 @@ PAIR = {"depot": BaseStock(4), "shop": FixedQuantity(1, 2)}
             {"depot": FixedQuantity(0, 2), "weekly": BaseStock(1)},
             "periodic review",
         ),
+        ([Location("depot"), WEEKLY], {"depot": BaseStock(-1), "weekly": BaseStock(1)}, "negative"),
         ([DEPOT, SHOP], BaseStock(3), "needs a dict"),
     ],
 )

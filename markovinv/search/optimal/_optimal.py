@@ -391,7 +391,9 @@ def optimal_policy(  # type: ignore[misc]
         with listening(Counted.SWEEPS, progress), listening(Counted.STEPS, progress):
             return best_rule(system, costs, factor, periods)
     if not isinstance(system, PeriodicReview):
-        raise InputError(f"the best of all rules needs periodic review, and not {shown(system)}")
+        raise InputError(
+            f"the best of all rules needs periodic review of one location, and not {shown(system)}"
+        )
     rates = costs_in_floats(costs)
     shortage = rates.shortage
     if system.lost_sales:
