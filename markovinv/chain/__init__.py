@@ -27,6 +27,7 @@ from markovinv.chain._matrices import (
     is_sparse,
     mask_of,
     others,
+    product,
     row_of,
     to_dense,
     with_restarts,

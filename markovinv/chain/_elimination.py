@@ -16,9 +16,9 @@ numbers whose range has no limit.
 import decimal
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,8 +26,12 @@ import numpy as np
 from markovinv._numbers import Array, charge, is_exact, metered, scalar
 from markovinv.chain._matrices import Matrix, edges
 
-_PANEL = 192  # the most states that one step removes
+NO_STATE = -1
+"""Pads the states of a stack."""
+PANEL = 192
+"""The most states that one step of `eliminate` removes."""
 _LEAF = 32  # a block up to this size is factored pivot by pivot, and a larger one by halves
+_STACKED_LEAF = 8  # the same for a stack of blocks
 _MOST_VISITS = 1e100  # the largest entry of L⁻¹ that a block may have
 _LEAST_PIVOT = 1e-290
 # Bounds on the effect of underflow are held 1e200 times too large, lest they underflow themselves.
@@ -49,7 +53,11 @@ class OutOfRange(Exception):
 
 @dataclass(slots=True)
 class Step:
-    """The removal of the states `gone`, where their block of I − P has the factors L and U."""
+    """The removal of the states `gone`, where their block of I − P has the factors L and U.
+
+    The matrices may be dense, sparse, or stacks with a row of `gone` and of `kept` for each. If
+    `inverse_u` is None, U is the identity.
+    """
 
     gone: Array
     kept: Array
@@ -68,7 +76,7 @@ def eliminate(work: Array, states: Array, count: int) -> list[Step]:
     ignored.
     """
     steps = []
-    done, size = 0, _PANEL
+    done, size = 0, PANEL
     while done < count:
         end = min(done + size, count)
         rows = work[done:end, done:] + work[done:end, :done] @ work[:done, done:]
@@ -82,9 +90,20 @@ def eliminate(work: Array, states: Array, count: int) -> list[Step]:
         onward = work[done:end, end:-1]
         steps.append(Step(states[done:end], states[end:], inverse_l, inverse_u, inflow, onward))
         done = end
-        size = min(2 * size, _PANEL)
+        size = min(2 * size, PANEL)
     work[count:, count:] += work[count:, :count] @ work[:count, count:]
     return steps
+
+
+def eliminate_with_outside(work: Array, states: Array, count: int) -> Iterator[Step]:
+    """As `eliminate`, where the last of `states` is the outside, and has a row of `work` too.
+
+    The steps do not refer to `work`, which may be used again.
+    """
+    for step in eliminate(work, states, count):
+        step.inflow = step.inflow.copy()
+        step.onward = np.pad(step.onward, ((0, 0), (0, 1)))  # the outside's total is 0
+        yield step
 
 
 def _largest_safe_block(rows: Array, first_state: int) -> tuple[Array, Array]:
@@ -141,58 +160,150 @@ def _inverse_factors_by_pivots(square: Array, exits: Array) -> tuple[Array, Arra
     return work[:size, size + 1 :].copy(), work[size:, :size].copy()
 
 
+def eliminate_stack(work: Array, gone: Array, kept: Array) -> tuple[Step, Array]:
+    """As `eliminate`, in one step for a stack of matrices on the states `gone` and `kept`.
+
+    Also returns the chains on the states that are kept.
+    """
+    count = gone.shape[1]
+    outflow, inflow = work[:, :count, count:], work[:, count:, :count].copy()
+    exits = outflow @ np.ones((kept.shape[1], 1)) + (gone == NO_STATE)[:, :, None]
+    with np.errstate(all="ignore"):
+        visits = mean_visits(work[:, :count, :count], exits)
+    if not visits.max() <= 1 / _LEAST_PIVOT:
+        is_unsafe = ~(visits.max(axis=1) <= 1 / _LEAST_PIVOT) & (gone != NO_STATE)
+        raise OutOfRange(int(gone[is_unsafe][0]))
+    onward = visits @ outflow
+    rest = inflow @ onward
+    rest += work[:, count:, count:]
+    return Step(gone, kept, visits, None, inflow, onward), rest
+
+
+def mean_visits(blocks: Array, exits: Array) -> Array:
+    """(I − P)⁻¹ for a stack of blocks, given the chance of leaving the block from each state."""
+    size = blocks.shape[1]
+    if size <= _STACKED_LEAF:
+        return _visits_by_pivots(blocks, exits)
+    half = size // 2
+    across, back = blocks[:, :half, half:], blocks[:, half:, :half]
+    first = mean_visits(
+        blocks[:, :half, :half], exits[:, :half] + across.sum(axis=2, keepdims=True)
+    )
+    onward, returns = first @ across, back @ first
+    second_exits = exits[:, half:] + returns @ exits[:, :half]
+    second = mean_visits(blocks[:, half:, half:] + back @ onward, second_exits)
+    visits = np.empty_like(blocks)
+    visits[:, half:, half:] = second
+    visits[:, :half, half:] = onward @ second
+    visits[:, half:, :half] = second @ returns
+    visits[:, :half, :half] = first + onward @ visits[:, half:, :half]
+    return visits
+
+
+def _visits_by_pivots(blocks: Array, exits: Array) -> Array:
+    """(I − P)⁻¹ for a stack of small blocks, by Gauss-Jordan elimination without subtraction."""
+    count, size, _ = blocks.shape
+    work = np.empty((size, 2 * size + 1, count))  # with the stack last, NumPy's loops are long
+    work[:, :size], work[:, size] = blocks.transpose(1, 2, 0), exits[:, :, 0].T
+    work[:, size + 1 :] = np.eye(size)[:, :, None]
+    for k in range(size):
+        in_use = slice(k + 1, size + k + 2)
+        row = work[k, in_use] / np.add.reduce(work[k, k + 1 : size + 1])
+        work[:, in_use] += work[:, k, None] * row
+        work[k, in_use] = row
+    return np.ascontiguousarray(work[:, size + 1 :].transpose(2, 0, 1))
+
+
 def back_substitute_stationary(steps: list[Step], size: int, last: int) -> Array:
     """The steady state, from the steps that removed every state but `last`."""
-    # Row 0 is a state's weight, and row 1 bounds the effect of underflow on that weight. Both are
-    # still to be multiplied by 2 ** the state's exponent.
-    weights = np.zeros((2, size))
-    weights[0, last] = 1
-    exponents = np.zeros(size, dtype=np.int64)
+    weights, bounds = _weights(steps, size, last)
+    if not (bounds <= _RELATIVE_TOLERANCE * weights + _ABSOLUTE_TOLERANCE).all():
+        raise OutOfRange(int(np.nan_to_num(weights).argmax()))
+    return np.asarray(weights / weights.sum())
+
+
+def stationary_from(steps: Iterable[Step], size: int, last: int) -> Array:
+    """The same for steps that are still to be made. Only the half that is needed is kept."""
+    kept = []
+    try:
+        for step in steps:
+            step.onward = None
+            kept.append(step)
+    except OutOfRange as failure:
+        # The chain stays long near the trap. The likeliest state there is a better one to keep.
+        near_the_trap = _weights(kept, size, failure.trap or 0)[0]
+        raise OutOfRange(int(np.nan_to_num(near_the_trap).argmax())) from None
+    return back_substitute_stationary(kept, size, last)
+
+
+def _weights(steps: list[Step], size: int, last: int) -> Array:
+    """A row of each state's weight, and a row that bounds the effect of underflow on it."""
+    # Both are still to be multiplied by 2 ** the state's exponent. The spare row is for padding.
+    weights = np.zeros((size + 1, 2))
+    weights[last, 0] = 1
+    exponents = np.zeros((size + 1, 1), dtype=np.int64)
     top_exponent = 0
     with np.errstate(all="ignore"):
         for step in reversed(steps):
-            kept = weights[:, step.kept]
+            kept = weights.take(step.kept, axis=0)
             if top_exponent:
-                kept = _scaled(kept, exponents[step.kept] - top_exponent)
-            inflow = kept @ step.inflow
-            weight = inflow[0] @ step.inverse_l
-            largest = max(weight.max(), 1.0)
-            shift = math.frexp(largest)[1] - 1
-            bound = (inflow[1] * 2.0**-shift + _UNDERFLOW) @ step.inverse_l + _UNDERFLOW
+                kept = _scaled(kept, exponents.take(step.kept, axis=0) - top_exponent)
+            inflow = _transposed(step.inflow) @ kept
+            # Column 1 is what flows in of the bound, and column 2 what underflow may add to it.
+            found = _transposed(step.inverse_l) @ np.insert(inflow, 2, _UNDERFLOW, axis=-1)
+            shift = math.frexp(max(found[..., 0].max(), 1.0))[1] - 1
+            found[..., :2] *= 2.0**-shift
+            found[..., 1] += found[..., 2] + _UNDERFLOW
             top_exponent += shift
-            weights[:, step.gone] = weight * 2.0**-shift, bound
+            weights[step.gone] = found[..., :2]
             exponents[step.gone] = top_exponent
         if top_exponent:
             weights = _scaled(weights, exponents - top_exponent)
-        is_safe = weights[1] <= _RELATIVE_TOLERANCE * weights[0] + _ABSOLUTE_TOLERANCE
-        if not is_safe.all():
-            raise OutOfRange(int(np.nan_to_num(weights[0]).argmax()))
-    return np.asarray(weights[0] / weights[0].sum())
+    return weights[:size].T
+
+
+def _transposed(matrix: Any) -> Any:
+    return matrix.swapaxes(1, 2) if matrix.ndim == 3 else matrix.T
 
 
 def _scaled(values: Array, exponents: Array) -> Array:
     return np.asarray(np.ldexp(values, np.maximum(exponents, -4000).astype(np.int32)))
 
 
-def substitute(steps: list[Step], rewards: Array) -> Array:
+def substitute(steps: Iterable[Step], rewards: Array) -> Array:
     """Solve (I − P) x = `rewards`, column by column, from the steps that removed every state."""
     # The extra column is the time until the states are left, which bounds what underflow can do.
-    values = np.column_stack([rewards, np.ones(len(rewards))])
+    # The spare rows are for the outside and for padding.
+    size = len(rewards)
+    values = np.zeros((size + 2, rewards.shape[1] + 1))
+    values[:size, :-1], values[:size, -1] = rewards, 1
+    backward = []  # the half of each step that is still needed
     with np.errstate(all="ignore"):
         for step in steps:
-            collected = step.inverse_l @ values[step.gone]
+            backward.append(replace(step, inverse_l=None, inflow=None))
+            collected = step.inverse_l @ values.take(step.gone, axis=0)
             values[step.gone] = collected
-            values[step.kept] += step.inflow @ collected
-        for step in reversed(steps):
-            ahead = values[step.gone] + step.onward @ values[step.kept]
-            values[step.gone] = step.inverse_u @ ahead
-        solution, times = values[:, :-1], values[:, -1:]
+            _add_rows(values, step.kept, step.inflow @ collected)
+        values[size:] = 0
+        for step in reversed(backward):
+            ahead = values.take(step.gone, axis=0) + step.onward @ values.take(step.kept, axis=0)
+            values[step.gone] = ahead if step.inverse_u is None else step.inverse_u @ ahead
+        solution, times = values[:size, :-1], values[:size, -1:]
         sizes = np.abs(solution)
         shares = sizes / np.maximum(sizes.max(axis=0), 1)
         is_safe = _UNDERFLOW * times <= _RELATIVE_TOLERANCE * shares + _ABSOLUTE_TOLERANCE
         if not is_safe.all():
             raise OutOfRange
     return solution
+
+
+def _add_rows(values: Array, rows: Array, added: Array) -> None:
+    if rows.ndim == 1:
+        values[rows] += added
+        return
+    # The matrices of a stack share rows. `add.at` allows for that, but is quick only when flat.
+    places = rows[..., None] * np.int64(values.shape[1]) + np.arange(values.shape[1])
+    np.add.at(values.reshape(-1), places.ravel(), added.ravel())
 
 
 # --------------------------------------------------------------------------------------------------

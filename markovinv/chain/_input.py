@@ -132,6 +132,8 @@ def read_square(
         source = source._values
     elif hasattr(source, "columns") and hasattr(source, "loc"):
         source, states = _from_frame(source, states)
+    elif is_sparse(source):  # before dicts, since one of SciPy's formats is a dict too
+        source = source.tocoo()
     elif isinstance(source, Mapping):
         source, states = from_dicts(name, source, states, exact)
     elif hasattr(source, "__arrow_c_stream__") and hasattr(source, "columns"):  # Polars or Arrow
@@ -336,7 +338,7 @@ def read_rates(source: Any, states: Iterable[State] | None, exact: bool) -> tupl
     leaving = rates.sum(axis=1)
     diagonal = generator.diagonal()
     is_off = _differ(leaving, -diagonal, sum_tolerance(given))
-    if isinstance(source, Mapping):
+    if isinstance(source, Mapping) and not is_sparse(source):
         is_off &= diagonal.astype(bool)  # a dict need not list the diagonal
     if is_off.any():
         index = int(is_off.argmax())

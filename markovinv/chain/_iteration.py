@@ -32,17 +32,34 @@ _HIGHEST_DEGREE = 4
 # sooner, since a higher degree is still to be tried.
 _MOST_STALLED_STEPS = 1_000
 _STALLED_STEPS_PER_DEGREE = 40
+_GAIN_ON_TRIAL, _STEPS_ON_TRIAL = 3, 60  # the residual must fall so many times, in so many steps
 
 
 class Iteration:
-    """Solves x = step(x) + constant, where `step` is linear and does not grow vectors."""
+    """Solves x = step(x) + constant, where `step` is linear and does not grow vectors.
 
-    def __init__(self, step: Operator) -> None:
-        self._step = step
+    If it `is_on_trial`, it raises `ConvergenceError` as soon as its first solve goes slowly.
+    """
+
+    def __init__(self, step: Operator, is_on_trial: bool = False) -> None:
+        self._step, self._is_on_trial = step, is_on_trial
         self.steps = 0
+        self._last_gain = 0, np.inf
+        """The step and the residual when that had last fallen by `_GAIN_ON_TRIAL`."""
 
     def report(self, residual: float) -> None:
         report_progress(Counted.STEPS, self.steps, residual)
+        step, earlier = self._last_gain
+        if residual <= earlier / _GAIN_ON_TRIAL:
+            self._last_gain = self.steps, residual
+            self._is_on_trial &= residual > _TOLERANCE  # rounding slows the last digits anyway
+        elif self._is_on_trial and self.steps > step + _STEPS_ON_TRIAL:
+            raise ConvergenceError(
+                "the iterative solver gave up, because the chain mixes too slowly"
+            )
+
+    def end_trial(self) -> None:
+        self._is_on_trial = False
 
     def _apply(self, vector: Array) -> Array:
         """The left side of the system, x − step(x), at `vector`."""
@@ -158,7 +175,9 @@ class SteadyState:
     error: float
 
 
-def iterate(step: Operator, start: Array, *, is_dear: bool = False) -> SteadyState:
+def iterate(
+    step: Operator, start: Array, *, is_dear: bool = False, is_on_trial: bool = False
+) -> SteadyState:
     """The long-run average distribution of a chain that starts as `start` and moves by `step`.
 
     `is_dear` says that a step takes far longer than a few sums of vectors.
@@ -170,7 +189,7 @@ def iterate(step: Operator, start: Array, *, is_dear: bool = False) -> SteadySta
         result[anchor] -= vector.sum()
         return result
 
-    iteration = Iteration(draining_step)
+    iteration = Iteration(draining_step, is_on_trial)
     gain = _GAIN_OF_DEAR_STEPS if is_dear else _GAIN_OF_CHEAP_STEPS
     plain_steps = partial(_step_while_it_pays, step, iteration, gain)
     x, residual = plain_steps(start, _TARGET, _distance)
@@ -180,6 +199,7 @@ def iterate(step: Operator, start: Array, *, is_dear: bool = False) -> SteadySta
         x, residuals = iteration.solve(x, put_back, lambda x: _TARGET)
         residual = norm(residuals)
     require_small(residual)
+    iteration.end_trial()
     error = (residual + _ROUNDING) * _amplification(plain_steps, iteration, x / x.sum())
     require_small(error)
     np.maximum(x, 0, out=x)
@@ -280,14 +300,15 @@ def refine(
     return x, bool(steady_state.error <= _TOLERANCE * means.min())
 
 
-def accumulate(step: Operator, rewards: Array) -> tuple[Array, bool]:
+def accumulate(step: Operator, rewards: Array, is_on_trial: bool = False) -> tuple[Array, bool]:
     """Solve x = step(x) + each column of `rewards`. `step` multiplies by a substochastic matrix.
 
     Returns the solutions, and whether even their smallest entries are accurate in relative terms.
     """
-    iteration = Iteration(step)
+    iteration = Iteration(step, is_on_trial)
     ones = np.ones(len(rewards))
     times, residual = iteration.solve(ones.copy(), ones, lambda x: _TARGET * norm(x))
+    iteration.end_trial()
     # Each time is off by at most this share, and any other solution by its residual times that.
     require_small(float(np.abs(residual).max() + _ROUNDING * np.abs(times).max()))
     # The step count seeds the solver: with a copy each, no column depends on those before it.

@@ -9,8 +9,12 @@ the exact solvers part ways. The second part applies them to chains with any cla
 """
 
 import warnings
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -20,20 +24,28 @@ from markovinv._numbers import Array, identity, is_exact, unit_vector, zeros
 from markovinv.chain import _iteration
 from markovinv.chain._elimination import (
     OutOfRange,
+    Step,
     back_substitute_stationary,
     eliminate,
+    eliminate_with_outside,
     solve_by_reduction,
     stationary_by_reduction,
+    stationary_from,
     substitute,
 )
 from markovinv.chain._matrices import (
+    Edges,
     Graph,
     Matrix,
     block,
     check_dense,
+    edges,
     flow_into,
+    from_edges,
     is_sparse,
+    on_cores_for,
     others,
+    product,
     to_dense,
     transposed,
 )
@@ -47,8 +59,33 @@ _Iterated = tuple[Array, bool]
 _FEW_STATES = 200  # up to this many, a sparse matrix is solved as a dense one
 _QUICK_OPERATIONS = 2e11  # an elimination up to this long is chosen without trying iteration
 _REORDERINGS = 4  # tries in floats, each with another state last, before decimals take over
+_GUESSING_STEPS = 8
+# Iteration is only put on trial if it would touch so many numbers to cross the graph just once.
+_LONG_CROSSING = 1e10
 
 
+@dataclass
+class _Recent:
+    """What the last of a run of similar problems found."""
+
+    plan: "SparsePlan | None" = None
+    shares: Array | None = None
+
+
+_recent: ContextVar[_Recent | None] = ContextVar("recent", default=None)
+
+
+@contextmanager
+def similar_problems() -> Iterator[None]:
+    """Within this, each elimination starts from the order and the likely states of the last."""
+    token = _recent.set(_recent.get() or _Recent())
+    try:
+        yield
+    finally:
+        _recent.reset(token)
+
+
+@similar_problems()
 def stationary_vector(matrix: Matrix) -> Array:
     """The steady state of an irreducible chain."""
     size = matrix.shape[0]
@@ -86,8 +123,8 @@ def totals_until_exit(matrix: Matrix, exits: Array, rewards: Array) -> Array:
     count = rewards.shape[1] if rewards.ndim == 2 else 1
     columns = rewards.reshape(len(rewards), count)
 
-    def iterated() -> _Iterated:
-        return _iteration.accumulate(matrix.dot, columns)
+    def iterated(is_on_trial: bool) -> _Iterated:
+        return _iteration.accumulate(partial(product, matrix), columns, is_on_trial)
 
     return _solve(matrix, exits, columns, iterated, lambda solved: solved).reshape(rewards.shape)
 
@@ -99,8 +136,8 @@ def totals_from(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> A
     `totals_until_exit` can, because it solves for a steady state instead.
     """
 
-    def iterated() -> _Iterated:
-        return _by_restarts(start, matrix, exits, rewards), True
+    def iterated(is_on_trial: bool) -> _Iterated:
+        return _by_restarts(start, matrix, exits, rewards, is_on_trial), True
 
     def weighted(solved: Array) -> Array:
         used = np.flatnonzero(start)  # 0 · inf must not make a NaN
@@ -113,12 +150,12 @@ def _solve(
     matrix: Matrix,
     exits: Array,
     rewards: Array,
-    iterated: Callable[[], _Iterated],
+    iterated: Callable[[bool], _Iterated],
     finish: Callable[[Array], Array],
 ) -> Array:
     """Solve x = rewards + Px with the solver that suits the matrix, and return `finish(x)`.
 
-    Where iteration is chosen, `iterated()` takes the place of both the solver and `finish`.
+    Where iteration is chosen, `iterated` takes the place of both the solver and `finish`.
     """
     size = len(exits)
     if not size:
@@ -131,15 +168,13 @@ def _solve(
         return finish(solve_by_reduction(matrix, exits, rewards))
     try:
         if _is_large_and_sparse(matrix):
-            plan = _plan(matrix, exits)
-            result = _try_iteration(plan, iterated)
+            plan = _plan(_with_exits(matrix, exits), size)
+            result = _try_iteration(plan, matrix, iterated)
             if result is not None:
                 return result
-            steps, _ = plan.steps(keep_last=False)
-        else:
-            work = np.column_stack([_unpacked(matrix), exits])
-            steps = eliminate(work, np.arange(size), size)
-        return finish(substitute(steps, rewards))
+            return finish(substitute(plan.steps(), rewards))
+        work = np.column_stack([_unpacked(matrix), exits])
+        return finish(substitute(eliminate(work, np.arange(size), size), rewards))
     except OutOfRange:
         return finish(solve_by_reduction(matrix, exits, rewards))
 
@@ -173,54 +208,103 @@ def _dense_stationary(matrix: Array, last: int | None) -> Array:
 
 def _sparse_stationary(matrix: Matrix, last: int | None) -> Array:
     size = matrix.shape[0]
-    plan = _plan(matrix, np.zeros(size), last)
-    iterated = _try_iteration(plan, lambda: _iterated_stationary(matrix))
+    if last is None or last == size:
+        last = int(_rough_shares(matrix).argmax())
+    plan = _plan(_with_outside_for(matrix, np.array([last])), size)
+    iterated = _try_iteration(plan, matrix, partial(_iterated_stationary, matrix))
     if iterated is not None:
         return iterated
-    steps, kept = plan.steps(keep_last=True)
-    return back_substitute_stationary(steps, size, kept)
+    shares = stationary_from(plan.steps(), size + 1, size)
+    shares[last] = shares[size]
+    return shares[:size]
 
 
-def _plan(matrix: Matrix, exits: Array, last: int | None = None) -> "SparsePlan":
+def _rough_shares(matrix: Matrix) -> Array:
+    """Enough to tell where the chain gathers, in most chains."""
+    shares, forward = np.ones(matrix.shape[0]), matrix.T
+    for _ in range(_GUESSING_STEPS):
+        shares += forward @ shares
+    return shares
+
+
+def _with_exits(matrix: Matrix, exits: Array) -> Edges:
+    """The entries of the matrix with one more state, the outside, to which the exits lead."""
+    leaving = np.flatnonzero(exits).astype(np.int32)
+    to_outside = leaving, np.full_like(leaving, len(exits)), exits[leaving]
+    rows, columns, values = map(np.concatenate, zip(edges(matrix), to_outside, strict=True))
+    return rows, columns, values
+
+
+def _with_outside_for(matrix: Matrix, anchors: Array) -> Edges:
+    """The entries of the chain in which one more state, the outside, stands for all the anchors.
+
+    The anchors themselves are then never entered. They keep their numbers, so that an order of
+    elimination serves whatever the anchors are.
+    """
+    size = matrix.shape[0]
+    renamed = np.arange(size, dtype=np.int32)
+    renamed[anchors] = size
+    rows, columns, values = edges(matrix)
+    rows = np.append(renamed[rows], anchors.astype(np.int32))
+    columns = np.append(renamed[columns], renamed[anchors])
+    return rows, columns, np.append(values, np.ones(len(anchors)))
+
+
+def _plan(entries: Edges, size: int) -> "SparsePlan":
+    """For so many states and the outside."""
     from markovinv.chain._sparse_elimination import SparsePlan
 
-    return SparsePlan(matrix, exits, last)
+    recent = _recent.get() or _Recent()
+    recent.plan = SparsePlan(entries, size + 1, recent.plan)
+    return recent.plan
 
 
-def _try_iteration(plan: "SparsePlan", iterated: Callable[[], _Iterated]) -> Array | None:
+def _try_iteration(
+    plan: "SparsePlan", matrix: Matrix, iterated: Callable[[bool], _Iterated]
+) -> Array | None:
     """Iterate if elimination would be slow or too large. None tells the caller to eliminate.
 
     If iteration fails or leaves a doubt, elimination is still preferred wherever it fits in memory.
+    An iteration that is *on trial* gives up as soon as it converges slowly.
     """
-    can_eliminate = plan.entries <= limit("max_entries")
-    if can_eliminate and plan.operations <= _QUICK_OPERATIONS:
+    most_entries, dissection = limit("max_entries"), plan.dissection
+    if plan.fits(most_entries, _QUICK_OPERATIONS):
         return None
-    remedy = (
-        f"Elimination would solve it, in {plan.entries:,.0f} entries of memory: "
-        "raise markovinv.limits.max_entries to allow that."
-    )
+    crossing = dissection.diameter * (matrix.nnz + 10 * matrix.shape[0])
+    is_sure_to_fit = dissection.tree is not None and dissection.fill.entries <= most_entries
+
+    def remedy() -> str:
+        least = "" if dissection.tree else "at least "
+        return (
+            f"Elimination would solve it, in {least}{dissection.fill.entries:,.0f} entries of "
+            "memory: raise markovinv.limits.max_entries to allow that."
+        )
+
     try:
-        solution, is_resolved = iterated()
+        with on_cores_for(matrix):
+            solution, is_resolved = iterated(is_sure_to_fit or crossing > _LONG_CROSSING)
     except ConvergenceError as error:
-        if can_eliminate:
+        if plan.fits(most_entries):
             return None
-        raise ConvergenceError(f"{error}. {remedy}") from None
+        raise ConvergenceError(f"{error}. {remedy()}") from None
     if not is_resolved:
-        if can_eliminate:
+        if plan.fits(most_entries):
             return None
         doubt = "iteration has not resolved the smallest entries, which may be far off"
-        warnings.warn(f"{doubt}. {remedy}", RuntimeWarning, stacklevel=2)
+        warnings.warn(f"{doubt}. {remedy()}", RuntimeWarning, stacklevel=2)
     return solution
 
 
-def _iterated_stationary(matrix: Matrix) -> _Iterated:
+def _iterated_stationary(matrix: Matrix, is_on_trial: bool) -> _Iterated:
     size = matrix.shape[0]
-    step = transposed(matrix).dot
-    steady_state = _iteration.iterate(step, np.full(size, 1 / size))
+    step = partial(product, transposed(matrix))
+    steady_state = _iteration.iterate(step, np.full(size, 1 / size), is_on_trial=is_on_trial)
     return _iteration.refine(step, steady_state)
 
 
-def _by_restarts(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> Array:
+def _by_restarts(
+    start: Array, matrix: Matrix, exits: Array, rewards: Array, is_on_trial: bool
+) -> Array:
     """The totals from `start`, by way of the chain that starts again at each exit.
 
     By the renewal-reward theorem, a total is that chain's long-run reward over its rate of exits.
@@ -229,11 +313,11 @@ def _by_restarts(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> 
     restart = start / start.sum()
 
     def step(distribution: Array) -> Array:
-        return np.asarray(forward @ distribution + (distribution @ exits) * restart)
+        return np.asarray(product(forward, distribution) + (distribution @ exits) * restart)
 
     amounts = np.column_stack([exits, rewards])
     shares = amounts / np.maximum(amounts.max(axis=0), 1e-300)
-    steady_state = _iteration.iterate(step, restart.copy())
+    steady_state = _iteration.iterate(step, restart.copy(), is_on_trial=is_on_trial)
     distribution, is_resolved = _iteration.refine(
         step, steady_state, lambda weights: weights @ shares
     )
@@ -242,6 +326,65 @@ def _by_restarts(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> 
     if not (is_resolved and exit_rate > 1e-290):
         raise ConvergenceError("the passage is too rare for the iterative solver to resolve")
     return np.asarray(start.sum() * reward_rates / exit_rate)
+
+
+# --------------------------------------------------------------------------------------------------
+# Both problems from one elimination.
+
+
+_LEAST_SHARE_OF_AN_ANCHOR = 0.1  # of the largest share in its class
+
+
+class Anchored(NamedTuple):
+    """A chain with all its states removed but one likely *anchor* in each recurrent class."""
+
+    anchors: Array
+    weights: Array
+    """Within each class, these are in proportion to the steady state."""
+    steps: list[Step]
+
+    def totals_within(self, states: Array, rewards: Array) -> Array:
+        """As the function of that name, for states that are left only for recurrent ones."""
+        everywhere = np.zeros((len(self.weights), rewards.shape[1]))
+        everywhere[states] = rewards
+        return np.asarray(substitute(self.steps, everywhere)[states])
+
+
+def anchored(matrix: Matrix, classes: list[Array]) -> Anchored | None:
+    """None if the matrix is small or exact, or needs iteration, or more range than floats have."""
+    size = matrix.shape[0]
+    if is_exact(matrix) or size <= _FEW_STATES:
+        return None
+    recent = _recent.get() or _Recent()
+    weights = recent.shares
+    if weights is None or len(weights) != size:
+        weights = _rough_shares(matrix)
+    likeliest = _likeliest_of_each(classes, weights)
+    for _ in range(_REORDERINGS):
+        anchors = likeliest
+        entries = _with_outside_for(matrix, anchors)
+        try:
+            if not is_sparse(matrix):
+                work = from_edges(*entries, (size + 1, size + 1)).toarray()
+                steps = list(eliminate_with_outside(work, np.arange(size + 1), size))
+            elif (plan := _plan(entries, size)).fits(limit("max_entries") / 2, _QUICK_OPERATIONS):
+                steps = list(plan.steps())
+            else:
+                return None
+            weights = back_substitute_stationary(steps, size + 1, size)
+        except OutOfRange:
+            return None
+        weights[anchors] = weights[size]
+        recent.shares = weights = weights[:size]
+        likeliest = _likeliest_of_each(classes, weights)
+        # Totals until a rare anchor are large, and their differences would lose digits.
+        if (weights[anchors] >= _LEAST_SHARE_OF_AN_ANCHOR * weights[likeliest]).all():
+            return Anchored(anchors, weights, steps)
+    return None
+
+
+def _likeliest_of_each(classes: list[Array], weights: Array) -> Array:
+    return np.array([members[weights[members].argmax()] for members in classes])
 
 
 # --------------------------------------------------------------------------------------------------

@@ -5,18 +5,24 @@ ask how a matrix is stored. `Graph` finds what depends only on which entries are
 states that can be reached, the communicating classes, the transient states and the periods.
 """
 
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from markovinv._errors import InputError
 from markovinv._limits import check_size
-from markovinv._numbers import Array, grouped_by, is_exact, zeros
+from markovinv._numbers import Array, grouped_by, is_exact, on_all_cores, share_out, zeros
 
 Matrix: TypeAlias = Any
 """A NumPy array of floats or `Exact` numbers, or a SciPy CSR array without stored zeros."""
 
+Edges: TypeAlias = tuple[Array, Array, Array]
+"""The rows, the columns and the values of some entries."""
+
+_ENTRIES_OF_A_BAND = 500_000
 _FEW_STATES = 500  # up to this many, `assemble` always gives a dense matrix
 
 
@@ -29,6 +35,12 @@ def check_dense(rows: int, columns: int, what: str = "matrix") -> None:
     if rows * columns > 100:
         described = f"a dense {rows:,} × {columns:,} {what} has {{}} entries"
         check_size("max_entries", rows * columns, described)
+
+
+def on_cores_for(matrix: Matrix) -> AbstractContextManager[None]:
+    """A context in which `product` uses all cores, if this matrix is large enough to gain."""
+    is_large = is_sparse(matrix) and matrix.nnz >= 2 * _ENTRIES_OF_A_BAND
+    return on_all_cores() if is_large else nullcontext()
 
 
 def to_dense(matrix: Matrix) -> Array:
@@ -59,6 +71,27 @@ def transposed(matrix: Matrix) -> Matrix:
     return matrix.T
 
 
+def product(matrix: Matrix, vector: Array) -> Array:
+    """`matrix @ vector`. Within `on_all_cores`, threads share the rows of a large sparse matrix."""
+    if not is_sparse(matrix) or matrix.nnz < 2 * _ENTRIES_OF_A_BAND:
+        return np.asarray(matrix @ vector)
+    vector, result = np.ascontiguousarray(vector), np.empty(matrix.shape[0])
+
+    def fill(rows: tuple[int, int]) -> None:
+        first, stop = rows
+        band = type(matrix)((stop - first, matrix.shape[1]))
+        stored = slice(matrix.indptr[first], matrix.indptr[stop])
+        # These are set afterwards, since the constructor would copy them.
+        band.data, band.indices = matrix.data[stored], matrix.indices[stored]
+        band.indptr = matrix.indptr[first : stop + 1] - stored.start
+        result[first:stop] = band @ vector
+
+    entries = np.arange(_ENTRIES_OF_A_BAND, matrix.nnz, _ENTRIES_OF_A_BAND, matrix.indptr.dtype)
+    cuts = sorted({0, *matrix.indptr.searchsorted(entries).tolist(), matrix.shape[0]})
+    share_out(fill, list(pairwise(cuts)), len(cuts))
+    return result
+
+
 def divide_rows(matrix: Matrix, divisors: Array) -> None:
     """Divide each row by its divisor, in place."""
     if is_sparse(matrix):
@@ -85,7 +118,7 @@ def mask_of(size: int, indices: Any) -> Array:
     return mask
 
 
-def edges(matrix: Matrix) -> tuple[Array, Array, Array]:
+def edges(matrix: Matrix) -> Edges:
     """The rows, columns and values of the entries that are not 0."""
     if is_sparse(matrix):
         entries = matrix.tocoo()

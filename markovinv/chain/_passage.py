@@ -12,6 +12,7 @@ import numpy as np
 
 from markovinv._messages import worded
 from markovinv._numbers import Array, Scalar, is_exact, scalar, zeros
+from markovinv.chain._elimination import mean_visits
 from markovinv.chain._linear import totals_from, totals_until_exit, totals_within
 from markovinv.chain._matrices import (
     Graph,
@@ -137,7 +138,6 @@ def warn_of_overflow(times: Array, certain: Array | bool = True) -> None:
 
 
 _LONGEST_SAFE_TIME = 1e140  # below this, underflow on the way cannot show
-_LEAF = 8  # a block up to this size is inverted pivot by pivot, and a larger one by halves
 
 
 def mean_passage_matrix(matrix: Matrix, graph: Graph) -> tuple[Array, Array]:
@@ -245,7 +245,7 @@ def _hitting_times(chains: Array, holding: Array) -> Array:
     work = np.concatenate([in_order, in_reverse])
     del in_order, in_reverse  # or the recursion would hold on to their memory
     exits = work[:, :cut, cut:-1].sum(axis=2, keepdims=True)
-    visits = _visits(work[:, :cut, :cut], exits)
+    visits = mean_visits(work[:, :cut, :cut], exits)
     leaving = visits @ work[:, :cut, cut:]  # where the removed states lead, and after how long
     watched = work[:, cut:, cut:] + work[:, cut:, :cut] @ leaving
     inner = _hitting_times(watched[:, :, :-1], watched[:, :, -1:])
@@ -254,34 +254,3 @@ def _hitting_times(chains: Array, holding: Array) -> Array:
     times[:, :, cut:] = into_half[:count]
     times[:, :, : size - cut] = into_half[count:, ::-1, ::-1]
     return times
-
-
-def _visits(blocks: Array, exits: Array) -> Array:
-    """(I − P)⁻¹ for a stack of blocks, given the chance of leaving the block from each state."""
-    size = blocks.shape[1]
-    if size <= _LEAF:
-        return _visits_by_pivots(blocks, exits)
-    half = size // 2
-    across, back = blocks[:, :half, half:], blocks[:, half:, :half]
-    first = _visits(blocks[:, :half, :half], exits[:, :half] + across.sum(axis=2, keepdims=True))
-    onward, returns = first @ across, back @ first
-    second_exits = exits[:, half:] + returns @ exits[:, :half]
-    second = _visits(blocks[:, half:, half:] + back @ onward, second_exits)
-    visits = np.empty_like(blocks)
-    visits[:, half:, half:] = second
-    visits[:, :half, half:] = onward @ second
-    visits[:, half:, :half] = second @ returns
-    visits[:, :half, :half] = first + onward @ visits[:, half:, :half]
-    return visits
-
-
-def _visits_by_pivots(blocks: Array, exits: Array) -> Array:
-    """(I − P)⁻¹ for a stack of small blocks, by Gauss-Jordan elimination without subtraction."""
-    size = blocks.shape[1]
-    work = np.concatenate([blocks, exits, np.broadcast_to(np.eye(size), blocks.shape)], axis=2)
-    for k in range(size):
-        row = work[:, k, None, k + 1 :]
-        row = row / row[:, :, : size - k].sum(axis=2, keepdims=True)
-        work[:, :, k + 1 :] += work[:, :, k, None] * row
-        work[:, k, None, k + 1 :] = row
-    return work[:, :, size + 1 :]

@@ -1,148 +1,106 @@
 """Subtraction-free elimination that keeps a sparse matrix sparse.
 
 First, rounds remove many unconnected states of low degree at once, which finishes off paths, trees
-and stars. The rest is ordered into a band, and swept with a small dense front.
+and stars. `_dissection` orders the rest, and `_fronts` removes them. The last state, the *outside*,
+is never removed: it stands for wherever the others are left to.
 """
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
-from scipy.sparse import diags_array, eye_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse import diags_array
 
 from markovinv._numbers import Array
-from markovinv.chain._elimination import Step, eliminate
-from markovinv.chain._matrices import Matrix, block, edges, from_edges
+from markovinv.chain._dissection import Dissection, Fill
+from markovinv.chain._elimination import Step
+from markovinv.chain._fronts import Fronts
+from markovinv.chain._matrices import Edges, block, edges, from_edges
 
 _FEW_STATES = 200  # the rounds stop when no more than this many are left
 _LEAST_SHARE_PER_ROUND = 0.05  # of the states, which a round must remove to be worth its cost
 _LEAST_ENTRY = 1e-90  # a product of three cannot underflow
-_NARROW = 32  # a mean front of this size needs no reordering, and no chunk is smaller
-_WIDEST_CHUNK = 384  # the most states that the sweep removes from one front
 
 
 class SparsePlan:
-    """An elimination whose rounds are done, and whose sweep is planned but not yet made.
+    """An elimination whose rounds are done, and whose fronts are planned as far as is asked.
 
-    `entries` and `operations` estimate the memory and the work of the sweep, so that a caller can
-    choose iteration instead. The state `last`, if given, is the last to be removed.
+    The order of an `earlier` plan is used again, if it has a place for every entry.
     """
 
-    def __init__(self, matrix: Matrix, exits: Array, last: int | None = None) -> None:
-        self._last = last
+    def __init__(self, entries: Edges, size: int, earlier: "SparsePlan | None" = None) -> None:
+        """`size` counts the outside too."""
+        self._size = size
         self._rounds: list[Step] = []
-        self._matrix = _without_diagonal(matrix)
-        self._exits = exits
-        self._states = np.arange(len(exits))
+        self._entries = _without_diagonal(entries)
+        self._states = np.arange(size, dtype=np.int32)
         while len(self._states) > _FEW_STATES and self._round():
             pass
-        self._order, fronts = _band_order(self._matrix, self._states == last)
-        self._chunk = int(np.clip(fronts.mean(), _NARROW, _WIDEST_CHUNK))
-        self.entries = 2 * float(fronts.sum())
-        self.operations = 2 * float(fronts @ fronts)
+        self._fronts: Fronts | None = None
+        self._placed = None
+        inner = len(self._states) - 1
+        if earlier and earlier._fronts and earlier.dissection.size == inner:
+            self._placed = earlier._fronts.placed(*self._entries)
+        if earlier and self._placed:
+            self.dissection, self._fronts = earlier.dissection, earlier._fronts
+        else:
+            rows, columns, _ = self._entries
+            is_inner = np.maximum(rows, columns) < inner
+            self.dissection: Dissection = Dissection(rows[is_inner], columns[is_inner], inner)
+
+    def fits(self, entries: float, operations: float = math.inf) -> bool:
+        """Whether the elimination takes no more than this. A plan that fits is complete."""
+        return self.dissection.cut_within(Fill(entries, operations))
 
     def _round(self) -> bool:
         """Remove one set of unconnected states. Returns False if no round is safe and useful."""
-        matrix, exits = self._matrix, self._exits
-        smallest = min(matrix.data.min(initial=1), exits.min(where=exits > 0, initial=1))
-        if smallest < _LEAST_ENTRY:
+        size = len(self._states)
+        if self._entries[2].min(initial=1) < _LEAST_ENTRY:
             return False
-        chosen = _unconnected_cheap_states(matrix) & (self._states != self._last)
-        if not _LEAST_SHARE_PER_ROUND <= chosen.mean() < 1:
+        chosen = _unconnected_cheap_states(self._entries, size)
+        if not _LEAST_SHARE_PER_ROUND * size <= chosen.sum() < size - 1:
             return False
+        matrix = from_edges(*self._entries, (size, size))
         gone, kept = np.flatnonzero(chosen), np.flatnonzero(~chosen)
         outflow, inflow = block(matrix, gone, kept), block(matrix, kept, gone)
-        inverse_l = diags_array(1 / (outflow.sum(axis=1) + exits[gone]), format="csr")
-        onward = inverse_l @ outflow
-        inverse_u = eye_array(len(gone), format="csr")
+        visits = diags_array(1 / outflow.sum(axis=1), format="csr")
+        onward = visits @ outflow
         states = self._states
-        self._rounds.append(Step(states[gone], states[kept], inverse_l, inverse_u, inflow, onward))
-        self._matrix = _without_diagonal(block(matrix, kept, kept) + inflow @ onward)
-        self._exits = exits[kept] + inflow @ (inverse_l @ exits[gone])
+        self._rounds.append(Step(states[gone], states[kept], visits, None, inflow, onward))
+        self._entries = _without_diagonal(edges(block(matrix, kept, kept) + inflow @ onward))
         self._states = states[kept]
         return True
 
-    def steps(self, keep_last: bool) -> tuple[list[Step], int]:
-        """Make the sweep. Returns all the steps, and the last state, which stays if `keep_last`."""
-        order = self._order
-        size = len(order)
-        states, exits = self._states[order], self._exits[order]
-        rows, columns, values = edges(block(self._matrix, order, order))
-        # An entry joins the front when the earlier of its two states is about to go.
-        turn = np.minimum(rows, columns) // self._chunk
-        by_turn = np.argsort(turn, kind="stable")
-        entries_per_turn = np.bincount(turn, minlength=size // self._chunk + 1)
-        bounds = np.concatenate([[0], entries_per_turn.cumsum()])
-        steps = list(self._rounds)
-        front = np.zeros(0, dtype=int)  # the states that the last chunk touched and left
-        rest = np.zeros((0, 1))  # the transitions among them, and their exits
-        place = np.zeros(size, dtype=int)  # of each member of the front, in `work`
-        for index, start in enumerate(range(0, size, self._chunk)):
-            stop = min(start + self._chunk, size)
-            joining = by_turn[bounds[index] : bounds[index + 1]]
-            row, column = rows[joining], columns[joining]
-            touched = np.concatenate([front, np.maximum(row, column)])
-            members = np.concatenate([np.arange(start, stop), np.unique(touched[touched >= stop])])
-            place[members] = np.arange(len(members))
-            work = np.zeros((len(members), len(members) + 1))
-            work[place[front, None], np.append(place[front], -1)] = rest
-            work[place[row], place[column]] += values[joining]
-            work[: stop - start, -1] += exits[start:stop]
-            count = stop - start
-            if keep_last and stop == size:
-                count -= 1
-            for step in eliminate(work, states[members], count):
-                step.inflow, step.onward = step.inflow.copy(), step.onward.copy()  # frees `work`
-                steps.append(step)
-            front = members[count:]
-            rest = work[count:, count:]
-        return steps, int(states[-1])
+    def steps(self) -> Iterator[Step]:
+        """Make the elimination, which a plan can do only once."""
+        assert self.dissection.tree
+        self._fronts = self._fronts or Fronts(self.dissection.tree)
+        placed = self._placed or self._fronts.placed(*self._entries)
+        assert placed
+        rounds = self._rounds
+        del self._entries, self._placed, self._rounds
+        yield from rounds
+        yield from self._fronts.steps(placed, self._states)
 
 
-def _without_diagonal(matrix: Matrix) -> Matrix:
-    rows, columns, values = edges(matrix)
+def _without_diagonal(entries: Edges) -> Edges:
+    rows, columns, values = entries
     off = rows != columns
-    return from_edges(rows[off], columns[off], values[off], matrix.shape)
+    return rows[off], columns[off], values[off]
 
 
-def _unconnected_cheap_states(matrix: Matrix) -> Array:
+def _unconnected_cheap_states(entries: Edges, size: int) -> Array:
     """A mask of states, no two of them linked, whose removal adds hardly any entries."""
-    size = matrix.shape[0]
-    rows, columns, _ = edges(matrix)
-    outgoing, incoming = np.diff(matrix.indptr), np.bincount(columns, minlength=size)
+    is_inner = np.maximum(entries[0], entries[1]) < size - 1
+    rows, columns = entries[0][is_inner], entries[1][is_inner]
+    outgoing, incoming = np.bincount(rows, minlength=size), np.bincount(columns, minlength=size)
     chosen: Array = outgoing * incoming <= outgoing + incoming + 2
+    chosen[-1] = False
+    if chosen.mean() < _LEAST_SHARE_PER_ROUND:
+        return chosen
     # Of two chosen states that are linked, the one with the higher random rank is dropped.
     contested = chosen[rows] & chosen[columns]
     rows, columns = rows[contested], columns[contested]
     rank = np.random.default_rng(size).permutation(size)
     chosen[np.where(rank[rows] > rank[columns], rows, columns)] = False
     return chosen
-
-
-def _band_order(matrix: Matrix, is_last: Array) -> tuple[Array, Array]:
-    """An order of the states with small fronts, and the size of the front at each."""
-    size = matrix.shape[0]
-    rows, columns, _ = edges(matrix)
-    degree = np.bincount(np.concatenate([rows, columns]), minlength=size)
-    # A state linked to very many would ruin any band. Kept for last, it adds one to each front.
-    is_hub = degree > 10 * degree.mean() + 50
-    hubs = np.append(np.flatnonzero(is_hub & ~is_last), np.flatnonzero(is_last))
-    plain = np.flatnonzero(~(is_hub | is_last))
-    order = np.concatenate([plain, hubs])
-    fronts = _front_sizes(order, rows, columns)
-    if fronts.mean() <= _NARROW:
-        return order, fronts
-    among_plain = block(matrix, plain, plain)
-    banded = np.concatenate([plain[reverse_cuthill_mckee(among_plain)], hubs])
-    banded_fronts = _front_sizes(banded, rows, columns)
-    if banded_fronts @ banded_fronts < fronts @ fronts:
-        return banded, banded_fronts
-    return order, fronts
-
-
-def _front_sizes(order: Array, rows: Array, columns: Array) -> Array:
-    """For each place in `order`, how many later states are linked to a state up to that place."""
-    size = len(order)
-    position = np.argsort(order)
-    rows, columns = position[rows], position[columns]
-    joins = np.arange(size)
-    np.minimum.at(joins, np.maximum(rows, columns), np.minimum(rows, columns))
-    return np.asarray((np.bincount(joins, minlength=size) - 1).cumsum(), dtype=float)

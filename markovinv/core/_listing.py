@@ -12,16 +12,16 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from typing import TypeAlias
 
 import numpy as np
 
 from markovinv._errors import TooLargeError
 from markovinv._limits import check_size
-from markovinv._numbers import Array, is_exact, share_out, sum_by_index, unit_vector, zeros
+from markovinv._numbers import Array, is_exact, sum_by_index, unit_vector, zeros
 from markovinv._progress import Counted, report_progress
-from markovinv.chain import Matrix, assemble, block, check_exact_states, edges, is_sparse
+from markovinv.chain import Matrix, assemble, block, check_exact_states, edges, is_sparse, product
 from markovinv.core._draws import TooManyOutcomes
 from markovinv.core._outcomes import Transitions
 from markovinv.core._states import Numbering, States, ascending_order
@@ -31,7 +31,7 @@ Move: TypeAlias = Callable[[int, States], Transitions]
 
 _BATCH = 1 << 16  # transitions made at once, which stay in the cache
 _ENTRIES_PER_STATE = 12  # the memory of a state, its own numbers aside, in entries of a matrix
-_ENTRIES_OF_A_BAND = 500_000
+_WORTH_TURNING = 500_000  # entries of a matrix
 _MOST_TO_COPY = 12_000_000  # entries of a matrix, past which memory matters more than time
 _ALWAYS_FITS = 100_000  # entries
 
@@ -100,34 +100,10 @@ def matrix_product(left: Matrix, right: Matrix) -> Matrix:
 
 
 def _left_product(matrix: Matrix) -> Callable[[Array], Array]:
-    """x ↦ xP. A large P is transposed and cut into bands of rows, which threads can share.
-
-    Gathering each state's weight is twice as quick as scattering it, even on one thread.
-    """
-    if not is_sparse(matrix) or not _ENTRIES_OF_A_BAND <= matrix.nnz <= _MOST_TO_COPY:
+    """x ↦ xP. Gathering each state's weight is twice as quick as scattering it, so P is turned."""
+    if not is_sparse(matrix) or not _WORTH_TURNING <= matrix.nnz <= _MOST_TO_COPY:
         return lambda weights: np.asarray(weights @ matrix)
-    whole = matrix.T.tocsr()
-    cuts = whole.indptr.searchsorted(range(0, whole.nnz, _ENTRIES_OF_A_BAND)).tolist()
-    bands = []
-    for first, stop in itertools.pairwise([*cuts, whole.shape[0]]):
-        band = type(whole)((stop - first, whole.shape[1]))
-        stored = slice(whole.indptr[first], whole.indptr[stop])
-        # These are set afterwards, since the constructor would copy them.
-        band.data, band.indices = whole.data[stored], whole.indices[stored]
-        band.indptr = whole.indptr[first : stop + 1] - stored.start
-        bands.append((slice(first, stop), band))
-
-    def product(weights: Array) -> Array:
-        result = np.empty(matrix.shape[1])
-
-        def fill(task: tuple[slice, Matrix]) -> None:
-            rows, band = task
-            result[rows] = band @ weights
-
-        share_out(fill, bands, len(bands))
-        return result
-
-    return product
+    return partial(product, matrix.T.tocsr())
 
 
 @dataclass(frozen=True)
@@ -158,8 +134,8 @@ class ListedChain:
         products = [_left_product(matrix) for matrix in self.matrices]
 
         def step(weights: Array) -> Array:
-            for product in products:
-                weights = product(weights)
+            for one_period in products:
+                weights = one_period(weights)
             return weights
 
         return step

@@ -387,7 +387,8 @@ def _sparse_rows(matrices: Any, rows: Array) -> Matrix:
 
     entries = sum(matrix.nnz for matrix in matrices)
     check_size("max_entries", entries, "the process has {} transitions")
-    taken = vstack([csr_array(matrix) for matrix in matrices], format="csr")[rows]
+    parts = [csr_array(matrix) for matrix in matrices]
+    taken = (parts[0] if len(parts) == 1 else vstack(parts, format="csr"))[rows]
     taken.sum_duplicates()
     taken.eliminate_zeros()
     return taken

@@ -16,8 +16,9 @@ the tied actions that can change the bias, and the last is the iteration itself.
 """
 
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from hashlib import sha256
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -26,10 +27,21 @@ import numpy as np
 from markovinv._errors import ConvergenceError
 from markovinv._messages import worded
 from markovinv._numbers import Array, Scalar, is_exact, sum_by_index, zeros
-from markovinv.chain._linear import stationary_vector, totals_until_exit, totals_within
-from markovinv.chain._matrices import Graph, Matrix, block, edges, from_edges, mask_of, others
+from markovinv.chain._elimination import OutOfRange
+from markovinv.chain._linear import anchored, stationary_vector, totals_until_exit, totals_within
+from markovinv.chain._matrices import (
+    Graph,
+    Matrix,
+    block,
+    edges,
+    from_edges,
+    mask_of,
+    others,
+    product,
+)
 from markovinv.chain._steps import check_run
 from markovinv.chain.decisions._table import (
+    FEW_STATES,
     ROUNDING,
     SIZE,
     VALUE,
@@ -38,9 +50,11 @@ from markovinv.chain.decisions._table import (
     agree,
     are_all_equal,
     expected,
+    figures_of,
     interval,
     negated,
 )
+from markovinv.chain.decisions._value_iteration import looking_ahead
 
 # --------------------------------------------------------------------------------------------------
 # Evaluating a policy by the series c + βPc + β²P²c + …, where that beats elimination.
@@ -50,11 +64,11 @@ from markovinv.chain.decisions._table import (
 # as the terms even out too slowly.
 
 
-_FEW_STATES = 200  # up to this many, the series is not tried
 _MOST_TERMS = 1_000
 _TERMS_IN_A_STRIDE = 4  # terms that are added between two looks at the spread
 _STRIDES_TO_HALVE = 4  # the series is given up unless the spread halves within so many
 _TOLERANCE = ROUNDING / 20
+_UNIT_ROUNDOFF = 1.2e-16
 
 
 class _PartialSum(NamedTuple):
@@ -78,6 +92,33 @@ def discounted_series(matrix: Matrix, costs: Figures, discount: float) -> Figure
     return None
 
 
+def corrected_values(
+    matrix: Matrix, costs: Figures, discount: float, guess: Array
+) -> Figures | None:
+    """The discounted values from a guess w: they are w + Σ βⁿPⁿr, where r = c + βPw − w.
+
+    A good guess makes r almost even from the start. None if the series is slow, or if the rounding
+    of r could show in some value.
+    """
+    guess = guess - guess.mean()
+    residuals = figures_of(costs[:, VALUE] + discount * product(matrix, guess) - guess)
+    rounding = _UNIT_ROUNDOFF * (costs[:, SIZE].max() + np.abs(guess).max()) / (1 - discount)
+    least_sizes = None
+    if costs[:, VALUE].min() < 0 < costs[:, VALUE].max():  # values may then be far below their size
+        _, total, term, _ = next(_partial_sums(matrix, figures_of(costs[:, SIZE]), discount))
+        least_sizes = total[:, SIZE] + term[:, SIZE] / (1 - discount)
+    for _, total, term, spread in _partial_sums(matrix, residuals, discount):
+        values = figures_of(guess + total[:, VALUE] + term[:, VALUE] / (1 - discount))
+        if least_sizes is not None:
+            np.maximum(values[:, SIZE], least_sizes, out=values[:, SIZE])
+        least_size = values[:, SIZE].min()
+        if rounding > ROUNDING / 4 * least_size:
+            return None
+        if spread / (1 - discount) <= _TOLERANCE * least_size:
+            return values
+    return None
+
+
 def average_series(matrix: Matrix, costs: Figures) -> tuple[Figures, Figures] | None:
     """The gains g = lim Pⁿc and the bias Σ (Pⁿc − g), or None if the series is not quicker."""
     for terms, total, term, spread in _partial_sums(matrix, costs, 1.0):
@@ -89,7 +130,7 @@ def average_series(matrix: Matrix, costs: Figures) -> tuple[Figures, Figures] | 
 
 def _partial_sums(matrix: Matrix, costs: Figures, discount: float) -> Iterator[_PartialSum]:
     """A sum after every few terms, for as long as their spread keeps falling."""
-    if is_exact(matrix) or len(costs) <= _FEW_STATES:
+    if is_exact(matrix) or len(costs) <= FEW_STATES:
         return
     total = np.zeros_like(costs, order="F")
     term = costs
@@ -114,9 +155,13 @@ def _partial_sums(matrix: Matrix, costs: Figures, discount: float) -> Iterator[_
 # 1994, chapter 8). This holds for periodic chains, and with any number of recurrent classes.
 
 
-def discounted_values(matrix: Matrix, costs: Figures, discount: Scalar) -> Figures:
-    """The values v that solve v = c + βPv."""
-    values = discounted_series(matrix, costs, discount)
+def discounted_values(
+    matrix: Matrix, costs: Figures, discount: Scalar, guess: Array | None = None
+) -> Figures:
+    """The values v that solve v = c + βPv. A `guess` of them, in floats, may save time."""
+    values = None if guess is None else corrected_values(matrix, costs, discount, guess)
+    if values is None:
+        values = discounted_series(matrix, costs, discount)
     if values is not None:
         return values
     exits = zeros(len(costs), is_exact(costs)) + (1 - discount)
@@ -128,30 +173,46 @@ def gains_and_bias(matrix: Matrix, costs: Figures) -> tuple[Figures, Figures]:
     summed = average_series(matrix, costs)
     if summed is not None:
         return summed
-    long_run = _LongRun(matrix)
+    try:
+        return _gains_and_bias(_LongRun(matrix), costs)
+    except OutOfRange:  # the solvers of single problems have more range
+        return _gains_and_bias(_LongRun(matrix, at_once=False), costs)
+
+
+def _gains_and_bias(long_run: "_LongRun", costs: Figures) -> tuple[Figures, Figures]:
     gains = long_run.means(costs)
     excess = costs + negated(gains)
     # Totals until an anchor is met solve the equation, and lack only a constant in each class.
     rest = others(len(costs), long_run.anchors())
     totals = zeros(costs.shape, is_exact(costs))
-    totals[rest] = totals_within(matrix, rest, excess[rest])
+    totals[rest] = long_run.totals_within(rest, excess[rest])
     return gains, totals + negated(long_run.means(totals))
 
 
 class _LongRun:
-    """The recurrent classes of a chain, and the steady state within each."""
+    """The recurrent classes of a chain, and the steady state within each.
 
-    def __init__(self, matrix: Matrix) -> None:
+    With `at_once`, one elimination gives the steady states and all totals, wherever it can.
+    """
+
+    def __init__(self, matrix: Matrix, at_once: bool = True) -> None:
         graph = Graph(matrix)
         self._matrix = matrix
         self._exact = is_exact(matrix)
         self._classes = graph.recurrent_classes
         self._transient = graph.transient
+        self._anchored = anchored(matrix, self._classes) if at_once else None
+        self.totals_within: Callable[[Array, Array], Array] = partial(totals_within, matrix)
+        if self._anchored:
+            self.totals_within = self._anchored.totals_within
         self._steady_states = [self._steady_state(members) for members in self._classes]
 
     def _steady_state(self, members: Array) -> Array:
         if len(members) == 1:  # spares a block for each of many absorbing states
             return zeros(1, self._exact) + 1
+        if self._anchored:
+            weights = self._anchored.weights[members]
+            return np.asarray(weights / weights.sum())
         return stationary_vector(block(self._matrix, members, members))
 
     def means(self, amounts: Figures) -> Figures:
@@ -166,11 +227,13 @@ class _LongRun:
         means = zeros(amounts.shape, self._exact)
         means[recurrent] = by_class[class_of]
         on_entry = self._matrix[self._transient] @ means
-        means[self._transient] = totals_within(self._matrix, self._transient, on_entry)
+        means[self._transient] = self.totals_within(self._transient, on_entry)
         return means
 
     def anchors(self) -> list[int]:
         """A state of each class. In floats it is the likeliest, which keeps the totals small."""
+        if self._anchored:
+            return list(self._anchored.anchors)
         if self._exact:
             return [members[0] for members in self._classes]
         steady_states = zip(self._classes, self._steady_states, strict=True)
@@ -213,6 +276,7 @@ def may_recur(table: ActionTable, among: Array) -> Array:
 Test: TypeAlias = Literal["gain", "value"]
 
 _WIDEST_TIE = 1e-6  # as a share of the largest cost
+_MOST_ROUNDS_AHEAD = 20  # sweeps can go round among ties, and so they get only so many
 _STEPS_IN_A_ROUND = 100  # an evaluation takes about as long as so many steps of the chain
 
 
@@ -250,16 +314,23 @@ class Round:
 
 
 def policy_iteration(
-    table: ActionTable, discount: Scalar | None, start: Array | None = None
+    table: ActionTable,
+    discount: Scalar | None,
+    start: Array | None = None,
+    guess: Array | None = None,
 ) -> Iterator[Round]:
     """Yield each round. The last is the answer, which takes the first listed of tied actions.
 
-    `start` is the first policy. By default it takes the action with the least immediate cost.
+    `start` is the first policy. By default it takes the action with the least immediate cost. With
+    a `guess` of its values in floats, the iteration takes shortcuts that a textbook would not.
     """
     pairs = table.pairs
     if start is None:
         start = pairs.first(pairs.best(table.costs))
-    optimum = yield from _until_best(table, discount, _examine(table, discount, start))
+    first = _examine(table, discount, start, guess)
+    if guess is not None:
+        first = yield from _by_looking_ahead(table, discount, first)
+    optimum = yield from _until_best(table, discount, first)
     first_listed = pairs.first(optimum.tied)
     if (first_listed == optimum.choice).all():
         return
@@ -269,6 +340,29 @@ def policy_iteration(
     else:
         # Actions that each tie can together put off a saving for ever.
         yield from _until_best(table, discount, preferred)
+
+
+def _by_looking_ahead(
+    table: ActionTable, discount: float | None, current: Round
+) -> Generator[Round, None, Round]:
+    """Yield rounds for as long as sweeps lead to a better policy. Returns the next round."""
+
+    def total(one: Round) -> float:
+        return float((one.gains if discount is None else one.values)[:, VALUE].sum())
+
+    for _ in range(_MOST_ROUNDS_AHEAD):
+        if current.is_optimal or not current.has_one_gain:
+            break
+        values = current.values[:, VALUE]
+        choice = looking_ahead(table, discount, values)
+        if (choice == current.choice).all():
+            break
+        following = _examine(table, discount, choice, values)
+        if total(following) > total(current) + _WIDEST_TIE * abs(total(current)):
+            break
+        yield current
+        current = following
+    return current
 
 
 def _until_best(
@@ -318,7 +412,9 @@ def _tied_choice_of_least_bias(table: ActionTable, optimum: Round) -> Array:
     return np.where(surely_lowers_bias, rows[best.choice], optimum.choice)
 
 
-def _examine(table: ActionTable, discount: Scalar | None, choice: Array) -> Round:
+def _examine(
+    table: ActionTable, discount: Scalar | None, choice: Array, guess: Array | None = None
+) -> Round:
     """Evaluate the policy `choice`, and test each of its actions against the others."""
     pairs = table.pairs
     matrix, costs = table.matrix[choice], table.costs[choice]
@@ -326,7 +422,7 @@ def _examine(table: ActionTable, discount: Scalar | None, choice: Array) -> Roun
         gains, values = gains_and_bias(matrix, costs)
     else:
         gains = zeros(costs.shape, table.exact)
-        values = discounted_values(matrix, costs, discount)
+        values = discounted_values(matrix, costs, discount, guess)
     eligible = np.ones(len(pairs), dtype=bool)
     if not are_all_equal(gains):
         eligible = pairs.best(_changes_in_gain(table, gains))

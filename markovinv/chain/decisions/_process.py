@@ -17,8 +17,9 @@ import numpy as np
 from markovinv._errors import InputError
 from markovinv._numbers import Array, Scalar, flag, metered, publish_array, shown
 from markovinv.chain._labels import Labels, State
+from markovinv.chain._linear import similar_problems
 from markovinv.chain._markov_chain import MarkovChain, Rewards, trusted_chain
-from markovinv.chain._matrices import Matrix, row_of
+from markovinv.chain._matrices import Matrix, on_cores_for, row_of
 from markovinv.chain._tables import PrintedTable, label_text, number_text
 from markovinv.chain.decisions._input import (
     checked_table,
@@ -50,12 +51,14 @@ def best_policy(
     if horizon is not None:
         if method == "policy_iteration":
             raise InputError("policy iteration is for an endless process: leave out the method")
-        return _over_horizon(table, discount, horizon, terminal)
+        with on_cores_for(table.matrix):
+            return _over_horizon(table, discount, horizon, terminal)
     if terminal is not None:
         raise InputError("terminal values need a horizon")
     if method == "backward_induction":
         raise InputError("backward induction needs a horizon")
-    return _without_horizon(table, discount, method or "policy_iteration")
+    with on_cores_for(table.matrix), similar_problems():
+        return _without_horizon(table, discount, method or "policy_iteration")
 
 
 def _over_horizon(
@@ -71,12 +74,11 @@ def _over_horizon(
 
 
 def _without_horizon(table: ActionTable, discount: Scalar | None, method: str) -> SolverResult:
-    start = None
-    sweeps = 0
-    if method == "value_iteration":
-        start, sweeps = candidate(table, discount)
+    start, guess, sweeps = None, None, 0
+    if method == "value_iteration" or table.is_large:
+        start, guess, sweeps = candidate(table, discount)
     rounds = 0
-    for last in policy_iteration(table, discount, start):  # noqa: B007
+    for last in policy_iteration(table, discount, start, guess if table.is_large else None):  # noqa: B007
         rounds += 1
     gains = last.gains if discount is None else None
     iterations = sweeps if method == "value_iteration" else rounds

@@ -10,7 +10,7 @@ section defines those, and the second the table.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -19,7 +19,7 @@ from markovinv._errors import ConvergenceError
 from markovinv._messages import worded
 from markovinv._numbers import Array, Scalar, is_exact, publish_array, zeros
 from markovinv.chain._labels import Labels, State
-from markovinv.chain._matrices import Matrix
+from markovinv.chain._matrices import Matrix, product
 
 # --------------------------------------------------------------------------------------------------
 # Figures: numbers with a bound on their rounding error, so that floats tie where fractions do.
@@ -38,8 +38,12 @@ ROUNDING = 1e-13
 
 def figures_of(values: Array) -> Figures:
     """Figures for given values, in which nothing has cancelled yet."""
-    sizes = zeros(len(values), True) if is_exact(values) else np.abs(values)
-    return _joined(values, sizes)
+    if is_exact(values):
+        return _joined(values, zeros(len(values), True))
+    figures = np.empty((2, len(values)))
+    figures[VALUE] = values
+    np.abs(values, out=figures[SIZE])
+    return figures.T
 
 
 def negated(figures: Figures) -> Figures:
@@ -50,11 +54,11 @@ def negated(figures: Figures) -> Figures:
 def expected(matrix: Matrix, figures: Figures) -> Figures:
     """`matrix @ figures`, taken one column at a time because that is quicker."""
     values, sizes = figures.T
-    means = matrix @ values
+    means = product(matrix, values)
     # If the values have one sign and nothing has cancelled, the sizes need no product of their own.
     if is_exact(figures) or (values == sizes).all() or (-values == sizes).all():
         return figures_of(means)
-    return _joined(means, matrix @ sizes)
+    return _joined(means, product(matrix, sizes))
 
 
 def _joined(values: Array, sizes: Array) -> Figures:
@@ -74,7 +78,7 @@ def interval(figures: Figures) -> tuple[Array, Array]:
     if is_exact(figures):
         return values, values
     error = ROUNDING * figures[:, SIZE]
-    if not np.isfinite(error).all():
+    if not np.isfinite(error.max(initial=0)):
         raise ConvergenceError(
             worded("the values are beyond the range of a float. Scale the costs, or use {exact}.")
         )
@@ -96,6 +100,10 @@ def are_all_equal(figures: Figures) -> bool:
 # The table: the names of its rows, and their costs and probabilities.
 
 
+FEW_STATES = 200
+_FEW_ACTIONS = 8
+
+
 @dataclass(frozen=True)
 class Pairs:
     """The state and the action of each row of a table.
@@ -115,7 +123,7 @@ class Pairs:
     @cached_property
     def starts(self) -> Array:
         """The first row of each state, and then the number of rows."""
-        return np.searchsorted(self.state_of, np.arange(len(self.states) + 1))
+        return np.append(0, np.bincount(self.state_of, minlength=len(self.states)).cumsum())
 
     def rows_of(self, state: int) -> range:
         return range(self.starts[state], self.starts[state + 1])
@@ -132,17 +140,34 @@ class Pairs:
 
     def least(self, values: Array) -> Array:
         """For each state, the least of the values of its rows."""
+        if count := self._few_actions_each:  # several times as quick as the general way
+            return np.asarray(reduce(np.minimum, (values[row::count] for row in range(count))))
         return np.minimum.reduceat(values, self.starts[:-1])
+
+    @cached_property
+    def _few_actions_each(self) -> int:
+        """The number of actions if it is small and the same in every state, or else 0."""
+        counts = np.diff(self.starts)
+        return int(counts[0]) if counts.min() == counts.max() <= _FEW_ACTIONS else 0
+
+    def first_least(self, values: Array) -> tuple[Array, Array]:
+        """For each state, the least of the values of its rows, and the first row that has it."""
+        least = self.least(values)
+        return least, self.first(~(values > least.take(self.state_of)))
 
     def first(self, mask: Array) -> Array:
         """For each state, its first row within `mask`, or the number of rows if it has none."""
-        return self.least(np.where(mask, np.arange(len(self)), len(self)))
+        rows = np.flatnonzero(mask)[::-1]
+        firsts = np.full(len(self.states), len(self))
+        firsts[self.state_of[rows]] = rows  # the last to be written stays
+        return firsts
 
-    def best(self, scores: Figures, among: Array | bool = True) -> Array:
+    def best(self, scores: Figures, among: Array | None = None) -> Array:
         """A mask of the rows within `among` that no other such row of their state surely beats."""
         low, high = interval(scores)
-        least_high = self.least(np.where(among, high, np.inf))
-        return np.asarray(among & (low <= least_high[self.state_of]))
+        if among is not None and not among.all():
+            low, high = np.where(among, low, np.inf), np.where(among, high, np.inf)
+        return np.asarray(low <= self.least(high).take(self.state_of))
 
 
 @dataclass(frozen=True)
@@ -159,6 +184,11 @@ class ActionTable:
         return is_exact(self.costs)
 
     @property
+    def is_large(self) -> bool:
+        """Whether methods that only save time are worth their steps."""
+        return not self.exact and len(self.pairs.states) > FEW_STATES
+
+    @property
     def amount_name(self) -> str:
         """What the user calls the amounts that the table holds as costs."""
         return "reward" if self.maximize else "cost"
@@ -168,7 +198,15 @@ class ActionTable:
         with np.errstate(over="ignore", invalid="ignore"):  # `interval` reports an overflow
             if discount is not None:
                 values = values * discount
-            return np.asarray(self.costs + expected(self.matrix, values))
+            scores = expected(self.matrix, values)
+            scores += self.costs
+            return scores
+
+    def plain_scores(self, values: Array, discount: float) -> Array:
+        """The same in floats, without their sizes."""
+        scores = product(self.matrix, discount * values)
+        scores += self.costs[:, VALUE]
+        return scores
 
     def under(self, choice: Array) -> ActionTable:
         """The process in which only one policy's actions are allowed."""

@@ -16,7 +16,6 @@ the table's own arithmetic, and keep the score of every action.
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +28,9 @@ from markovinv.chain.decisions._table import VALUE, ActionTable, Figures, compar
 
 _TOLERANCE = 1e-9  # the relative gap between the bounds at which a candidate is good enough
 _MOST_SWEEPS = 1_000
+_STEPS_OF_A_POLICY = 8
+_SWEEPS_TO_HALVE = 3  # the gap between the bounds, or modified policy iteration stops
+_STEPS_AHEAD = 300  # steps of one policy, whose time may go to the sweeps between two rounds
 
 
 class Bracket(NamedTuple):
@@ -101,22 +103,40 @@ def value_iteration(table: ActionTable, discount: Scalar | None) -> Iterator[Swe
     return _sweeps(table, discount, zeros((len(table.pairs.states), 2), table.exact))
 
 
-def candidate(table: ActionTable, discount: Scalar | None) -> tuple[Array, int]:
-    """The policy on which value iteration settles, and the number of sweeps."""
-    table = table.in_floats()  # fractions would grow with every sweep
-    factor = 1.0 if discount is None else float(publish(discount))
-    costs = np.ascontiguousarray(table.costs[:, VALUE])
+class Candidate(NamedTuple):
+    """A policy that is likely to be the best or near it, with rough values in floats."""
 
-    def scores(values: Array) -> Array:
-        return np.asarray(costs + table.matrix @ (factor * values))
+    choice: Array
+    values: Array
+    sweeps: int
+
+
+def candidate(table: ActionTable, discount: Scalar | None) -> Candidate:
+    """The policy on which value iteration settles.
+
+    A large process takes some steps of the sweep's own policy after each sweep, which cost less.
+    That is modified policy iteration (Puterman, 1994, section 6.5). It stops as soon as its policy
+    repeats or its bounds close slowly, since policy iteration then does better.
+    """
+    is_large, table = table.is_large, table.in_floats()  # fractions would grow with every sweep
+    factor = 1.0 if discount is None else float(publish(discount))
+    choice = previous_choice = np.full(len(table.pairs.states), -1)
 
     def operator(values: Array) -> Array:
-        return table.pairs.least(scores(values))
+        nonlocal choice
+        image, choice = table.pairs.first_least(table.plain_scores(values, factor))
+        return image
 
-    improve = half_step if discount is None else attrgetter("image")
-    start = np.zeros(len(table.pairs.states))
-    previous_change = start
-    for last in brackets(operator, start, improve):
+    def improve(last: Bracket) -> Array:
+        values = half_step(last) if discount is None else last.image
+        if is_large:
+            own = table.under(choice)
+            for _ in range(_STEPS_OF_A_POLICY):
+                values = own.plain_scores(values, factor)
+        return values
+
+    previous_change, spreads = np.zeros(len(choice)), [np.inf] * _SWEEPS_TO_HALVE
+    for last in brackets(operator, np.zeros(len(choice)), improve):
         spread = last.most - last.least
         if discount is None:
             # Where the gains differ by state the bounds never meet, but the changes come to rest.
@@ -129,8 +149,24 @@ def candidate(table: ActionTable, discount: Scalar | None) -> tuple[Array, int]:
         report_progress(Counted.SWEEPS, last.sweeps, gap / (size or 1))
         if gap <= _TOLERANCE * size or last.sweeps == _MOST_SWEEPS:
             break
-    is_beaten = scores(last.values) > last.image[table.pairs.state_of]
-    return table.pairs.first(~is_beaten), last.sweeps
+        is_slow = not spread < spreads[-_SWEEPS_TO_HALVE] / 2
+        if is_large and (is_slow or (choice == previous_choice).all()):
+            break
+        previous_choice = choice
+        spreads.append(spread)
+    return Candidate(choice, last.image, last.sweeps)
+
+
+def looking_ahead(table: ActionTable, discount: float | None, values: Array) -> Array:
+    """The policy that some sweeps from these values end on.
+
+    Where one action should give way to another over a wide range of states, a round of policy
+    iteration moves the border only a little, and each sweep moves it further at far less cost.
+    """
+    pairs, factor = table.pairs, 1.0 if discount is None else discount
+    for _ in range(_STEPS_AHEAD * len(pairs.states) // len(pairs)):
+        values = pairs.least(table.plain_scores(values, factor))
+    return pairs.first_least(table.plain_scores(values, factor))[1]
 
 
 # --------------------------------------------------------------------------------------------------
