@@ -21,7 +21,8 @@ from markovinv._progress import Counted, report_progress
 
 _SMALL_PART = 24  # states, which are not worth cutting
 _LARGEST_SIDE = 0.6  # the share of a part that may lie on one side of its separator
-_ENTRIES_OF_A_MESH = 35  # for each state: the least that a graph with wide separators needs
+# A flat mesh with separators of s states needs about this many entries a state, times log₂ s.
+_ENTRIES_OF_A_MESH = 5.5
 
 
 class Fill(NamedTuple):
@@ -59,6 +60,7 @@ class Dissection:
         """For each state that is still uncut, a number for its side of the last cut."""
         self._parents = [np.zeros(1, np.int32)]
         self._pivot_counts = [np.array([size - self._is_uncut.sum()])]
+        self.has_hubs = not self._is_uncut.all()
         self.diameter = 0
         """About the most steps between two states, without the hubs."""
         self.fill = Fill(0, 0)
@@ -86,7 +88,10 @@ class Dissection:
         """A boundary is seldom smaller than the separator that it surrounds."""
         pivots = np.concatenate(self._pivot_counts).astype(float)
         weight = np.where(pivots < pivots.max(), 2, 1)
-        still_to_cut = self._is_uncut.sum() * min(self._pivot_counts[-1].min(), _ENTRIES_OF_A_MESH)
+        narrowest = int(self._pivot_counts[-1].min())
+        still_to_cut = self._is_uncut.sum() * min(
+            narrowest, _ENTRIES_OF_A_MESH * math.log2(narrowest)
+        )
         return Fill(weight @ pivots**2 + still_to_cut, weight @ pivots**3)
 
     def _cut_tier(self, search: "_Search") -> None:

@@ -68,9 +68,8 @@ class Fronts:
             widths = most_pivots + np.maximum.accumulate(boundary) + 1
             entries = widths**2 * np.arange(1, len(widths) + 1)
             padding = entries - ((pivots + boundary + 1) ** 2).cumsum()
-            count = max(
-                np.count_nonzero((entries <= _ENTRIES_OF_A_STACK) & (padding <= _MOST_PADDING)), 1
-            )
+            would_fit = (entries <= _ENTRIES_OF_A_STACK) & (padding <= _MOST_PADDING)
+            count = max(int(would_fit.sum()), 1)
             stack = _Stack(
                 fronts[:count], int(most_pivots[count - 1]), int(widths[count - 1]), offset
             )
@@ -120,8 +119,7 @@ class Fronts:
 
     def steps(self, entries: list[tuple[Array, Array]], states: Array) -> Iterator[Step]:
         """Remove all but the outside. `states` names the tree's states, and then the outside."""
-        tree = self._tree
-        by_rank = states[tree.pivots]
+        by_rank = np.append(states[self._tree.pivots], states[-1])
         sizes = [int(self._offset[x[-1].fronts[-1]]) + x[-1].width ** 2 for x in self._tiers]
         # Fresh memory is slow to get, so the tiers take turns with two stretches of it.
         stretches = [np.empty(max(sizes[turn::2], default=0)) for turn in range(2)]
@@ -133,35 +131,38 @@ class Fronts:
             return memory
 
         above, removed = filled(len(sizes) - 1), 0
-        for tier in reversed(range(len(sizes))):
+        for tier, stacks in reversed(list(enumerate(self._tiers))):
             memory = above
             if tier:
                 above = filled(tier - 1)
-            for fronts, pivots, width, offset in self._tiers[tier]:
-                work = memory[offset : offset + len(fronts) * width**2].reshape(-1, width, width)
-                at_pivots = _padded(tree.pivot_starts, fronts, pivots)
-                at_boundary = _padded(tree.boundary_starts, fronts, width - pivots)
-                gone = _taken(by_rank, at_pivots, NO_STATE)
-                kept = _taken(by_rank, _taken(self._boundary_ranks, at_boundary, -1), states[-1])
-                rest = work[:, pivots:, pivots:]
-                if len(fronts) == 1 and pivots > PANEL:
-                    yield from eliminate_with_outside(work[0], np.append(gone, kept), pivots)
-                elif pivots:
-                    step, rest = eliminate_stack(work, gone, kept)
-                    yield step
+            for stack in stacks:
+                steps, places, rest = self._removed(memory, by_rank, stack)
                 if tier:
-                    self._add_to_parents(above, fronts, at_boundary, rest)
-                removed += gone.size
+                    np.add.at(above, places, rest)
+                yield from steps
+                removed += stack.pivots * len(stack.fronts)
                 report_progress(Counted.STEPS, removed, math.nan)
 
-    def _add_to_parents(
-        self, memory: Array, fronts: Array, at_boundary: Array, rest: Array
-    ) -> None:
-        parents = self._tree.parent[fronts, None]
+    def _removed(
+        self, memory: Array, by_rank: Array, stack: _Stack
+    ) -> tuple[list[Step], Array, Array]:
+        """The steps of a stack, and the places and the values of what it adds to its parents."""
+        tree, (fronts, pivots, width, offset) = self._tree, stack
+        work = memory[offset : offset + len(fronts) * width**2].reshape(-1, width, width)
+        at_boundary = _padded(tree.boundary_starts, fronts, width - pivots)
+        gone = _taken(by_rank, _padded(tree.pivot_starts, fronts, pivots), NO_STATE)
+        kept = by_rank[_taken(self._boundary_ranks, at_boundary, -1)]
+        steps, rest = [], work[:, pivots:, pivots:]
+        if len(fronts) == 1 and pivots > PANEL:  # blocks take fewer operations than all of N
+            steps = list(eliminate_with_outside(work[0], np.append(gone, kept), pivots))
+        elif pivots:
+            step, rest = eliminate_stack(work, gone, kept)
+            steps = [step]
+        parents = tree.parent[fronts, None]
         widths = self._width[parents]
         slots = _taken(self._slots_in_parent, at_boundary, widths - 1)
         places = (self._offset[parents] + slots * widths)[:, :, None] + slots[:, None, :]
-        np.add.at(memory, places.ravel(), rest.ravel())
+        return steps, places.ravel(), rest.ravel()
 
 
 def _padded(starts: Array, fronts: Array, length: int) -> Array:

@@ -6,6 +6,7 @@ chain is needed. `Iteration` solves such a system by BiCGSTAB(ℓ) of Sleijpen a
 `iterate`, `refine` and `accumulate` build on it, and also estimate how large the error may be.
 """
 
+import math
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
@@ -32,34 +33,36 @@ _HIGHEST_DEGREE = 4
 # sooner, since a higher degree is still to be tried.
 _MOST_STALLED_STEPS = 1_000
 _STALLED_STEPS_PER_DEGREE = 40
-_GAIN_ON_TRIAL, _STEPS_ON_TRIAL = 3, 60  # the residual must fall so many times, in so many steps
+_GAIN_ON_TRIAL, _STEPS_ON_TRIAL = 3, 40  # the residual must fall so many times, in so many steps
+_GAINS_TO_PASS = 12  # after so many, the trial is over, since rounding slows the last digits
 
 
 class Iteration:
     """Solves x = step(x) + constant, where `step` is linear and does not grow vectors.
 
-    If it `is_on_trial`, it raises `ConvergenceError` as soon as its first solve goes slowly.
+    After `free_steps`, it is *on trial*: it raises `ConvergenceError` as soon as it goes slowly.
     """
 
-    def __init__(self, step: Operator, is_on_trial: bool = False) -> None:
-        self._step, self._is_on_trial = step, is_on_trial
+    def __init__(self, step: Operator, free_steps: float = math.inf) -> None:
+        self._step, self._free_steps = step, free_steps
         self.steps = 0
-        self._last_gain = 0, np.inf
-        """The step and the residual when that had last fallen by `_GAIN_ON_TRIAL`."""
+        self._gains = [(0, math.inf)]
+        """In the present solve, the step and the residual whenever that has fallen enough."""
 
     def report(self, residual: float) -> None:
         report_progress(Counted.STEPS, self.steps, residual)
-        step, earlier = self._last_gain
+        step, earlier = self._gains[-1]
         if residual <= earlier / _GAIN_ON_TRIAL:
-            self._last_gain = self.steps, residual
-            self._is_on_trial &= residual > _TOLERANCE  # rounding slows the last digits anyway
-        elif self._is_on_trial and self.steps > step + _STEPS_ON_TRIAL:
+            self._gains.append((self.steps, residual))
+        elif len(self._gains) < _GAINS_TO_PASS and self.steps > max(
+            self._free_steps, step + _STEPS_ON_TRIAL
+        ):
             raise ConvergenceError(
                 "the iterative solver gave up, because the chain mixes too slowly"
             )
 
     def end_trial(self) -> None:
-        self._is_on_trial = False
+        self._free_steps = math.inf
 
     def _apply(self, vector: Array) -> Array:
         """The left side of the system, x − step(x), at `vector`."""
@@ -74,7 +77,7 @@ class Iteration:
 
         Returns the solution and its residual. The caller judges whether that is good enough.
         """
-        degree = 1
+        degree, self._gains = 1, [(self.steps, math.inf)]
         last_step = self.steps + _MOST_STEPS
         residual = constant - self._apply(x)
         size = norm(residual)
@@ -176,7 +179,7 @@ class SteadyState:
 
 
 def iterate(
-    step: Operator, start: Array, *, is_dear: bool = False, is_on_trial: bool = False
+    step: Operator, start: Array, *, is_dear: bool = False, free_steps: float = math.inf
 ) -> SteadyState:
     """The long-run average distribution of a chain that starts as `start` and moves by `step`.
 
@@ -189,7 +192,7 @@ def iterate(
         result[anchor] -= vector.sum()
         return result
 
-    iteration = Iteration(draining_step, is_on_trial)
+    iteration = Iteration(draining_step, free_steps)
     gain = _GAIN_OF_DEAR_STEPS if is_dear else _GAIN_OF_CHEAP_STEPS
     plain_steps = partial(_step_while_it_pays, step, iteration, gain)
     x, residual = plain_steps(start, _TARGET, _distance)
@@ -300,15 +303,14 @@ def refine(
     return x, bool(steady_state.error <= _TOLERANCE * means.min())
 
 
-def accumulate(step: Operator, rewards: Array, is_on_trial: bool = False) -> tuple[Array, bool]:
+def accumulate(step: Operator, rewards: Array, free_steps: float = math.inf) -> tuple[Array, bool]:
     """Solve x = step(x) + each column of `rewards`. `step` multiplies by a substochastic matrix.
 
     Returns the solutions, and whether even their smallest entries are accurate in relative terms.
     """
-    iteration = Iteration(step, is_on_trial)
+    iteration = Iteration(step, free_steps)
     ones = np.ones(len(rewards))
     times, residual = iteration.solve(ones.copy(), ones, lambda x: _TARGET * norm(x))
-    iteration.end_trial()
     # Each time is off by at most this share, and any other solution by its residual times that.
     require_small(float(np.abs(residual).max() + _ROUNDING * np.abs(times).max()))
     # The step count seeds the solver: with a copy each, no column depends on those before it.

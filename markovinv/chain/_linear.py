@@ -8,6 +8,7 @@ sparse, exact or symbolic, or else iteration. This is the only place where the f
 the exact solvers part ways. The second part applies them to chains with any classes of states.
 """
 
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -60,8 +61,8 @@ _FEW_STATES = 200  # up to this many, a sparse matrix is solved as a dense one
 _QUICK_OPERATIONS = 2e11  # an elimination up to this long is chosen without trying iteration
 _REORDERINGS = 4  # tries in floats, each with another state last, before decimals take over
 _GUESSING_STEPS = 8
-# Iteration is only put on trial if it would touch so many numbers to cross the graph just once.
-_LONG_CROSSING = 1e10
+_LONG_CROSSING = 2e10  # numbers that an iteration may touch in crossing the graph once: a minute
+_OPERATIONS_PER_ENTRY = 20  # of an elimination, in the time that an iteration touches one number
 
 
 @dataclass
@@ -123,8 +124,8 @@ def totals_until_exit(matrix: Matrix, exits: Array, rewards: Array) -> Array:
     count = rewards.shape[1] if rewards.ndim == 2 else 1
     columns = rewards.reshape(len(rewards), count)
 
-    def iterated(is_on_trial: bool) -> _Iterated:
-        return _iteration.accumulate(partial(product, matrix), columns, is_on_trial)
+    def iterated(free_steps: float) -> _Iterated:
+        return _iteration.accumulate(partial(product, matrix), columns, free_steps)
 
     return _solve(matrix, exits, columns, iterated, lambda solved: solved).reshape(rewards.shape)
 
@@ -136,8 +137,8 @@ def totals_from(start: Array, matrix: Matrix, exits: Array, rewards: Array) -> A
     `totals_until_exit` can, because it solves for a steady state instead.
     """
 
-    def iterated(is_on_trial: bool) -> _Iterated:
-        return _by_restarts(start, matrix, exits, rewards, is_on_trial), True
+    def iterated(free_steps: float) -> _Iterated:
+        return _by_restarts(start, matrix, exits, rewards, free_steps), True
 
     def weighted(solved: Array) -> Array:
         used = np.flatnonzero(start)  # 0 · inf must not make a NaN
@@ -150,7 +151,7 @@ def _solve(
     matrix: Matrix,
     exits: Array,
     rewards: Array,
-    iterated: Callable[[bool], _Iterated],
+    iterated: Callable[[float], _Iterated],
     finish: Callable[[Array], Array],
 ) -> Array:
     """Solve x = rewards + Px with the solver that suits the matrix, and return `finish(x)`.
@@ -260,50 +261,70 @@ def _plan(entries: Edges, size: int) -> "SparsePlan":
 
 
 def _try_iteration(
-    plan: "SparsePlan", matrix: Matrix, iterated: Callable[[bool], _Iterated]
+    plan: "SparsePlan", matrix: Matrix, iterated: Callable[[float], _Iterated]
 ) -> Array | None:
     """Iterate if elimination would be slow or too large. None tells the caller to eliminate.
 
     If iteration fails or leaves a doubt, elimination is still preferred wherever it fits in memory.
-    An iteration that is *on trial* gives up as soon as it converges slowly.
+    `iterated` takes the steps after which it is to give up if it converges slowly.
     """
-    most_entries, dissection = limit("max_entries"), plan.dissection
-    if plan.fits(most_entries, _QUICK_OPERATIONS):
+    if plan.fits(limit("max_entries"), _QUICK_OPERATIONS):
         return None
-    crossing = dissection.diameter * (matrix.nnz + 10 * matrix.shape[0])
-    is_sure_to_fit = dissection.tree is not None and dissection.fill.entries <= most_entries
-
-    def remedy() -> str:
-        least = "" if dissection.tree else "at least "
-        return (
-            f"Elimination would solve it, in {least}{dissection.fill.entries:,.0f} entries of "
-            "memory: raise markovinv.limits.max_entries to allow that."
-        )
-
-    try:
-        with on_cores_for(matrix):
-            solution, is_resolved = iterated(is_sure_to_fit or crossing > _LONG_CROSSING)
-    except ConvergenceError as error:
-        if plan.fits(most_entries):
-            return None
-        raise ConvergenceError(f"{error}. {remedy()}") from None
-    if not is_resolved:
-        if plan.fits(most_entries):
-            return None
-        doubt = "iteration has not resolved the smallest entries, which may be far off"
-        warnings.warn(f"{doubt}. {remedy()}", RuntimeWarning, stacklevel=2)
-    return solution
+    fault = "the chain mixes too slowly for an iterative solver"
+    for free_steps in _attempts(plan, matrix):
+        try:
+            with on_cores_for(matrix):
+                solution, is_resolved = iterated(free_steps)
+        except ConvergenceError as error:
+            fault = str(error)
+            if plan.fits(limit("max_entries")):
+                return None
+            continue
+        if not is_resolved:
+            if plan.fits(limit("max_entries")):
+                return None
+            doubt = "iteration has not resolved the smallest entries, which may be far off"
+            warnings.warn(f"{doubt}. {_remedy(plan)}", RuntimeWarning, stacklevel=2)
+        return solution
+    if plan.fits(limit("max_entries")):
+        return None
+    raise ConvergenceError(f"{fault}. {_remedy(plan)}")
 
 
-def _iterated_stationary(matrix: Matrix, is_on_trial: bool) -> _Iterated:
+def _attempts(plan: "SparsePlan", matrix: Matrix) -> list[float]:
+    """For each attempt at iteration, the steps that it gets before it must converge quickly."""
+    fill, step_work = plan.dissection.fill, matrix.nnz + 10 * matrix.shape[0]
+    # Without shortcuts, a chain mixes in no fewer steps than it takes to cross its graph.
+    if plan.dissection.diameter * step_work > _LONG_CROSSING:
+        return [0] if plan.has_shortcuts else []
+    if fill.entries > limit("max_entries"):
+        return [math.inf]
+    as_long_as_elimination = fill.operations / (_OPERATIONS_PER_ENTRY * step_work)
+    return [as_long_as_elimination, math.inf]
+
+
+def _remedy(plan: "SparsePlan") -> str:
+    fill, is_known = plan.dissection.fill, plan.dissection.tree is not None
+    entries = (
+        f"{fill.entries:,.0f}"
+        if is_known
+        else f"at least about {float(f'{fill.entries:.2g}'):,.0f}"
+    )
+    return (
+        f"Elimination would solve it, in {entries} entries of memory: raise "
+        "markovinv.limits.max_entries to allow that."
+    )
+
+
+def _iterated_stationary(matrix: Matrix, free_steps: float) -> _Iterated:
     size = matrix.shape[0]
     step = partial(product, transposed(matrix))
-    steady_state = _iteration.iterate(step, np.full(size, 1 / size), is_on_trial=is_on_trial)
+    steady_state = _iteration.iterate(step, np.full(size, 1 / size), free_steps=free_steps)
     return _iteration.refine(step, steady_state)
 
 
 def _by_restarts(
-    start: Array, matrix: Matrix, exits: Array, rewards: Array, is_on_trial: bool
+    start: Array, matrix: Matrix, exits: Array, rewards: Array, free_steps: float
 ) -> Array:
     """The totals from `start`, by way of the chain that starts again at each exit.
 
@@ -317,7 +338,7 @@ def _by_restarts(
 
     amounts = np.column_stack([exits, rewards])
     shares = amounts / np.maximum(amounts.max(axis=0), 1e-300)
-    steady_state = _iteration.iterate(step, restart.copy(), is_on_trial=is_on_trial)
+    steady_state = _iteration.iterate(step, restart.copy(), free_steps=free_steps)
     distribution, is_resolved = _iteration.refine(
         step, steady_state, lambda weights: weights @ shares
     )

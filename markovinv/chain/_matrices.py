@@ -86,7 +86,9 @@ def product(matrix: Matrix, vector: Array) -> Array:
         band.indptr = matrix.indptr[first : stop + 1] - stored.start
         result[first:stop] = band @ vector
 
-    entries = np.arange(_ENTRIES_OF_A_BAND, matrix.nnz, _ENTRIES_OF_A_BAND, matrix.indptr.dtype)
+    entries = np.arange(
+        _ENTRIES_OF_A_BAND, matrix.nnz, _ENTRIES_OF_A_BAND, dtype=matrix.indptr.dtype
+    )
     cuts = sorted({0, *matrix.indptr.searchsorted(entries).tolist(), matrix.shape[0]})
     share_out(fill, list(pairwise(cuts)), len(cuts))
     return result

@@ -28,6 +28,8 @@ class SparsePlan:
     The order of an `earlier` plan is used again, if it has a place for every entry.
     """
 
+    dissection: Dissection
+
     def __init__(self, entries: Edges, size: int, earlier: "SparsePlan | None" = None) -> None:
         """`size` counts the outside too."""
         self._size = size
@@ -39,18 +41,24 @@ class SparsePlan:
         self._fronts: Fronts | None = None
         self._placed = None
         inner = len(self._states) - 1
+        rows, columns, _ = self._entries
+        is_inner = np.maximum(rows, columns) < inner
+        self._links_to_outside = len(rows) - int(is_inner.sum())
         if earlier and earlier._fronts and earlier.dissection.size == inner:
             self._placed = earlier._fronts.placed(*self._entries)
         if earlier and self._placed:
             self.dissection, self._fronts = earlier.dissection, earlier._fronts
         else:
-            rows, columns, _ = self._entries
-            is_inner = np.maximum(rows, columns) < inner
-            self.dissection: Dissection = Dissection(rows[is_inner], columns[is_inner], inner)
+            self.dissection = Dissection(rows[is_inner], columns[is_inner], inner)
 
     def fits(self, entries: float, operations: float = math.inf) -> bool:
         """Whether the elimination takes no more than this. A plan that fits is complete."""
         return self.dissection.cut_within(Fill(entries, operations))
+
+    @property
+    def has_shortcuts(self) -> bool:
+        """Whether hubs or the outside may join states that are otherwise far apart."""
+        return self.dissection.has_hubs or self._links_to_outside > _FEW_STATES
 
     def _round(self) -> bool:
         """Remove one set of unconnected states. Returns False if no round is safe and useful."""

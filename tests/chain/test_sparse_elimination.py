@@ -102,8 +102,12 @@ def test_a_slow_chain_that_does_not_fit_is_refused_early(monkeypatch):
     monkeypatch.setattr("markovinv.chain._linear._LONG_CROSSING", 1e6)
     chain, steps = mi.MarkovChain(grids.series(150)[0]), []
     monkeypatch.setattr(_iteration, "report_progress", lambda _, step, residual: steps.append(step))
-    with tightened(max_entries=300_000), pytest.raises(mi.ConvergenceError, match="at least"):
-        chain.stationary()
+    with tightened(max_entries=300_000):
+        with pytest.raises(mi.ConvergenceError, match="at least"):
+            chain.stationary()
+        assert not steps
+        with pytest.raises(mi.ConvergenceError, match="gave up"):
+            chain.discounted_reward(np.arange(151**2) % 7, 0.99999)
     assert 0 < max(steps) < 400
 
 
