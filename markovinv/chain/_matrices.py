@@ -22,7 +22,8 @@ Matrix: TypeAlias = Any
 Edges: TypeAlias = tuple[Array, Array, Array]
 """The rows, the columns and the values of some entries."""
 
-_ENTRIES_OF_A_BAND = 500_000
+_ENTRIES_OF_A_SLICE = 500_000  # of the rows of a matrix, which one thread multiplies
+_NARROW = 2
 _FEW_STATES = 500  # up to this many, `assemble` always gives a dense matrix
 
 
@@ -37,9 +38,20 @@ def check_dense(rows: int, columns: int, what: str = "matrix") -> None:
         check_size("max_entries", rows * columns, described)
 
 
+def is_narrow_band(matrix: Matrix) -> bool:
+    """Whether it is sparse, and links only states whose numbers are close."""
+    if not is_sparse(matrix) or matrix.nnz > (2 * _NARROW + 1) * matrix.shape[0]:
+        return False
+    first_columns = matrix.indices.take(matrix.indptr[:-1], mode="clip")
+    if np.abs(first_columns - np.arange(matrix.shape[0])).max() > _NARROW:  # as most others show
+        return False
+    rows, columns, _ = edges(matrix)
+    return bool(np.abs(rows - columns).max() <= _NARROW)
+
+
 def on_cores_for(matrix: Matrix) -> AbstractContextManager[None]:
     """A context in which `product` uses all cores, if this matrix is large enough to gain."""
-    is_large = is_sparse(matrix) and matrix.nnz >= 2 * _ENTRIES_OF_A_BAND
+    is_large = is_sparse(matrix) and matrix.nnz >= 2 * _ENTRIES_OF_A_SLICE
     return on_all_cores() if is_large else nullcontext()
 
 
@@ -73,21 +85,21 @@ def transposed(matrix: Matrix) -> Matrix:
 
 def product(matrix: Matrix, vector: Array) -> Array:
     """`matrix @ vector`. Within `on_all_cores`, threads share the rows of a large sparse matrix."""
-    if not is_sparse(matrix) or matrix.nnz < 2 * _ENTRIES_OF_A_BAND:
+    if not is_sparse(matrix) or matrix.nnz < 2 * _ENTRIES_OF_A_SLICE:
         return np.asarray(matrix @ vector)
     vector, result = np.ascontiguousarray(vector), np.empty(matrix.shape[0])
 
     def fill(rows: tuple[int, int]) -> None:
         first, stop = rows
-        band = type(matrix)((stop - first, matrix.shape[1]))
+        part = type(matrix)((stop - first, matrix.shape[1]))
         stored = slice(matrix.indptr[first], matrix.indptr[stop])
         # These are set afterwards, since the constructor would copy them.
-        band.data, band.indices = matrix.data[stored], matrix.indices[stored]
-        band.indptr = matrix.indptr[first : stop + 1] - stored.start
-        result[first:stop] = band @ vector
+        part.data, part.indices = matrix.data[stored], matrix.indices[stored]
+        part.indptr = matrix.indptr[first : stop + 1] - stored.start
+        result[first:stop] = part @ vector
 
     entries = np.arange(
-        _ENTRIES_OF_A_BAND, matrix.nnz, _ENTRIES_OF_A_BAND, dtype=matrix.indptr.dtype
+        _ENTRIES_OF_A_SLICE, matrix.nnz, _ENTRIES_OF_A_SLICE, dtype=matrix.indptr.dtype
     )
     cuts = sorted({0, *matrix.indptr.searchsorted(entries).tolist(), matrix.shape[0]})
     share_out(fill, list(pairwise(cuts)), len(cuts))

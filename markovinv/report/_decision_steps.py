@@ -119,7 +119,8 @@ class _StepWriter:
 
     def sweep(self, step: Sweep, label: int) -> Lines:
         """The scores of all actions, and the new values, which are called v[label]."""
-        formula = self.filled(self.score, step.before, step.scores)
+        scores = self.table.scores(step.before, self.discount)
+        formula = self.filled(self.score, step.before, scores)
         for state in self.states:
             yield from self.comparison(self.table.pairs.rows_of(state), step.choice[state], formula)
         yield from self.rest()

@@ -147,13 +147,14 @@ def test_a_policy_is_eliminated_once_and_in_the_same_order(monkeypatch):
     assert calls.count("steps") <= solved.iterations + 2 < 8
 
 
-@settings(max_examples=12)
+@settings(max_examples=30)
 @given(
     st.sampled_from(["random", "queues", "apart"]),
     st.sampled_from([None, 0.5, 0.99, 0.99999]),
+    st.sampled_from([None, None, 7]),
     st.sampled_from([0, 0.5, 3]),
 )
-def test_the_shortcuts_give_what_the_textbook_iteration_does(kind, discount, rebate):
+def test_the_shortcuts_give_what_the_textbook_iteration_does(kind, discount, horizon, rebate):
     costs, matrix, *pairs = (
         grids.two_queues(15) if kind == "queues" else grids.random_process(250, 2)
     )
@@ -161,12 +162,12 @@ def test_the_shortcuts_give_what_the_textbook_iteration_does(kind, discount, reb
         matrix = scipy.sparse.block_diag([matrix, matrix], format="csr")
         costs, pairs = np.append(costs, 2 * costs), divmod(np.arange(1000), 2)
     process = mi.DecisionProcess.from_pairs(costs - rebate, matrix, *pairs)
-    found = process.solve(discount=discount)
+    found = process.solve(discount=discount, horizon=horizon)
     with pytest.MonkeyPatch.context() as patch:
         for module in ("_table", "_policy_iteration"):
             patch.setattr(f"markovinv.chain.decisions.{module}.FEW_STATES", 10**6)
         patch.setattr("markovinv.chain._linear._FEW_STATES", 10**6)
-        expected = process.solve(discount=discount)
+        expected = process.solve(discount=discount, horizon=horizon)
     assert dict(found.policy) == dict(expected.policy)
     scale = np.abs(np.asarray(expected.values)).max()
     assert np.asarray(found.values) == pytest.approx(np.asarray(expected.values), abs=1e-12 * scale)

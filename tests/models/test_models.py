@@ -180,6 +180,7 @@ def test_the_bounds_leave_room_for_an_order_that_pays_only_if_large(
     )
 
 
+@pytest.mark.slow
 def test_constant_demand_needs_no_second_supplier():
     item = models.DualSourcing({2: 1}, regular_lead_time=2)
     gaps = item.gaps({"on_hand": 1, "backorders": 9, "expedited": 5})

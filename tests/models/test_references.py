@@ -33,7 +33,13 @@ def single_item(case):
 
 
 @pytest.mark.parametrize(
-    ("case", "expected"), cases("partial_backorders", "supply_disruptions", "random_yield")
+    ("case", "expected"),
+    cases(
+        "partial_backorders",
+        "supply_disruptions",
+        "random_yield",
+        slow=lambda case: case.get("lost_sales") is False,
+    ),
 )
 def test_single_items(case, expected):
     model = single_item(case)
@@ -79,7 +85,7 @@ def test_dual_sourcing(case, expected):
     ("case", "expected"),
     [
         case
-        for case in cases("dual_sourcing", slow=lambda case: case["demand_pmf"][0] != 0.5)
+        for case in cases("dual_sourcing", slow=lambda case: True)
         if "dual_index" in case.values[1]
     ][::3],
 )

@@ -35,6 +35,7 @@ from markovinv.chain._matrices import (
     block,
     edges,
     from_edges,
+    is_narrow_band,
     mask_of,
     others,
     product,
@@ -67,6 +68,7 @@ from markovinv.chain.decisions._value_iteration import looking_ahead
 _MOST_TERMS = 1_000
 _TERMS_IN_A_STRIDE = 4  # terms that are added between two looks at the spread
 _STRIDES_TO_HALVE = 4  # the series is given up unless the spread halves within so many
+_FALL_IN_A_BAND = 100  # in place of the halving, since a narrow band is quick to eliminate
 _TOLERANCE = ROUNDING / 20
 _UNIT_ROUNDOFF = 1.2e-16
 
@@ -135,14 +137,14 @@ def _partial_sums(matrix: Matrix, costs: Figures, discount: float) -> Iterator[_
     total = np.zeros_like(costs, order="F")
     term = costs
     spreads = [np.inf] * _STRIDES_TO_HALVE
+    least_fall = _FALL_IN_A_BAND if is_narrow_band(matrix) else 2
     for terms in range(_TERMS_IN_A_STRIDE, _MOST_TERMS, _TERMS_IN_A_STRIDE):
         for _ in range(_TERMS_IN_A_STRIDE):
             total += term
             term = expected(matrix, discount * term)
         spread = float(np.ptp(term[:, VALUE]))
         yield _PartialSum(terms, total, term, spread)
-        has_halved = spread < spreads[-_STRIDES_TO_HALVE] / 2
-        if not has_halved:
+        if not spread < spreads[-_STRIDES_TO_HALVE] / least_fall:
             return
         spreads.append(spread)
 

@@ -56,9 +56,16 @@ def expected(matrix: Matrix, figures: Figures) -> Figures:
     values, sizes = figures.T
     means = product(matrix, values)
     # If the values have one sign and nothing has cancelled, the sizes need no product of their own.
-    if is_exact(figures) or (values == sizes).all() or (-values == sizes).all():
+    if is_exact(figures) or _have_one_sign(figures):
         return figures_of(means)
     return _joined(means, product(matrix, sizes))
+
+
+def _have_one_sign(*parts: Figures) -> bool:
+    """Whether all the values have one sign, and nothing has cancelled in any of them."""
+    if all((part[:, VALUE] == part[:, SIZE]).all() for part in parts):
+        return True
+    return all((-part[:, VALUE] == part[:, SIZE]).all() for part in parts)
 
 
 def _joined(values: Array, sizes: Array) -> Figures:
@@ -78,11 +85,15 @@ def interval(figures: Figures) -> tuple[Array, Array]:
     if is_exact(figures):
         return values, values
     error = ROUNDING * figures[:, SIZE]
-    if not np.isfinite(error.max(initial=0)):
+    _check_finite(error.max(initial=0))
+    return values - error, values + error
+
+
+def _check_finite(numbers: Array) -> None:
+    if not np.isfinite(numbers).all():
         raise ConvergenceError(
             worded("the values are beyond the range of a float. Scale the costs, or use {exact}.")
         )
-    return values - error, values + error
 
 
 def agree(first: Figures, second: Figures) -> Array:
@@ -207,6 +218,26 @@ class ActionTable:
         scores = product(self.matrix, discount * values)
         scores += self.costs[:, VALUE]
         return scores
+
+    def swept(self, values: Figures, discount: Scalar | None) -> tuple[Array, Figures]:
+        """For each state, its first best row, and the score of that row."""
+        if not (self.is_large and _have_one_sign(self._extreme_costs, values)):
+            scores = self.scores(values, discount)
+            choice = self.pairs.first(self.pairs.best(scores))
+            return choice, scores.T.take(choice, axis=1).T  # with each column contiguous
+        # Nothing cancels, so each score is its own size. That saves more than half of the time.
+        with np.errstate(over="ignore", invalid="ignore"):
+            plain = self.plain_scores(values[:, VALUE], 1.0 if discount is None else discount)
+        _check_finite(np.array([plain.min(), plain.max()]))
+        least = self.pairs.least(plain)
+        least += 2 * ROUNDING * np.abs(least)
+        choice = self.pairs.first(plain <= least.take(self.pairs.state_of))
+        return choice, figures_of(plain.take(choice))
+
+    @cached_property
+    def _extreme_costs(self) -> Figures:
+        costs = self.costs[:, VALUE]
+        return self.costs[[costs.argmin(), costs.argmax()]]
 
     def under(self, choice: Array) -> ActionTable:
         """The process in which only one policy's actions are allowed."""

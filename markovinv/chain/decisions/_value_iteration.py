@@ -10,7 +10,7 @@ Close bounds do not tell a tie from a near tie. So the policy that the sweeps en
 candidate, which policy iteration evaluates and tests.
 
 `brackets` is the quick iteration, in floats. `value_iteration` and `backward_induction` sweep in
-the table's own arithmetic, and keep the score of every action.
+the table's own arithmetic, and allow for rounding in their ties.
 """
 
 import itertools
@@ -73,11 +73,10 @@ def half_step(bracket: Bracket) -> Array:
 class Sweep:
     """One step from v, which is `before`, to Tv, which is `after`.
 
-    `scores` has the score of each row of the table, and `choice` each state's first best row.
+    `choice` has each state's first best row of the table.
     """
 
     before: Figures
-    scores: Figures
     choice: Array
     after: Figures
 
@@ -91,10 +90,8 @@ class Sweep:
 def _sweeps(table: ActionTable, discount: Scalar | None, values: Figures) -> Iterator[Sweep]:
     """The sweeps from `values` on, without end."""
     while True:
-        scores = table.scores(values, discount)
-        choice = table.pairs.first(table.pairs.best(scores))
-        after = scores.T.take(choice, axis=1).T  # `scores[choice]`, with each column contiguous
-        yield Sweep(values, scores, choice, after)
+        choice, after = table.swept(values, discount)
+        yield Sweep(values, choice, after)
         values = after
 
 
@@ -103,7 +100,7 @@ def value_iteration(table: ActionTable, discount: Scalar | None) -> Iterator[Swe
     return _sweeps(table, discount, zeros((len(table.pairs.states), 2), table.exact))
 
 
-class Candidate(NamedTuple):
+class RoughPolicy(NamedTuple):
     """A policy that is likely to be the best or near it, with rough values in floats."""
 
     choice: Array
@@ -111,7 +108,7 @@ class Candidate(NamedTuple):
     sweeps: int
 
 
-def candidate(table: ActionTable, discount: Scalar | None) -> Candidate:
+def candidate(table: ActionTable, discount: Scalar | None) -> RoughPolicy:
     """The policy on which value iteration settles.
 
     A large process takes some steps of the sweep's own policy after each sweep, which cost less.
@@ -154,7 +151,7 @@ def candidate(table: ActionTable, discount: Scalar | None) -> Candidate:
             break
         previous_choice = choice
         spreads.append(spread)
-    return Candidate(choice, last.image, last.sweeps)
+    return RoughPolicy(choice, last.image, last.sweeps)
 
 
 def looking_ahead(table: ActionTable, discount: float | None, values: Array) -> Array:
