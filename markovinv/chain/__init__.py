@@ -30,6 +30,7 @@ from markovinv.chain._matrices import (
     product,
     row_of,
     to_dense,
+    with_columns,
     with_restarts,
 )
 from markovinv.chain._results import CanonicalForm, StateMatrix, StateVector, printable

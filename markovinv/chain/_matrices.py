@@ -69,6 +69,15 @@ def block(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
     return matrix[np.ix_(rows, columns)]
 
 
+def with_columns(matrix: Matrix, order: Array) -> Matrix:
+    """`matrix[:, order]` for an order of all the columns, with no copy of the chances."""
+    if not is_sparse(matrix):
+        return matrix[:, order]
+    ranks = np.empty(len(order), np.int32)
+    ranks[order] = np.arange(len(order))
+    return type(matrix)((matrix.data, ranks[matrix.indices], matrix.indptr), shape=matrix.shape)
+
+
 def row_of(matrix: Matrix, index: int) -> Array:
     """One row, as a dense vector."""
     if is_sparse(matrix):

@@ -24,9 +24,9 @@ from markovinv.chain import (
     Labels,
     Pairs,
     SolvedProcess,
-    block,
     figures_of,
     is_sparse,
+    with_columns,
 )
 from markovinv.core._calling import most_outcomes
 from markovinv.core._draws import TooManyOutcomes, too_many_outcomes
@@ -226,7 +226,7 @@ def process_of(stepper: Stepper, rates: Rates, space: SearchSpace) -> tuple[Deci
     state_of = ranks.repeat(np.concatenate(pairs.counts))
     by_state = np.argsort(state_of, kind="stable")
     matrix = search.rows[0].matrix((len(state_of), len(order)), exact)
-    matrix = block(matrix, by_state, order)
+    matrix = with_columns(matrix[by_state], order)
     if is_sparse(matrix):
         matrix.sum_duplicates()
         matrix.eliminate_zeros()

@@ -26,13 +26,13 @@ from markovinv.chain import (
     SteadyState,
     block,
     flow_into,
-    is_sparse,
     iterate,
     long_run_from,
     mask_of,
     others,
     refine,
     trusted_chain,
+    with_columns,
     with_restarts,
 )
 from markovinv.core._draws import CUT_DRAW
@@ -186,7 +186,7 @@ class _LikelyStates(Exploration):
         means = map(np.concatenate, zip(*self._means, strict=True))
         flows = dict(zip(self._stepper.flow_names, means, strict=True))
         if self.is_complete:
-            inner, exits = _with_columns(matrix, order), np.zeros(len(order))
+            inner, exits = with_columns(matrix, order), np.zeros(len(order))
         else:
             inner, exits = matrix[:, order], matrix @ (1.0 - mask_of(self.found, order))
         return _Listing(self.numbering.take(order), inner, exits, flows, matrix, self.rounds)
@@ -194,15 +194,6 @@ class _LikelyStates(Exploration):
 
 class _PastALimit(TooLargeError):
     """Raised between two batches, so that the search is still sound."""
-
-
-def _with_columns(matrix: Matrix, order: Array) -> Matrix:
-    """`matrix[:, order]` for an order of all the columns, with no copy of the chances."""
-    if not is_sparse(matrix):
-        return matrix[:, order]
-    ranks = np.empty(len(order), np.int32)
-    ranks[order] = np.arange(len(order))
-    return type(matrix)((matrix.data, ranks[matrix.indices], matrix.indptr), shape=matrix.shape)
 
 
 class _Listing(NamedTuple):

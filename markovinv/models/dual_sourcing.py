@@ -124,9 +124,13 @@ class DualSourcing(mi.Model):
 
     def search_space(self, costs: Mapping[str, float], width: float) -> mi.SearchSpace:
         fast_level, slow_level = self._newsvendor_levels(costs)
-        spread = width * math.sqrt(self.demand.variance)
+        # The dearer expediting is, the rarer it is, and the more the regular orders vary.
+        premium = costs.get("expedited", 0) - costs.get("regular", 0)
+        extra_periods = self.regular_lead_time - self.expedited_lead_time
+        dearness = premium / (premium + costs["on_hand"] * extra_periods)
+        spread = width * math.sqrt(self.demand.variance) * (0.25 + dearness)
         lowest = fast_level - math.ceil(spread * math.sqrt(self.expedited_lead_time + 1) + width)
-        cap = math.ceil(self.demand.mean + spread / 2 + width)
+        cap = math.ceil(self.demand.mean + spread + width / 2)
 
         def room(state: Any, orders: Any) -> Any:
             (soon, whole), (expedited, regular) = self.positions(state), orders
@@ -135,7 +139,7 @@ class DualSourcing(mi.Model):
             is_needless |= (regular > 0) & (whole + expedited + regular > slow_level)
             return np.where(is_needless, -1, np.minimum(soon + expedited - lowest, cap - regular))
 
-        deepest = max(self.demand.to_dict()) * (self.expedited_lead_time + 1) - min(lowest, 0)
+        deepest = max(max(self.demand.to_dict()) * (self.expedited_lead_time + 1) - lowest, 0)
         actions = range(fast_level + deepest + 1), range(cap + 1)
         return mi.SearchSpace(actions=actions, room=room, floors={"stock": -deepest})
 

@@ -1,6 +1,7 @@
-"""python -m tests.benchmarks.dual_sourcing"""
+"""python -m tests.benchmarks.dual_sourcing [far]"""
 
 import resource
+import sys
 
 import numpy as np
 import scipy.sparse
@@ -60,7 +61,7 @@ if __name__ == "__main__":
     (ours, peer), (best, expected) = best_of(3, lambda: from_the_model(4), lambda: by_quantecon(4))
     assert abs(best.cost - expected) < 1e-3 * expected
     report(f"lead time 4, cost {best.cost:.6f}", ours, QuantEcon=peer)
-    for lead_time in (5, 6):
+    for lead_time in (5, 6, 7) if "far" in sys.argv else ():
         try:
             (time,), (best,) = best_of(1, lambda: from_the_model(lead_time))  # noqa: B023
         except mi.TooLargeError as refusal:
