@@ -3,6 +3,7 @@
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sympy
 from scipy import sparse
@@ -136,3 +137,75 @@ def test_an_error_crosses_to_another_process():
     with pytest.raises(mi.InputError) as caught:
         mi.MinMax(1, 9, 2, max_order=3)
     assert str(pickle.loads(pickle.dumps(caught.value))).startswith("max_order must be a multiple")
+
+
+def test_every_order_of_a_perishable_reaches_its_base_stock():
+    milk = mi.PeriodicReview(mi.poisson(2), lead_time=1, lost_sales=True, shelf_life=2)
+    run = milk.simulate(mi.BaseStock(8), 40, rng=1)
+    orders = next(line for line in plot.sample_path(run).lines if line.get_label() == "order")
+    assert run.path.waste.any()
+    assert set(orders.get_ydata()) == {8}
+
+
+def test_a_chain_in_continuous_time_is_shown_by_its_own_rates_and_shares():
+    queue = mi.ContinuousTimeChain.birth_death([2] * 3, [3] * 3, exact=True)
+    text = mi.explain.balance(queue).to_text()
+    assert "5·π(1) = 2·π(0) + 3·π(2)" in text
+    assert "π(0) = 27/65" in text
+    assert plot.steady_state(queue).patches[0].get_height() == pytest.approx(27 / 65)
+    labels = [one.get_text() for one in plot.transition_diagram(queue).texts]
+    assert sorted(labels[4:]) == ["2"] * 3 + ["3"] * 3
+    apart = mi.ContinuousTimeChain([[0, 0, 0], [0, -250.5, 250.5], [0, 0, 0]])
+    assert "250.5" in [one.get_text() for one in plot.transition_diagram(apart).texts]
+    assert "0 = 0" in mi.explain.balance(apart).to_text().replace("·π(0)", "")
+    with pytest.raises(mi.InputError, match="another steady state"):
+        plot.convergence(queue, 0)
+
+
+def test_a_wide_matrix_shows_its_likely_columns():
+    chain = mi.PeriodicReview(mi.poisson(3), lead_time=2).chain(mi.FixedQuantity(10, 6))
+    assert repr(chain.matrix).split()[1:3] == ["…", "5"]
+
+
+def test_a_list_of_safety_factors_is_not_repeated():
+    assert mi.approx.safety_stock([1.64, 2.33], 2).tolist() == [3.28, 4.66]
+    assert mi.approx.safety_stock(np.array([[1.5]]), 2).tolist() == [[3]]
+
+
+@pytest.mark.parametrize("wrong", ["x", float("nan"), ["x"], np.array([1, np.nan])])
+def test_formulas_refuse_what_is_no_number(wrong):
+    lot = {"holding": 1, "demand_rate": 1, "Q": 9, "lowest": wrong}
+    for formula in (
+        lambda: mi.approx.safety_stock(wrong, 2),
+        lambda: mi.approx.safety_factor_for_shortage_cost(1, **lot),
+        lambda: mi.approx.safety_factor_for_stockout_cost(1, sd=1, **lot),
+        lambda: mi.approx.smooth_run_out(wrong, 2, fixed=1, rate=1),
+        lambda: mi.approx.estimate(3, 1, 1, Q=2, size=wrong),
+    ):
+        with pytest.raises(mi.InputError):
+            formula()
+
+
+def test_the_reorder_point_and_quantity_minimize_their_own_cost():
+    from scipy import optimize, stats
+
+    def cost(policy):
+        r, Q = policy
+        short = 20 * (stats.norm.pdf(k := (r - 400) / 20) - k * stats.norm.sf(k))
+        return 2 * (r - 400 + Q / 2) + 100 * (50 + 30 * short) / Q
+
+    found = mi.approx.reorder_point_and_quantity(100, 10, 4, order=50, holding=2, shortage=30)
+    best = optimize.minimize(cost, [420, 70], method="Nelder-Mead", tol=1e-10)
+    assert tuple(found) == pytest.approx((*best.x, best.fun), rel=1e-6)
+    with pytest.raises(mi.InputError, match="no solution"):
+        mi.approx.reorder_point_and_quantity(100, 10, 4, order=50, holding=2, shortage=1)
+
+
+def test_what_newcomers_try():
+    assert repr(mi.from_moments(0.05, sd=0.3)) == "negative_binomial(0.05, 0.09)"
+    weather = [[0.9, 0.1], [0.5, 0.5]]
+    assert mi.MarkovChain(weather, exact=True).stationary().sum() == 1
+    assert np.sum(mi.MarkovChain(weather).stationary()) == pytest.approx(1)
+    shop = mi.PeriodicReview(mi.poisson(3))
+    assert "gamma" in mi.compare(shop, mi.BaseStock(5)).to_pandas().columns
+    assert len(mi.compare_choices(shop, mi.BaseStock, fill_rate=0.9).to_pandas()) == 4

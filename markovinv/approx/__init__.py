@@ -15,6 +15,7 @@ from markovinv.approx._networks import shang_song_bounds
 from markovinv.approx._results import Choice, Choices, Comparison
 from markovinv.approx._rules import (
     ReorderLevels,
+    ReorderQuantity,
     convert_time_unit,
     cycle_stock,
     demand_over,
@@ -23,6 +24,7 @@ from markovinv.approx._rules import (
     implied_fill_rate,
     pipeline_stock,
     power_approximation,
+    reorder_point_and_quantity,
     safety_factor_for_backorder_cost,
     safety_factor_for_cycle_service_level,
     safety_factor_for_fill_rate,
@@ -43,6 +45,7 @@ __all__ = [
     "Estimate",
     "Moments",
     "ReorderLevels",
+    "ReorderQuantity",
     "SmoothShape",
     "adequate_stock",
     "convert_time_unit",
@@ -57,6 +60,7 @@ __all__ = [
     "pipeline_stock",
     "poisson_run_out",
     "power_approximation",
+    "reorder_point_and_quantity",
     "required_level",
     "safety_factor_for_backorder_cost",
     "safety_factor_for_cycle_service_level",

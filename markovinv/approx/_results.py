@@ -1,13 +1,19 @@
 """What `compare` and `compare_choices` return: a result for each method, with "exact" first."""
 
+from __future__ import annotations
+
 import math
+from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from markovinv._numbers import shown
-from markovinv.chain import Displayed, TextTable, label_text, number_text
+from markovinv.chain import Displayed, TextTable, data_frame, label_text, number_text
 from markovinv.inventory import policy_fields
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class BrokenAssumption(NamedTuple):
@@ -30,6 +36,13 @@ class ByMethod(Mapping[str, T]):
         if method not in self._entries:
             raise KeyError(f"the methods are {', '.join(self)}, not {shown(method)}")
         return self._entries[method]
+
+    @abstractmethod
+    def to_records(self) -> list[dict[str, Any]]: ...
+
+    def to_pandas(self) -> pd.DataFrame:
+        """The records as a pandas frame."""
+        return data_frame(self.to_records())
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)

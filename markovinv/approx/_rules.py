@@ -7,9 +7,20 @@ Rates and costs share one unit of time.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from markovinv._numbers import non_negative_numbers, positive, proper_share, reads_text
+import numpy as np
+
+from markovinv._errors import InputError
+from markovinv._numbers import (
+    finite_number,
+    from_text,
+    is_sympy,
+    non_negative_numbers,
+    positive,
+    proper_share,
+    reads_text,
+)
 from markovinv.approx._fitted import Moments, inverse_normal_loss, normal_loss, normal_quantile
 
 
@@ -257,6 +268,7 @@ def safety_factor_for_stockout_cost(
     """
     non_negative_numbers(stockout=stockout, demand_rate=demand_rate)
     positive(holding=holding, Q=Q, sd=sd)
+    _check_lowest(lowest)
     z = stockout * demand_rate / (holding * Q * sd * math.sqrt(2 * math.pi))
     return max(math.sqrt(2 * math.log(z)), lowest) if z > 1 else lowest
 
@@ -292,6 +304,7 @@ def safety_factor_for_shortage_cost(
     1.282
     """
     positive(shortage=shortage, holding=holding, demand_rate=demand_rate, Q=Q)
+    _check_lowest(lowest)
     z = Q * holding / (demand_rate * shortage)
     if z >= 1:
         return lowest or 0.0
@@ -323,19 +336,19 @@ def cycle_stock(Q: float) -> float:
 
 
 @reads_text
-def safety_stock(k: float, sd: float) -> float:
+def safety_stock(k: Any, sd: float) -> Any:
     """The stock that is held beyond the mean of the demand to be covered, k · sd.
 
     Parameters
     ----------
     k
-        The safety factor, in standard deviations. It may be negative.
+        The safety factor, in standard deviations. It may be negative, or a list or an array.
     sd
         The standard deviation of the demand that the stock must cover, in units.
 
     Returns
     -------
-    The safety stock, in units.
+    The safety stock in units, or an array of them.
 
     Examples
     --------
@@ -344,6 +357,11 @@ def safety_stock(k: float, sd: float) -> float:
     30.0
     """
     non_negative_numbers(sd=sd)
+    if isinstance(k, list | tuple):
+        k = np.array([finite_number("each k", from_text(one)) for one in k])
+    if not is_sympy(k):
+        for one in np.ravel(k).tolist():
+            finite_number("k", one)
     return k * sd
 
 
@@ -442,6 +460,79 @@ def power_approximation(
     z = math.sqrt(span * holding / (backorder * spread))
     s = 0.973 * covered + spread * (0.183 / z + 1.063 - 2.192 * z)
     return ReorderLevels(s, s + span)
+
+
+class ReorderQuantity(NamedTuple):
+    """A continuous (r,Q) policy as `reorder_point_and_quantity` gives it, in a named tuple.
+
+    Attributes
+    ----------
+    r, Q
+        The reorder point and the order size, in units and not rounded.
+    cost
+        What the formula says that the policy costs in a period.
+
+    Examples
+    --------
+    >>> from markovinv import approx
+    >>> policy = approx.reorder_point_and_quantity(100, 10, 1, order=50, holding=1, shortage=9)
+    >>> round(policy.r), round(policy.Q)
+    (112, 105)
+    """
+
+    r: float
+    Q: float
+    cost: float
+
+
+@reads_text
+def reorder_point_and_quantity(
+    mean: float, sd: float, lead_time: float, *, order: float, holding: float, shortage: float
+) -> ReorderQuantity:
+    """The continuous (r,Q) policy for normal demand, by Hadley and Whitin's iteration.
+
+    With the lead-time demand X and the mean shortage n(r) = E(X − r)⁺, it solves in turn
+
+        Q = √(2d (K + c n(r)) / h)    and    P(X > r) = Qh / (dc).
+
+    Parameters
+    ----------
+    mean, sd
+        The mean d and the standard deviation of one period's demand, in units.
+    lead_time
+        In periods. It need not be whole.
+    order, holding, shortage
+        The cost K of an order, h of holding a unit for a period, and c of each unit that is late.
+
+    Returns
+    -------
+    The `ReorderQuantity`, whose cost is h (r − E X + Q/2) + d (K + c n(r)) / Q.
+
+    Examples
+    --------
+    >>> from markovinv import approx
+    >>> costs = {"order": 8, "holding": 0.225, "shortage": 7.5}
+    >>> [round(x, 2) for x in approx.reorder_point_and_quantity(1300, 150, 1 / 12, **costs)]
+    [213.97, 318.59, 95.45]
+    """
+    positive(mean=mean, sd=sd, lead_time=lead_time, order=order, holding=holding, shortage=shortage)
+    covered, spread = demand_over(mean, sd, lead_time)
+    Q, previous = eoq(mean, order=order, holding=holding), 0.0
+    while Q - previous > 1e-14 * Q:  # Q only rises, to its limit or until the risk reaches 1
+        risk = Q * holding / (mean * shortage)
+        if risk >= 1:
+            raise InputError("the formula has no solution, because a shortage costs too little")
+        k = -normal_quantile(risk)
+        cost_of_a_cycle = order + shortage * spread * normal_loss(k)
+        previous, Q = Q, eoq(mean, order=cost_of_a_cycle, holding=holding)
+    cost = holding * (k * spread + Q / 2) + mean * cost_of_a_cycle / Q
+    return ReorderQuantity(covered + k * spread, Q, cost)
+
+
+def _check_lowest(lowest: float | None) -> None:
+    is_no_bound = lowest is None or (isinstance(lowest, float) and lowest == -math.inf)
+    if not is_no_bound:
+        finite_number("lowest", lowest)
 
 
 def least_that(holds: Callable[[float], bool], start: float, step: float) -> float:

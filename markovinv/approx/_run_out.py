@@ -124,8 +124,8 @@ def smooth_run_out(stock: float, day: float, *, fixed: float, rate: float) -> fl
     0.1288
     """
     non_negative_numbers(day=day)
-    u = day * fixed / stock if stock else 1
-    return _smooth(u, *_power(stock, fixed, rate))
+    shape = _power(stock, fixed, rate)
+    return _smooth(day * fixed / stock, *shape)
 
 
 def _smooth(u: float, r: float, log_share: float) -> float:

@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from markovinv._errors import InputError
 from markovinv._numbers import (
     finite_number,
@@ -220,7 +222,10 @@ def _formula(
         raise InputError("give Q for (s,Q) or span for (s,S), not both")
     step = mean * review_period, sd**2 * review_period
     if size is not None:
+        if np.shape(size) != (2,):
+            raise InputError(f"size must be a pair of a mean and an sd, not {shown(size)}")
         positive(size=size[0])
+        non_negative_numbers(**{"the sd of size": size[1]})
         step = size[0], size[1] ** 2
         if Q is None and span is None:
             raise InputError("continuous base stock is s = S − 1 with Q=1")

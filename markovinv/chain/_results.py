@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from markovinv._errors import InputError
-from markovinv._numbers import Array, Number, is_exact, publish_array
+from markovinv._numbers import Array, Number, is_exact, is_sympy, publish_array
 from markovinv.chain._algebra import Algebra
 from markovinv.chain._labels import Labels, State, data_frame, series
 from markovinv.chain._matrices import (
@@ -132,6 +132,13 @@ class StateVector(_Labelled):
         """Pairs of a state and its value, in order."""
         return zip(self.states, self, strict=True)
 
+    def sum(self, *axes: Any, **options: Any) -> Any:
+        """The sum of the values. `numpy.sum` passes its own arguments on."""
+        total = np.array(self).sum(*axes, **options)
+        if is_sympy(total):
+            return self @ np.ones(len(self), int)  # which tidies the formula
+        return total.item() if isinstance(total, np.generic) else total
+
     def to_dict(self) -> dict[State, Number]:
         """The values by state."""
         return dict(self.items())
@@ -217,7 +224,16 @@ class StateMatrix(_Labelled):
 
     def _table(self) -> PrintedTable:
         corner = self._rows.noun if self._columns.noun == "measure" else "from\\to"
-        return PrintedTable(corner, self._rows, self._columns, lambda i, j: self._values[i, j])
+        weights = None
+        if self._name == "probability" and not is_exact(self._values):
+            weights = np.asarray(self._values.sum(axis=0))
+        return PrintedTable(
+            corner,
+            self._rows,
+            self._columns,
+            lambda i, j: self._values[i, j],
+            column_weights=weights,
+        )
 
 
 def printable(result: StateVector | StateMatrix) -> PrintedTable:

@@ -10,9 +10,12 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from itertools import pairwise
 from typing import Any, Self
 
-from markovinv._numbers import is_sympy
+import numpy as np
+
+from markovinv._numbers import Array, is_sympy
 from markovinv.chain._labels import Labels
 
 # --------------------------------------------------------------------------------------------------
@@ -306,6 +309,8 @@ class PrintedTable:
     value: Callable[[int, int], Any]
     joint: str = " to "
     """What stands between a row's label and a column's, where each cell has its own line."""
+    column_weights: Array | None = None
+    """If the columns at the ends weigh next to nothing, the heaviest are shown in their place."""
 
     def text(self, most: int | None = 12) -> str:
         table = self._text_cells(most)
@@ -340,6 +345,8 @@ class PrintedTable:
     ) -> TextTable:
         most_rows = None if most is None else 3 * most
         columns = _shown(len(self.columns), most)
+        if self.column_weights is not None and None in columns:
+            columns = _heaviest_if_better(columns, self.column_weights)
         titles = [gap if j is None else label(self.columns[j]) for j in columns]
         rows = []
         for i in _shown(len(self.rows), most_rows):
@@ -366,3 +373,17 @@ def _shown(size: int, most: int | None) -> list[int | None]:
     if most is None or size <= most:
         return list(range(size))
     return [*range(most // 2), None, *range(size - most // 2, size)]
+
+
+def _heaviest_if_better(at_the_ends: list[int | None], weights: Array) -> list[int | None]:
+    """As many indices, with None wherever some are left out."""
+    usual = [index for index in at_the_ends if index is not None]
+    heaviest = np.sort(np.argsort(-weights, kind="stable")[: len(usual)])
+    if weights[usual].min() >= 1e-3 * weights[heaviest].min():
+        return at_the_ends
+    shown: list[int | None] = []
+    for previous, index in pairwise([-1, *heaviest.tolist(), len(weights)]):
+        if index > previous + 1:
+            shown.append(None)
+        shown.append(index)
+    return shown[:-1]

@@ -81,7 +81,7 @@ def _table_lines(title: str, table: PrintedTable) -> list[str]:
     is_wide = len(table.columns) > _MOST_COLUMNS
     is_long = len(table.rows) > 3 * _MOST_COLUMNS
     if is_wide or is_long:
-        tell("note", f"the middle of '{title}' is left out: --json has it all")
+        tell("note", f"a part of '{title}' is left out: --json has it all")
     most = _COLUMNS_IF_CUT if is_wide else _MOST_COLUMNS
     return table.text(most).splitlines()
 

@@ -20,6 +20,7 @@ from markovinv._numbers import (
     Array,
     Number,
     array,
+    intended_fraction,
     is_symbolic,
     is_sympy,
     non_negative,
@@ -195,7 +196,9 @@ def as_size(size: DistributionLike) -> Distribution:
 
 
 @reads_text
-def from_moments(mean: Number, variance: Number) -> Distribution:
+def from_moments(
+    mean: Number, variance: Number | None = None, *, sd: Number | None = None
+) -> Distribution:
     """A distribution with exactly this mean and variance.
 
     It is negative binomial if the variance is above the mean, and Poisson if they are equal.
@@ -209,6 +212,8 @@ def from_moments(mean: Number, variance: Number) -> Distribution:
     variance
         The variance, in units squared. Whole numbers allow none below f (1 − f), where f is the
         fractional part of the mean.
+    sd
+        The standard deviation in units, in place of the variance.
 
     Returns
     -------
@@ -222,6 +227,12 @@ def from_moments(mean: Number, variance: Number) -> Distribution:
     >>> round(mi.from_moments(4, 1.5).variance, 12)
     1.5
     """
+    if (variance is None) == (sd is None):
+        raise InputError("give either the variance or the sd. For a mean alone, use poisson(mean).")
+    if sd is not None:
+        non_negative("sd", sd, most=LARGEST_WHOLE)
+        # 0.3 stands for 3/10, whose square is not quite that of the float.
+        variance = float(intended_fraction(sd) ** 2) if isinstance(sd, float) else sd**2
     _check_moments(mean, variance)
     if is_symbolic(mean) or is_symbolic(variance):
         gap = _symbolic_excess(mean, variance)

@@ -11,7 +11,7 @@ import numpy as np
 
 from markovinv._errors import InputError
 from markovinv._numbers import Array, whole_number
-from markovinv.chain import MarkovChain, State, Target
+from markovinv.chain import ContinuousTimeChain, MarkovChain, State, Target
 from markovinv.inventory import PeriodicReview, Policy
 from markovinv.report._axes import (
     BLUE,
@@ -26,7 +26,7 @@ from markovinv.report._axes import (
     floats,
     tick_text,
 )
-from markovinv.report._chain_steps import check_chain, named_targets
+from markovinv.report._chain_steps import check_chain, in_steps, named_targets
 
 _MOST_CELLS = 2_000  # along one side of a heat map
 _MOST_WRITTEN_CELLS = 10
@@ -114,13 +114,15 @@ def _write_in_cells(ax: Axes, values: Array) -> None:
             ax.text(column, row, text, ha="center", va="center", color=colour, fontsize=font)
 
 
-def steady_state(chain: MarkovChain, start: State = None, *, ax: Axes = None) -> Axes:
-    """Draw the long-run share of steps in each state, as bars.
+def steady_state(
+    chain: MarkovChain | ContinuousTimeChain, start: State = None, *, ax: Axes = None
+) -> Axes:
+    """Draw the long-run share of the steps, or of the time, in each state, as bars.
 
     Parameters
     ----------
     chain
-        A `MarkovChain`.
+        A `MarkovChain` or a `ContinuousTimeChain`.
     start
         The starting state. It is needed only if the chain has several recurrent classes.
     ax
@@ -140,7 +142,7 @@ def steady_state(chain: MarkovChain, start: State = None, *, ax: Axes = None) ->
     ['0.833', '0.167']
     >>> pyplot.close(ax.figure)
     """
-    check_chain(chain)
+    chain = in_steps(chain)
     shares = floats(chain.stationary(start))
     ax = axes(ax)
     bars(ax, np.arange(len(shares)), shares)

@@ -39,8 +39,10 @@ _MOST_NAMED_TARGETS = 6
 def check_chain(chain: object) -> None:
     if isinstance(chain, ContinuousTimeChain):
         raise InputError(
-            "this takes a MarkovChain, and not a ContinuousTimeChain: give its embedded(), which "
-            "has a step for each jump"
+            "this is about steps, and a ContinuousTimeChain has none. It can go to "
+            "explain.balance, plot.steady_state and plot.transition_diagram. Its embedded() chain "
+            "has a step for each jump and the same chances of ever reaching a state, but other "
+            "times and another steady state."
         )
     if not isinstance(chain, MarkovChain):
         raise InputError(
@@ -48,9 +50,19 @@ def check_chain(chain: object) -> None:
         )
 
 
-def _links(chain: MarkovChain, state: State, incoming: bool = False) -> list[tuple[State, Any]]:
-    """The states one step away, with the probabilities."""
-    values = chain.matrix._values
+def in_steps(chain: MarkovChain | ContinuousTimeChain) -> MarkovChain:
+    """The chain itself, or in continuous time one with the same classes and steady states."""
+    if isinstance(chain, ContinuousTimeChain):
+        return chain._uniformized
+    check_chain(chain)
+    return chain
+
+
+def _links(
+    chain: MarkovChain | ContinuousTimeChain, state: State, incoming: bool = False
+) -> list[tuple[State, Any]]:
+    """The states one step away, with the entries of the matrix or the generator."""
+    values = (chain.matrix if isinstance(chain, MarkovChain) else chain.generator)._values
     index = chain._labels.index(state)
     row = row_of(values.T if incoming else values, index)
     return [(chain._labels[index], row.item(index)) for index in np.flatnonzero(row != 0).tolist()]
@@ -102,13 +114,14 @@ def named_targets(chain: MarkovChain, target: Target) -> tuple[set[State], str]:
     return set(members), " or ".join(names)
 
 
-def balance(chain: MarkovChain, start: State = None) -> Explanation:
-    """The balance equations π = πP, and their solution.
+def balance(chain: MarkovChain | ContinuousTimeChain, start: State = None) -> Explanation:
+    """The balance equations π = πP, or πQ = 0 in continuous time, and their solution.
 
     Parameters
     ----------
     chain
-        A `MarkovChain`. With more than 16 states, only a few equations are written out.
+        A `MarkovChain` or a `ContinuousTimeChain`. With more than 16 states, only a few equations
+        are written out.
     start
         The starting state, which picks the solution if there are several. By default it is a
         state of the first recurrent class.
@@ -133,19 +146,26 @@ def balance(chain: MarkovChain, start: State = None) -> Explanation:
         π(dry) = 0.833333
         π(wet) = 0.166667
     """
-    check_chain(chain)
+    stepping = in_steps(chain)
     classes = chain.recurrent_classes()
     start = classes[0][-1] if start is None else chain._labels[chain._labels.index(start)]
-    states, rest = _states_to_write(chain, list(chain.states), start)
-    lines: list[str | Math] = [
+    states, rest = _states_to_write(stepping, list(chain.states), start)
+    principle = (
         "In the steady state, the chance of a state is that of being anywhere one step earlier, "
         "times the chance of the step from there."
-    ]
-    for state in states:
-        inflow = cut_sum(
-            _links(chain, state, incoming=True), lambda i, p: product(p, indexed("π", i))
+    )
+    if isinstance(chain, ContinuousTimeChain):
+        principle = (
+            "In the steady state, each state is left as often as it is entered. A jump happens at "
+            "its rate, times the share of the time in the state that it leaves."
         )
-        lines.append(indexed("π", state) + " = " + inflow)
+    lines: list[str | Math] = [principle]
+    for state in states:
+        outflow, links = indexed("π", state), _links(chain, state, incoming=True)
+        if isinstance(chain, ContinuousTimeChain):
+            outflow = product(0 - chain.generator[state, state], outflow)
+            links = [(source, rate) for source, rate in links if source != state]
+        lines.append(outflow + " = " + cut_sum(links, lambda i, p: product(p, indexed("π", i))))
     lines += [
         *rest,
         "Any one of these follows from the others. In its place, the chances sum to 1:",

@@ -8,6 +8,7 @@ at none.
 import math
 import string
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,9 +16,9 @@ import numpy as np
 
 from markovinv._errors import InputError
 from markovinv._numbers import Array, is_symbolic, non_negative
-from markovinv.chain import MarkovChain, State, label_text
+from markovinv.chain import ContinuousTimeChain, MarkovChain, State, label_text
 from markovinv.report._axes import COLOURS, Axes, axes, require_matplotlib, set_title
-from markovinv.report._chain_steps import check_chain
+from markovinv.report._chain_steps import in_steps
 from markovinv.report._diagram_layout import Box, DiagramLayout, Step, courses, label_boxes, lay_out
 
 # --------------------------------------------------------------------------------------------------
@@ -73,6 +74,10 @@ def chance_text(chance: Any) -> str:
     return f"{chance:.2f}" if chance < 0.995 else "> 0.99"
 
 
+def _rate_text(rate: Any) -> str:
+    return f"{rate:.4g}" if isinstance(rate, float) else label_text(rate)
+
+
 def state_names(states: tuple[State, ...]) -> tuple[list[str], list[str]]:
     """The text in each state, and a key. If the names are too long, letters stand for them."""
     names = [label_text(state) for state in states]
@@ -126,6 +131,7 @@ class _Sketch:
     chances: dict[Step, Any]
     curves: dict[Step, Array]
     labels: dict[Step, Box]
+    texts: dict[Step, str]
 
     def corners(self) -> Array:
         reach = self.radius + _HALO
@@ -137,7 +143,9 @@ class _Sketch:
         return np.array([low - spare, high + spare])
 
 
-def transition_diagram(chain: MarkovChain, least: float | None = None, *, ax: Axes = None) -> Axes:
+def transition_diagram(
+    chain: MarkovChain | ContinuousTimeChain, least: float | None = None, *, ax: Axes = None
+) -> Axes:
     """Draw the states, and the steps as arrows with their probabilities.
 
     A walk lies on a line, as do five or more numbered states of one class. Other states stand in
@@ -147,7 +155,7 @@ def transition_diagram(chain: MarkovChain, least: float | None = None, *, ax: Ax
     Parameters
     ----------
     chain
-        A `MarkovChain` of up to 40 states.
+        A `MarkovChain` of up to 40 states. A `ContinuousTimeChain` has its rates on the arrows.
     least
         Steps with a probability below this are left out, so 0 draws them all. By default it is
         the lowest that leaves 36 arrows between states, or two for each state if that is more,
@@ -169,7 +177,7 @@ def transition_diagram(chain: MarkovChain, least: float | None = None, *, ax: Ax
     'Transition probabilities of 0.2 or more'
     >>> pyplot.close(ax.figure)
     """
-    check_chain(chain)
+    stepping = in_steps(chain)
     count = len(chain._labels)
     if count > _MOST_STATES:
         raise InputError(
@@ -177,8 +185,13 @@ def transition_diagram(chain: MarkovChain, least: float | None = None, *, ax: Ax
         )
     require_matplotlib()
     index = chain._labels.index
-    edges = chain.to_networkx().edges
+    edges = stepping.to_networkx().edges
     chances = {(index(a), index(b)): edges[a, b]["weight"] for a, b in edges}
+    title, text_of = "Transition probabilities", chance_text
+    if isinstance(chain, ContinuousTimeChain):
+        rates = chain.generator
+        chances = {(index(a), index(b)): rates[a, b] for a, b in edges if a != b}
+        title, text_of = "Transition rates", _rate_text
     if least is None:
         least = readable_least(chances, count)
         exits = likeliest_exits(chances, steps_of_at_least(chances, least))
@@ -188,12 +201,11 @@ def transition_diagram(chain: MarkovChain, least: float | None = None, *, ax: Ax
         exits = []
     drawn = steps_of_at_least(chances, least) + exits
     names, key = state_names(chain.states)
-    sketch = _sketch(chain, chances, drawn, names)
+    sketch = _sketch(stepping, chances, drawn, names, text_of)
 
     notes = [omissions(len(chances), len(drawn), len(sketch.labels), least, bool(exits))]
     if sketch.shades:
         notes.append("Each shaded group is a class: yellow if recurrent, and grey if transient.")
-    title = "Transition probabilities"
     if least and not exits:
         title += f" of {least:g} or more"
     ax, scale = _frame(ax, sketch.corners(), title, [*key, *notes])
@@ -203,15 +215,21 @@ def transition_diagram(chain: MarkovChain, least: float | None = None, *, ax: Ax
 
 
 def _sketch(
-    chain: MarkovChain, chances: dict[Step, Any], drawn: list[Step], names: list[str]
+    chain: MarkovChain,
+    chances: dict[Step, Any],
+    drawn: list[Step],
+    names: list[str],
+    text_of: Callable[[Any], str],
 ) -> _Sketch:
     import networkx as nx
 
     is_numbered = all(type(state) is int for state in chain.states)
-    layout = lay_out(nx.DiGraph(list(chances)), is_numbered)
+    graph = nx.DiGraph(list(chances))
+    graph.add_nodes_from(range(len(names)))  # in continuous time, a state may have no arrow
+    layout = lay_out(graph, is_numbered)
     radius = max(12, *(np.hypot(*_half_size(name, _NAME_FONT)) + 2 for name in names))
     drawn = sorted(drawn, key=lambda step: -weight(chances[step]))
-    texts = {step: chance_text(chances[step]) for step in drawn[:_MOST_LABELS]}
+    texts = {step: text_of(chances[step]) for step in drawn[:_MOST_LABELS]}
     halves = {step: _half_size(text, _LABEL_FONT) + 2 for step, text in texts.items()}
     places = layout.places * _spacing(layout, radius, list(halves.values()))
     curves = courses(drawn, places, radius, layout.is_line)
@@ -222,7 +240,7 @@ def _sketch(
         if not chain.is_irreducible
     ]
     labels = label_boxes(curves, halves, places, radius)
-    return _Sketch(names, places, radius, shades, chances, curves, labels)
+    return _Sketch(names, places, radius, shades, chances, curves, labels, texts)
 
 
 def _spacing(layout: DiagramLayout, radius: float, halves: list[Array]) -> float:
@@ -287,16 +305,16 @@ def _draw_states(ax: Axes, sketch: _Sketch, scale: float) -> None:
 
 
 def _draw_steps(ax: Axes, sketch: _Sketch, scale: float) -> None:
+    widest = max([1, *map(weight, sketch.chances.values())])  # a rate may be above 1
     for step, curve in sketch.curves.items():
-        chance = sketch.chances[step]
         colour = _colour(step[0])
-        width = 0.6 + 1.8 * weight(chance)
+        width = 0.6 + 1.8 * weight(sketch.chances[step]) / widest
         shaft, head = _shaft_and_head(curve, 5 + width)
         ax.plot(*shaft.T, color=colour, linewidth=width * scale, zorder=1)
         ax.fill(*head.T, color=colour, linewidth=0, zorder=2)
         if step in sketch.labels:
             frame = {"boxstyle": "round,pad=0.15", "fc": "white", "ec": colour, "lw": 0.7 * scale}
-            text = chance_text(chance)
+            text = sketch.texts[step]
             _write(ax, sketch.labels[step].centre, text, _LABEL_FONT * scale, bbox=frame)
 
 

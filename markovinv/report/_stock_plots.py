@@ -63,11 +63,13 @@ def sample_path(
     if is_periodic:
         # Each period runs from the level after its order and delivery to the level at its end.
         lost = np.where(net == 0, short, 0)  # a shortage that leaves a net stock of 0 was lost
-        sold = path.demand[part] - lost
+        fall = path.demand[part] - lost
+        if path.waste is not None:
+            fall = fall + path.waste[part]
         clock = np.column_stack([time - 1, time]).ravel()
-        net_line = np.column_stack([net + sold, net]).ravel()
-        position_line = np.column_stack([position + sold, position]).ravel()
-        ordered_at, order_level = time - 1, position + sold
+        net_line = np.column_stack([net + fall, net]).ravel()
+        position_line = np.column_stack([position + fall, position]).ravel()
+        ordered_at, order_level = time - 1, position + fall
         style = "default"
     else:
         clock, net_line, position_line = time, net, position
