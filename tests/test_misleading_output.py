@@ -208,4 +208,4 @@ def test_what_newcomers_try():
     assert np.sum(mi.MarkovChain(weather).stationary()) == pytest.approx(1)
     shop = mi.PeriodicReview(mi.poisson(3))
     assert "gamma" in mi.compare(shop, mi.BaseStock(5)).to_pandas().columns
-    assert len(mi.compare_choices(shop, mi.BaseStock, fill_rate=0.9).to_pandas()) == 4
+    assert len(mi.compare_choices(shop, mi.BaseStock, fill_rate=0.9).to_pandas()) == 5

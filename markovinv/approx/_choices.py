@@ -97,7 +97,7 @@ def compare_choices(
     >>> store = mi.PeriodicReview(mi.from_moments(1.5, 4), lead_time=3, review_period=2)
     >>> choices = mi.compare_choices(store, mi.BaseStock, fill_rate=0.95)
     >>> {method: choice.policy.S for method, choice in choices.items()}
-    {'exact': 16, 'normal': 14, 'normal_corrected': 14, 'gamma': 16}
+    {'exact': 16, 'normal': 14, 'normal_corrected': 14, 'gamma': 16, 'normal_review': 14}
     """
     check_keywords(compare_choices, fixed, PINS)
     levels = fill_rate, cycle_service_level, period_service_level, ready_rate

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from markovinv._errors import InputError
 from markovinv.approx._networks import compare_network
 from markovinv.approx._results import BrokenAssumption, Comparison
-from markovinv.approx._service import METHODS, ServiceFormula
+from markovinv.approx._service import METHODS, PLAIN_METHODS, ServiceFormula
 from markovinv.core import read_tolerance
 from markovinv.distributions import Law
 from markovinv.inventory import (
@@ -55,7 +55,7 @@ def broken_assumptions(
     if abs(skewness) > _SKEWED:
         broken(
             "skewed demand",
-            METHODS[:2],
+            ("normal", "normal_corrected", "normal_review"),
             f"demand until a delivery has a skewness of {skewness:.2g}, and the normal has 0",
         )
     sd = math.sqrt(covered.variance)
@@ -69,21 +69,27 @@ def broken_assumptions(
     if normal.kind is not BaseStock and exact.undershoot and exact.undershoot.mean > 0.1 * sd:
         broken(
             "undershoot",
-            METHODS[:1],
+            ("normal",) if normal.is_periodic else PLAIN_METHODS,
             f"orders are placed {exact.undershoot.mean:.3g} units below s on average, not at s",
+        )
+    if normal.kind is not BaseStock and normal.is_periodic:
+        broken(
+            "whole review period",
+            ("normal_review",),
+            "the position passes s during a review period, so less than all of it is left to cover",
         )
     short_at_start = normal.lead_demand.loss(normal.position_after_order(level))
     if short_at_start > _NOTICEABLE * normal.lot:
         broken(
             "small Q",
-            METHODS[:1],
+            PLAIN_METHODS,
             f"an order of about {normal.lot:.3g} does not always clear the backorders, "
             "which are then counted twice",
         )
     if normal.kind is MinMax and normal.lot < 1.5 * setting.review_demand.mean:
         broken(
             "small S − s",
-            METHODS[1:],
+            ("normal_corrected", "gamma"),
             "the undershoot formula needs S − s well above the demand between reviews",
         )
     if policy.max_order or (policy.pack > 1 and not isinstance(policy, FixedQuantity)):
@@ -129,7 +135,7 @@ def compare(
     *,
     tolerance: float | None = None,
 ) -> Comparison:
-    """The exact measures of a policy, beside what three textbook methods make of them.
+    """The exact measures of a policy, beside what four textbook methods make of them.
 
     Parameters
     ----------
@@ -149,8 +155,9 @@ def compare(
     --------
     >>> import markovinv as mi
     >>> store = mi.PeriodicReview(mi.from_moments(1.5, 4), lead_time=3, review_period=2)
-    >>> {name: round(m.fill_rate, 3) for name, m in mi.compare(store, mi.BaseStock(14)).items()}
-    {'exact': 0.922, 'normal': 0.951, 'normal_corrected': 0.953, 'gamma': 0.917}
+    >>> found = mi.compare(store, mi.BaseStock(14))
+    >>> [round(found[method].fill_rate, 3) for method in ("exact", "normal", "gamma")]
+    [0.922, 0.951, 0.917]
     """
     accepted = read_tolerance(tolerance)
     if isinstance(system, Network):

@@ -54,7 +54,7 @@ class ByMethod(Mapping[str, T]):
 class Comparison(Displayed, ByMethod[Any]):
     """The result of `compare`: maps "exact" to a `Performance`, and each method to an `Estimate`.
 
-    The methods are "normal", "normal_corrected" and "gamma". It prints as a table.
+    The methods are "normal", "normal_corrected", "gamma" and "normal_review". It prints as a table.
 
     For a `Network` they are "metric" and "vari_metric", and every entry is a `NetworkPerformance`.
     The records then have a `location` too, and the errors are those of the whole network.
@@ -73,7 +73,7 @@ class Comparison(Displayed, ByMethod[Any]):
     >>> round(comparison.errors("normal")["fill_rate"], 3)
     0.047
     >>> [broken.name for broken in comparison.broken_assumptions]
-    ['whole units', 'undershoot']
+    ['whole units', 'undershoot', 'whole review period']
     """
 
     def __init__(
@@ -177,7 +177,7 @@ class Choices(Displayed, ByMethod[Choice]):
     >>> costs = mi.Costs(holding=1, backorder=9, order=64)
     >>> choices = mi.compare_choices(shop, mi.MinMax, costs=costs)
     >>> list(choices)
-    ['exact', 'normal', 'normal_corrected', 'gamma', 'power']
+    ['exact', 'normal', 'normal_corrected', 'gamma', 'normal_review', 'power']
     >>> choices["exact"].policy, choices["power"].policy
     (MinMax(s=6, S=40), MinMax(s=7, S=40))
     """

@@ -4,6 +4,9 @@ Let X be the demand that the level must cover. The plain formula is
 
     fill rate = 1 − E(X − level)⁺ / mean order size.
 
+For a reorder point, "normal" takes X to be the demand of the lead time, as if stock were watched
+all the time. "normal_review" adds the review period, as textbooks do for periodic review.
+
 De Kok's formulas add the undershoot below s to X, and subtract from the shortage what was already
 short when the cycle began. They take demand as normal or as gamma.
 """
@@ -28,7 +31,9 @@ from markovinv.approx._fitted import Fitted, Moments
 from markovinv.approx._rules import least_that
 from markovinv.inventory import BaseStock, FixedQuantity, MinMax, Policy
 
-METHODS = ("normal", "normal_corrected", "gamma")
+METHODS = ("normal", "normal_corrected", "gamma", "normal_review")
+PLAIN_METHODS = ("normal", "normal_review")
+"""Those that use the plain formula. The others are de Kok's."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +60,7 @@ class Estimate:
         The mean demand in a lead time, in units.
     undershoot
         The `Moments` of how far below s an order is placed, in units. It is None for the
-        "normal" method and for periodic base stock.
+        "normal" and "normal_review" methods, and for periodic base stock.
 
     Examples
     --------
@@ -102,7 +107,7 @@ class ServiceFormula:
 
     @cached_property
     def undershoot(self) -> Fitted | None:
-        if self.kind is BaseStock or self.method == "normal":
+        if self.kind is BaseStock or self.method in PLAIN_METHODS:
             return None
         return _undershoot(Fitted(*self.between_reviews, self.method == "gamma"))
 
@@ -110,7 +115,7 @@ class ServiceFormula:
     def covered(self) -> Fitted:
         """The demand to cover: that of the lead time, plus a review period or the undershoot."""
         more: tuple[float, ...] = self.undershoot or (0, 0)
-        if self.kind is BaseStock:
+        if self.kind is BaseStock or (self.method == "normal_review" and self.is_periodic):
             more = self.between_reviews
         mean, variance, is_gamma = self.lead_demand
         return Fitted(mean + more[0], variance + more[1], is_gamma)
@@ -128,13 +133,13 @@ class ServiceFormula:
 
     def fill_rate(self, level: float) -> float:
         short = self.covered.loss(level)
-        if self.method != "normal":  # less what was already short when the cycle began
+        if self.method not in PLAIN_METHODS:  # less what was already short when the cycle began
             start = self.covered if self.kind is FixedQuantity else self.lead_demand
             short -= start.loss(self.position_after_order(level))
         return 1 - short / self.order_size
 
     def level_for_fill_rate(self, target: float) -> float:
-        if self.method == "normal":
+        if self.method in PLAIN_METHODS:
             return self.covered.normal_level_for(self.order_size * (1 - target))
         mean, sd = self.covered.mean, self.covered.sd
         return least_that(lambda level: self.fill_rate(level) >= target, mean, sd + self.lot)
@@ -184,7 +189,7 @@ def undershoot(mean: float, sd: float, method: str = "gamma") -> Moments:
         The mean and standard deviation of the demand between reviews, in units. For continuous
         review, they are those of one customer's demand.
     method
-        "gamma" takes that demand as gamma. "normal" and "normal_corrected" take it as normal.
+        "gamma" takes that demand as gamma. The other methods take it as normal.
 
     Returns
     -------
@@ -276,7 +281,8 @@ def estimate(
         For continuous review, the mean and standard deviation of one customer's demand, in
         units. It needs `Q` or `span`: continuous base stock is s = S − 1 with Q=1.
     method
-        "normal" is the plain normal formula. "normal_corrected" and "gamma" are de Kok's, which
+        "normal" is the plain normal formula, and "normal_review" the same with a reorder point that
+        also covers the review period. "normal_corrected" and "gamma" are de Kok's, which
         allow for the undershoot and for earlier backorders, with normal or with gamma demand.
 
     Returns
@@ -321,7 +327,7 @@ def required_level(
     lead_time, lead_time_sd, review_period
         The times in periods, as for `estimate`.
     method
-        "normal", "normal_corrected" or "gamma", as for `estimate`.
+        "normal", "normal_review", "normal_corrected" or "gamma", as for `estimate`.
 
     Returns
     -------

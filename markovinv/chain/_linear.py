@@ -71,15 +71,19 @@ class _Recent:
 
     plan: "SparsePlan | None" = None
     shares: Array | None = None
+    floats_only: bool = False
 
 
 _recent: ContextVar[_Recent | None] = ContextVar("recent", default=None)
 
 
 @contextmanager
-def similar_problems() -> Iterator[None]:
-    """Within this, each elimination starts from the order and the likely states of the last."""
-    token = _recent.set(_recent.get() or _Recent())
+def similar_problems(floats_only: bool = False) -> Iterator[None]:
+    """Within this, each elimination starts from the order and the likely states of the last.
+
+    With `floats_only`, a problem that needs the slow decimals raises `OutOfRange` instead.
+    """
+    token = _recent.set(_recent.get() or _Recent(floats_only=floats_only))
     try:
         yield
     finally:
@@ -112,6 +116,7 @@ def stationary_vector(matrix: Matrix) -> Array:
         if last in tried:
             break
         tried.add(last)
+    _check_decimals_are_wanted()
     return stationary_by_reduction(matrix)
 
 
@@ -177,7 +182,13 @@ def _solve(
         work = np.column_stack([_unpacked(matrix), exits])
         return finish(substitute(eliminate(work, np.arange(size), size), rewards))
     except OutOfRange:
+        _check_decimals_are_wanted()
         return finish(solve_by_reduction(matrix, exits, rewards))
+
+
+def _check_decimals_are_wanted() -> None:
+    if (recent := _recent.get()) and recent.floats_only:
+        raise OutOfRange
 
 
 def _is_large_and_sparse(matrix: Matrix) -> bool:

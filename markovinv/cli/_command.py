@@ -130,7 +130,9 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
             status = 1 if isinstance(error, ConvergenceError) else 2
             raise typer.Exit(status) from None
         for warning in caught or []:
-            tell("warning", warning.message)
+            # Other kinds are libraries' notices to programmers, such as of a name that will go.
+            if issubclass(warning.category, RuntimeWarning):
+                tell("warning", warning.message)
 
     command.__name__ = function.__name__
     command.__doc__ = function.__doc__

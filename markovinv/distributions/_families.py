@@ -196,9 +196,7 @@ def as_size(size: DistributionLike) -> Distribution:
 
 
 @reads_text
-def from_moments(
-    mean: Number, variance: Number | None = None, *, sd: Number | None = None
-) -> Distribution:
+def from_moments(mean: Number, variance: Any = None, *, sd: Any = None) -> Distribution:
     """A distribution with exactly this mean and variance.
 
     It is negative binomial if the variance is above the mean, and Poisson if they are equal.

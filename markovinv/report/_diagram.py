@@ -187,6 +187,7 @@ def transition_diagram(
     index = chain._labels.index
     edges = stepping.to_networkx().edges
     chances = {(index(a), index(b)): edges[a, b]["weight"] for a, b in edges}
+    text_of: Callable[[Any], str]
     title, text_of = "Transition probabilities", chance_text
     if isinstance(chain, ContinuousTimeChain):
         rates = chain.generator

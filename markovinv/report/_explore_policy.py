@@ -171,9 +171,9 @@ _SEED = 1  # the simulators draw the demand first, so one seed gives every polic
 
 
 def normal_claim(system: System, policy: Policy) -> Estimate | None:
-    """What the normal formula says of the policy, or None where the formula does not apply."""
+    """What the normal formula for R + L says of the policy, or None where it does not apply."""
     try:
-        formula = formula_for(setting_of(system), kind_of(policy), policy.span, "normal")
+        formula = formula_for(setting_of(system), kind_of(policy), policy.span, "normal_review")
     except InputError:
         return None
     return formula.estimate(level_of(formula, policy))
@@ -182,7 +182,8 @@ def normal_claim(system: System, policy: Policy) -> Estimate | None:
 def verdict(result: Performance, claim: Estimate | None, costs: Costs | None) -> str:
     words = f"The fill rate is {percent(result.fill_rate)}"
     if claim:
-        words += f", where the normal formula claims {percent(claim.fill_rate)}"
+        formula = "the normal formula, which covers the lead time and any review period,"
+        words += f", where {formula} claims {percent(claim.fill_rate)}"
     words += f". The mean stock on hand is {quantity(result.on_hand)}"
     if costs is not None:
         words += f", and the cost is {quantity(result.cost(costs))} a period"

@@ -138,7 +138,7 @@ def service_curve(
     >>> shop = mi.PeriodicReview(mi.poisson(3), lead_time=2)
     >>> ax = mi.plot.service_curve(shop, mi.FixedQuantity, Q=6)
     >>> ax.get_legend_handles_labels()[1]
-    ['exact', 'normal', 'normal, corrected', 'gamma']
+    ['exact', 'normal', 'normal, corrected', 'gamma', 'normal, review']
     >>> pyplot.close(ax.figure)
     """
     check_keywords(service_curve, fixed, PINS)
@@ -161,12 +161,14 @@ def service_curve(
     exact_line = "o-" if len(places) <= 40 else "-"
     ax.plot(places, exact, exact_line, color=BLACK, markersize=4, label="exact", zorder=3)
     if is_standard(system):
-        styles = zip(METHODS, (RED, ORANGE, BLUE), ("--", "-.", ":"), strict=True)
+        styles = zip(
+            METHODS, (RED, ORANGE, BLUE, GREEN), ("--", "-.", ":", (0, (6, 2))), strict=True
+        )
         for method, colour, line in styles:
             formula = formula_for(setting_of(system), family, policies[0].span, method)
             estimates = [formula.estimate(level_of(formula, policy)) for policy in policies]
             shares = [100 * getattr(estimate, measure) for estimate in estimates]
-            ax.plot(places, shares, line, color=colour, label=method.replace("_", ", "))
+            ax.plot(places, shares, linestyle=line, color=colour, label=method.replace("_", ", "))
     lowest_shown = 50 if max(exact) > 60 else 0
     ax.set_ylim(max(min(exact) - 3, lowest_shown), 101.5)
     level = "order-up-to level S" if family is BaseStock else "reorder point s"

@@ -23,9 +23,10 @@ _OVER_TIME = {
     "on_order": "mean units on order",
 }
 METHODS_IN_WORDS = {
-    "normal": "normal demand, with no undershoot (Silver, Pyke and Peterson)",
+    "normal": "normal demand, and an order exactly at s (Silver, Pyke and Peterson)",
     "normal_corrected": "normal demand, with the undershoot and earlier backorders (de Kok)",
     "gamma": "the same with gamma demand",
+    "normal_review": "normal demand, where s must cover the review period and the lead time",
 }
 
 

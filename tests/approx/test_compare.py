@@ -9,7 +9,7 @@ from tests.reference import cases, policy_of, system_of
 @pytest.mark.parametrize("case", cases("approximations"))
 def test_reference_approximations(case):
     comparison = mi.compare(system_of(case), policy_of(case))
-    assert list(comparison) == ["exact", "normal", "normal_corrected", "gamma"]
+    assert list(comparison) == ["exact", "normal", "normal_corrected", "gamma", "normal_review"]
     for method, expected in case["expect"].items():
         found = {name: getattr(comparison[method], name) for name in expected}
         assert found == pytest.approx(expected, abs=1e-11)
@@ -17,6 +17,17 @@ def test_reference_approximations(case):
             comparison.errors(method)["fill_rate"]
             == found["fill_rate"] - comparison["exact"].fill_rate
         )
+
+
+def test_the_formula_for_the_review_period_is_the_plain_one_with_a_longer_lead_time():
+    def said(method, lead_time):
+        shop = mi.PeriodicReview(mi.poisson(3), lead_time=lead_time, review_period=2)
+        return mi.compare(shop, mi.MinMax(14, 30))[method]
+
+    for name in ("fill_rate", "cycle_service_level", "safety_stock"):
+        assert getattr(said("normal_review", 3), name) == getattr(said("normal", 5), name)
+    spares = mi.compare(mi.ContinuousReview(3, lead_time=2), mi.FixedQuantity(8, 5))
+    assert spares["normal_review"] == spares["normal"]
 
 
 def names(comparison):

@@ -143,7 +143,7 @@ def test_a_policy_is_eliminated_once_and_in_the_same_order(monkeypatch):
         monkeypatch.setattr(owner, name, lambda *x, f=original: calls.append(f.__name__) or f(*x))
     solved = mi.DecisionProcess.from_pairs(*grids.two_queues(99)).solve()
     assert solved.gain == pytest.approx(18.90509946, abs=1e-8)
-    assert calls.count("__init__") == 1
+    assert calls.count("__init__") <= 2 < calls.count("steps")  # the first never serves one queue
     assert calls.count("steps") <= solved.iterations + 2 < 8
 
 
@@ -171,3 +171,16 @@ def test_the_shortcuts_give_what_the_textbook_iteration_does(kind, discount, hor
     assert dict(found.policy) == dict(expected.policy)
     scale = np.abs(np.asarray(expected.values)).max()
     assert np.asarray(found.values) == pytest.approx(np.asarray(expected.values), abs=1e-12 * scale)
+
+
+@pytest.mark.parametrize("method", ["policy_iteration", "value_iteration"])
+def test_a_short_sighted_policy_with_two_wells_does_not_stop_the_search(method):
+    def walk(up):
+        moves = scipy.sparse.diags_array([1 - up, up], offsets=[-1, 1], shape=(1000, 1000)) / 2
+        return scipy.sparse.csr_array(moves + scipy.sparse.diags_array(1 - moves.sum(axis=1)))
+
+    place = np.arange(1000) / 1000
+    hill = np.sin(np.pi * place) + 0.01 * place
+    process = mi.DecisionProcess.from_arrays(np.c_[hill, hill + 0.01], [walk(0.1), walk(0.9)])
+    shares = 8 / 9 * 9.0 ** -np.arange(1000)
+    assert process.solve(method=method).gain == pytest.approx(shares @ hill, rel=1e-12)

@@ -77,8 +77,8 @@ def test_a_view_has_the_figures_and_the_stock_of_evaluate(system, given, name, m
 def test_the_normal_claim_is_that_of_compare_and_all_runs_meet_the_same_demand():
     told = []
     explorer = Explorer(SHOP, mi.FixedQuantity(5, 4), progress=lambda *share: told.append(share))
-    claim = mi.compare(SHOP, mi.FixedQuantity(2, 7))["normal"].fill_rate
-    assert f"the normal formula claims {claim:.2%}" in explorer.view("s = 2, Q = 7")["says"]
+    claim = mi.compare(SHOP, mi.FixedQuantity(2, 7))["normal_review"].fill_rate
+    assert f"any review period, claims {claim:.2%}" in explorer.view("s = 2, Q = 7")["says"]
     runs = [explorer.pool[view["run"]]["net"] for view in explorer.views]
     demands = {tuple(np.subtract(net[::2], net[1::2])) for net in runs}
     assert len(demands) == 1 < len(set(map(tuple, runs)))

@@ -267,15 +267,25 @@ def read_pairs(
     action_of = _read_indices("action_indices", indices[1], len(costs), math.inf)
     names = _read_actions(actions, int(action_of.max()) + 1)
     pairs = Pairs(read_labels(states, size), names, state_of, action_of)
-    order = np.lexsort([action_of, state_of])
-    is_repeat = (np.diff(state_of[order]) == 0) & (np.diff(action_of[order]) == 0)
-    if is_repeat.any():
-        raise InputError(f"{pairs.name(order[is_repeat.argmax()])} is listed more than once")
+    order = _by_state_and_action(pairs)
     order = order[_is_allowed(costs, maximize)[order]]
     if is_sparse(matrix):
         return pairs.take(order), costs[order], _sparse_rows([matrix], order)
     check_dense(len(order), size)
     return pairs.take(order), costs[order], matrix[order]
+
+
+def _by_state_and_action(pairs: Pairs) -> Array:
+    """The order of the pairs, of which none may repeat."""
+    state_of, action_of = pairs.state_of, pairs.action_of
+    state_steps = np.diff(state_of)
+    if np.where(state_steps == 0, np.diff(action_of), state_steps).min(initial=1) > 0:
+        return np.arange(len(pairs))
+    order = np.lexsort([action_of, state_of])
+    is_repeat = (np.diff(state_of[order]) == 0) & (np.diff(action_of[order]) == 0)
+    if is_repeat.any():
+        raise InputError(f"{pairs.name(order[is_repeat.argmax()])} is listed more than once")
+    return order
 
 
 def _as_array(given: Any) -> Array:

@@ -8,14 +8,17 @@ iteration starts from. A given policy is evaluated by solving the process that a
 from __future__ import annotations
 
 import itertools
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from markovinv._errors import InputError
+from markovinv._errors import ConvergenceError, InputError
 from markovinv._numbers import Array, Scalar, flag, metered, publish_array, shown
+from markovinv.chain._elimination import OutOfRange
 from markovinv.chain._labels import Labels, State
 from markovinv.chain._linear import similar_problems
 from markovinv.chain._markov_chain import MarkovChain, Rewards, trusted_chain
@@ -30,7 +33,7 @@ from markovinv.chain.decisions._input import (
     read_pairs,
     read_policy,
 )
-from markovinv.chain.decisions._policy_iteration import policy_iteration
+from markovinv.chain.decisions._policy_iteration import Round, policy_iteration
 from markovinv.chain.decisions._solved import SolvedProcess, SolverResult
 from markovinv.chain.decisions._table import ActionTable, Pairs
 from markovinv.chain.decisions._value_iteration import backward_induction, candidate
@@ -57,7 +60,7 @@ def best_policy(
         raise InputError("terminal values need a horizon")
     if method == "backward_induction":
         raise InputError("backward induction needs a horizon")
-    with on_cores_for(table.matrix), similar_problems():
+    with on_cores_for(table.matrix):
         return _without_horizon(table, discount, method or "policy_iteration")
 
 
@@ -74,14 +77,33 @@ def _over_horizon(
 
 
 def _without_horizon(table: ActionTable, discount: Scalar | None, method: str) -> SolverResult:
-    start, guess, sweeps = None, None, 0
-    if method == "value_iteration" or table.is_large:
-        start, guess, sweeps = candidate(table, discount)
-    rounds = 0
-    for last in policy_iteration(table, discount, start, guess if table.is_large else None):  # noqa: B007
-        rounds += 1
+    start, sweeps = None, 0
+    if table.is_large:
+        rough = candidate(table, discount)
+        sweeps = rough.sweeps
+        if rough.has_settled or method == "value_iteration":
+            start = rough.choice
+        # A short-sighted policy can all but trap the chain, and its values then outrun the floats.
+        with (
+            suppress(ConvergenceError, OutOfRange),
+            np.errstate(all="ignore"),
+            similar_problems(floats_only=True),
+        ):
+            rounds = policy_iteration(table, discount, start, rough.values)
+            return _last_of(rounds, discount, method, sweeps)
+        start = None
+    elif method == "value_iteration":
+        start, _, sweeps, _ = candidate(table, discount)
+    with similar_problems():
+        return _last_of(policy_iteration(table, discount, start), discount, method, sweeps)
+
+
+def _last_of(
+    rounds: Iterator[Round], discount: Scalar | None, method: str, sweeps: int
+) -> SolverResult:
+    count, last = deque(enumerate(rounds, 1), maxlen=1).pop()
     gains = last.gains if discount is None else None
-    iterations = sweeps if method == "value_iteration" else rounds
+    iterations = sweeps if method == "value_iteration" else count
     return SolverResult([last.choice], [last.values], method, iterations, gains)
 
 

@@ -106,14 +106,16 @@ class RoughPolicy(NamedTuple):
     choice: Array
     values: Array
     sweeps: int
+    has_settled: bool
+    """False if the sweeps stopped because the bounds closed too slowly."""
 
 
 def candidate(table: ActionTable, discount: Scalar | None) -> RoughPolicy:
     """The policy on which value iteration settles.
 
     A large process takes some steps of the sweep's own policy after each sweep, which cost less.
-    That is modified policy iteration (Puterman, 1994, section 6.5). It stops as soon as its policy
-    repeats or its bounds close slowly, since policy iteration then does better.
+    That is modified policy iteration (Puterman, 1994, section 6.5). It stops once its policy has
+    settled or its bounds close slowly, since policy iteration then does better.
     """
     is_large, table = table.is_large, table.in_floats()  # fractions would grow with every sweep
     factor = 1.0 if discount is None else float(publish(discount))
@@ -144,14 +146,14 @@ def candidate(table: ActionTable, discount: Scalar | None) -> RoughPolicy:
             gap = factor * spread
             size = (1 - factor) * np.abs(last.image).max()
         report_progress(Counted.SWEEPS, last.sweeps, gap / (size or 1))
-        if gap <= _TOLERANCE * size or last.sweeps == _MOST_SWEEPS:
-            break
         is_slow = not spread < spreads[-_SWEEPS_TO_HALVE] / 2
-        if is_large and (is_slow or (choice == previous_choice).all()):
+        repeats = is_large and bool((choice == previous_choice).all())
+        has_settled = gap <= _TOLERANCE * size or (repeats and spread < spreads[-1] / 2)
+        if has_settled or (is_large and is_slow) or last.sweeps == _MOST_SWEEPS:
             break
         previous_choice = choice
         spreads.append(spread)
-    return RoughPolicy(choice, last.image, last.sweeps)
+    return RoughPolicy(choice, last.image, last.sweeps, bool(has_settled))
 
 
 def looking_ahead(table: ActionTable, discount: float | None, values: Array) -> Array:
