@@ -1,6 +1,7 @@
 """Advice that can be followed, and figures that are what they claim to be."""
 
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -209,3 +210,35 @@ def test_what_newcomers_try():
     shop = mi.PeriodicReview(mi.poisson(3))
     assert "gamma" in mi.compare(shop, mi.BaseStock(5)).to_pandas().columns
     assert len(mi.compare_choices(shop, mi.BaseStock, fill_rate=0.9).to_pandas()) == 5
+
+
+def test_a_guessed_attribute_is_answered_with_the_right_one():
+    ruin = mi.MarkovChain([[1, 0], [0.5, 0.5]])
+    for thing, guess, hint in [
+        (ruin, "steady_state", "use stationary"),
+        (mi.ContinuousTimeChain([[-1, 1], [1, -1]]), "steady_state", "use stationary"),
+        (ruin.canonical_form(), "fundamental_matrix", "visits_before_absorption"),
+        (ruin, "nonsense", "has no attribute 'nonsense'"),
+    ]:
+        with pytest.raises(AttributeError, match=hint):
+            getattr(thing, guess)
+    assert pickle.loads(pickle.dumps(ruin)).states == (0, 1)
+
+
+def test_a_chain_that_is_too_large_to_draw_still_shows_its_first_stock_out():
+    shop = mi.PeriodicReview(mi.poisson(3), lead_time=3, lost_sales=True)
+    parts = "".join(mi.report._report_chain.chain_section(shop, mi.BaseStock(14)))
+    assert "680 states" in parts
+    assert "until some demand is not met" in parts
+
+
+@pytest.mark.filterwarnings("default")
+def test_a_library_s_notice_is_not_printed_as_our_warning(command, monkeypatch):
+    def optimize(*arguments, **options):
+        warnings.warn("this name will go", FutureWarning, stacklevel=1)
+        warnings.warn("this figure is in doubt", RuntimeWarning, stacklevel=1)
+        return mi.optimize(*arguments, **options)
+
+    monkeypatch.setattr("markovinv.cli._network.optimize", optimize)
+    Path("n.csv").write_text("name,lead_time,rate\nshop,1,2\n")
+    assert command("network n.csv --fill-rate 0.9")[2] == "warning: this figure is in doubt\n"

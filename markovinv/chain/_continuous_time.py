@@ -50,7 +50,7 @@ from markovinv.chain._matrices import (
     with_diagonal,
 )
 from markovinv.chain._passage import warn_of_overflow
-from markovinv.chain._results import StateMatrix, StateVector
+from markovinv.chain._results import StateMatrix, StateVector, WithHints
 
 # --------------------------------------------------------------------------------------------------
 # Uniformization: a chain in discrete time whose steps come at a Poisson rate Λ.
@@ -141,7 +141,7 @@ def _dense_work(matrix: Matrix, halvings: int) -> int:
 # The public class.
 
 
-class ContinuousTimeChain:
+class ContinuousTimeChain(WithHints):
     """A finite Markov chain in continuous time. It is immutable.
 
     Results are indexed by state, and times are in the unit that the rates are per. A `target` is a

@@ -46,9 +46,8 @@ class Fronts:
 
     def __init__(self, tree: FrontTree) -> None:
         self._tree = tree
-        self._pivot_count, self._boundary_count = map(
-            np.diff, (tree.pivot_starts, tree.boundary_starts)
-        )
+        self._pivot_count = np.diff(tree.pivot_starts)
+        self._boundary_count = np.diff(tree.boundary_starts)
         self._padded_pivots, self._width, self._offset = np.empty((3, len(tree.parent)), np.int64)
         self._tiers = [list(self._stacks(np.arange(*ends))) for ends in pairwise(tree.tier_starts)]
         fronts, self._boundary_ranks = tree.fronts_and_ranks(tree.boundaries)
@@ -57,13 +56,14 @@ class Fronts:
         self._slots_in_parent = slots.astype(np.int32)
 
     def _stacks(self, fronts: Array) -> Iterator[_Stack]:
+        """Put the fronts of one tier into stacks, and note where each front lies."""
         pivot_class = np.ceil(4 * np.log2(self._pivot_count[fronts] + 1))
         fronts = fronts[np.lexsort((self._boundary_count[fronts], pivot_class))]
         offset = 0
         while len(fronts):
-            pivots, boundary = (
-                x[fronts[:_MOST_FRONTS]] for x in (self._pivot_count, self._boundary_count)
-            )
+            # Entry i of each array is for a stack of the first i + 1 fronts that are left.
+            pivots = self._pivot_count[fronts[:_MOST_FRONTS]]
+            boundary = self._boundary_count[fronts[:_MOST_FRONTS]]
             most_pivots = np.maximum.accumulate(pivots)
             widths = most_pivots + np.maximum.accumulate(boundary) + 1
             entries = widths**2 * np.arange(1, len(widths) + 1)
@@ -87,9 +87,7 @@ class Fronts:
         own = fronts[on_boundary]
         keys = tree.keys(own, ranks[on_boundary])
         places = tree.boundaries.searchsorted(keys)
-        if len(keys) and (
-            places.max() == len(tree.boundaries) or (tree.boundaries[places] != keys).any()
-        ):
+        if (places == len(tree.boundaries)).any() or (tree.boundaries[places] != keys).any():
             return None
         slots[on_boundary] = self._padded_pivots[own] + places - tree.boundary_starts[own]
         slots[is_outside] = self._width[fronts[is_outside]] - 1
@@ -119,7 +117,7 @@ class Fronts:
 
     def steps(self, entries: list[tuple[Array, Array]], states: Array) -> Iterator[Step]:
         """Remove all but the outside. `states` names the tree's states, and then the outside."""
-        by_rank = np.append(states[self._tree.pivots], states[-1])
+        by_rank = np.append(states[self._tree.pivots], states[-1])  # the outside has the rank −1
         sizes = [int(self._offset[x[-1].fronts[-1]]) + x[-1].width ** 2 for x in self._tiers]
         # Fresh memory is slow to get, so the tiers take turns with two stretches of it.
         stretches = [np.empty(max(sizes[turn::2], default=0)) for turn in range(2)]

@@ -5,7 +5,8 @@
 
 The first part sends each problem to the solver that suits its matrix: elimination that is dense,
 sparse, exact or symbolic, or else iteration. This is the only place where the floating-point and
-the exact solvers part ways. The second part applies them to chains with any classes of states.
+the exact solvers part ways. The second part solves both from one elimination, as policy iteration
+needs. The third applies them to chains with any classes of states.
 """
 
 import math

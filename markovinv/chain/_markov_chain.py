@@ -47,7 +47,13 @@ from markovinv.chain._fit import count_steps
 from markovinv.chain._labels import ClassLabels, Labels, State, read_path, read_rewards, read_start
 from markovinv.chain._matrices import Graph, Matrix, as_floats, check_dense, to_dense
 from markovinv.chain._passage import Passage, mean_passage_matrix, warn_of_overflow
-from markovinv.chain._results import CanonicalForm, StateMatrix, StateVector, canonical_form
+from markovinv.chain._results import (
+    CanonicalForm,
+    StateMatrix,
+    StateVector,
+    WithHints,
+    canonical_form,
+)
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -57,7 +63,7 @@ Target: TypeAlias = State | Set[State]
 Rewards: TypeAlias = Mapping[State, Any] | Iterable[Any] | Callable[[State], Any]
 
 
-class MarkovChain:
+class MarkovChain(WithHints):
     """A finite Markov chain in discrete time. It is immutable.
 
     Results are indexed by state, never by position, and times count steps. A `target` is a state

@@ -7,9 +7,9 @@ SymPy, and take their operators from `Algebra`. `CanonicalForm` holds three such
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -32,6 +32,28 @@ from markovinv.chain._tables import PrintedTable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class WithHints:
+    """An attribute that newcomers guess gets an error that names the right one."""
+
+    _GUESSES: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(
+            ("steady_state", "steady", "stationary_distribution", "pi"), "stationary()"
+        ),
+        **dict.fromkeys(
+            ("hitting_time", "mean_hitting_time"), "mean_first_passage(source, target)"
+        ),
+    }
+
+    if not TYPE_CHECKING:  # or a type checker would take any name for an attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in self._GUESSES:
+                raise AttributeError(
+                    f"{type(self).__name__} has no {name}: use {self._GUESSES[name]}"
+                )
+            return object.__getattribute__(self, name)
 
 
 class _Labelled(Algebra, ABC):
@@ -249,7 +271,7 @@ def printable(result: StateVector | StateMatrix) -> PrintedTable:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CanonicalForm:
+class CanonicalForm(WithHints):
     """A transition matrix with its transient states first, as `canonical_form` gives it.
 
     Attributes
@@ -275,6 +297,10 @@ class CanonicalForm:
     matrix: StateMatrix
     Q: StateMatrix
     R: StateMatrix
+
+    _GUESSES: ClassVar[Mapping[str, str]] = dict.fromkeys(
+        ("N", "fundamental_matrix"), "the chain's visits_before_absorption()"
+    )
 
     def __repr__(self) -> str:
         return repr(self.matrix)

@@ -131,7 +131,7 @@ def as_command(function: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(status) from None
         for warning in caught or []:
             # Other kinds are libraries' notices to programmers, such as of a name that will go.
-            if issubclass(warning.category, RuntimeWarning):
+            if warning.category in (RuntimeWarning, UserWarning):
                 tell("warning", warning.message)
 
     command.__name__ = function.__name__

@@ -60,14 +60,14 @@ def _is_small_after_order(system: System, policy: Policy) -> bool:
 def chain_section(system: System, policy: Policy) -> Iterator[str]:
     try:
         if (states := chain_size(system, policy)) > _DRAWN:
-            yield paragraph(f"It has about {states:,.0f} states, which is too many to show.")
+            yield from _too_large_to_show(system, policy, f"about {states:,.0f}")
             return
         chain = system.chain(policy)
     except MarkovInvError as error:
         yield paragraph(f"It is not shown: {error}")
         return
     if len(chain.states) > _DRAWN:
-        yield paragraph(f"It has {len(chain.states):,} states, which is too many to show.")
+        yield from _too_large_to_show(system, policy, f"{len(chain.states):,}")
         return
     after_order = len(chain.states) > _WRITTEN_OUT and _is_small_after_order(system, policy)
     if after_order:
@@ -78,6 +78,13 @@ def chain_section(system: System, policy: Policy) -> Iterator[str]:
         f"It has {count:,} states. A state is {state_in_words(system, policy, chain, after_order)}"
     )
     yield from chain_in_detail(chain, source, target, (system, policy, after_order))
+
+
+def _too_large_to_show(system: System, policy: Policy, count: str) -> Iterator[str]:
+    yield paragraph(f"It has {count} states, which is too many to show.")
+    is_quick = states_solved(system, policy) <= _QUICK_STOCKOUT
+    if is_quick and (stockout := _stockout_figure(system, policy, _DRAWN)):
+        yield gallery([stockout])
 
 
 def chain_in_detail(
