@@ -39,7 +39,7 @@ def test_the_keyboard_moves_all_panels_to_the_figures_of_evaluate(visit, shop_pa
     expect(tab.get_by_label("Reorder point s")).to_have_attribute("aria-valuetext", "3")
 
     policy = mi.MinMax(3, 5)
-    exact, normal = SHOP.evaluate(policy), mi.compare(SHOP, policy)["normal"]
+    exact, normal = SHOP.evaluate(policy), mi.compare(SHOP, policy)["normal_review"]
     figures = rows_of(tab, "#figures")
     assert figures["fill rate"][0] == f"{exact.fill_rate:.2%}"
     assert figures["on hand"] == [f"{exact.on_hand:.4g}", f"{normal.on_hand:.4g}"]

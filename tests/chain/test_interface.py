@@ -134,4 +134,4 @@ def test_mistakes_that_a_textbook_invites():
     with pytest.raises(mi.InputError, match="a rate for each state"):
         mi.ContinuousTimeChain.birth_death([2, 2, 0], [0, 3, 3])
     with pytest.raises(mi.InputError, match="embedded"):
-        mi.explain.balance(mi.ContinuousTimeChain.birth_death([2], [3]))
+        mi.explain.first_passage(mi.ContinuousTimeChain.birth_death([2], [3]), 0, 1)
