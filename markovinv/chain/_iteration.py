@@ -52,11 +52,11 @@ class Iteration:
     def report(self, residual: float) -> None:
         report_progress(Counted.STEPS, self.steps, residual)
         step, earlier = self._gains[-1]
+        is_on_trial = len(self._gains) < _GAINS_TO_PASS
+        deadline = max(self._free_steps, step + _STEPS_ON_TRIAL)
         if residual <= earlier / _GAIN_ON_TRIAL:
             self._gains.append((self.steps, residual))
-        elif len(self._gains) < _GAINS_TO_PASS and self.steps > max(
-            self._free_steps, step + _STEPS_ON_TRIAL
-        ):
+        elif is_on_trial and self.steps > deadline:
             raise ConvergenceError(
                 "the iterative solver gave up, because the chain mixes too slowly"
             )
@@ -77,7 +77,8 @@ class Iteration:
 
         Returns the solution and its residual. The caller judges whether that is good enough.
         """
-        degree, self._gains = 1, [(self.steps, math.inf)]
+        degree = 1
+        self._gains = [(self.steps, math.inf)]
         last_step = self.steps + _MOST_STEPS
         residual = constant - self._apply(x)
         size = norm(residual)

@@ -277,8 +277,8 @@ def _try_iteration(
 ) -> Array | None:
     """Iterate if elimination would be slow or too large. None tells the caller to eliminate.
 
-    If iteration fails or leaves a doubt, elimination is still preferred wherever it fits in memory.
-    `iterated` takes the steps after which it is to give up if it converges slowly.
+    If iteration fails or leaves a doubt, elimination is used, provided that the memory allows.
+    The argument of `iterated` is the number of steps after which a slow iteration gives up.
     """
     if plan.fits(limit("max_entries"), _QUICK_OPERATIONS):
         return None
@@ -316,12 +316,12 @@ def _attempts(plan: "SparsePlan", matrix: Matrix) -> list[float]:
 
 
 def _remedy(plan: "SparsePlan") -> str:
-    fill, is_known = plan.dissection.fill, plan.dissection.tree is not None
-    entries = (
-        f"{fill.entries:,.0f}"
-        if is_known
-        else f"at least about {float(f'{fill.entries:.2g}'):,.0f}"
-    )
+    count = plan.dissection.fill.entries
+    if plan.dissection.tree is not None:
+        entries = f"{count:,.0f}"
+    else:
+        two_digits = float(f"{count:.2g}")
+        entries = f"at least about {two_digits:,.0f}"
     return (
         f"Elimination would solve it, in {entries} entries of memory: raise "
         "markovinv.limits.max_entries to allow that."
@@ -377,7 +377,7 @@ class Anchored(NamedTuple):
     steps: list[Step]
 
     def totals_within(self, states: Array, rewards: Array) -> Array:
-        """As the function of that name, for states that are left only for recurrent ones."""
+        """The mean rewards before leaving `states`, whose exits all lead to recurrent states."""
         everywhere = np.zeros((len(self.weights), rewards.shape[1]))
         everywhere[states] = rewards
         return np.asarray(substitute(self.steps, everywhere)[states])

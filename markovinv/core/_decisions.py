@@ -143,10 +143,14 @@ class _Pairs:
             )
         state_of, action_of = state_of[is_allowed], action_of[is_allowed]
         pairs = states.take(state_of, axis=1), self.actions.take(action_of)
-        moves, at_bound = stepper.transitions(*pairs), (room[is_allowed] == 0).astype(float)
-        if self._floors is not None and (moves.states < self._floors).any():
+        moves = stepper.transitions(*pairs)
+        at_bound = (room[is_allowed] == 0).astype(float)
+        if self._floors is None:
+            return by_state, moves, at_bound
+        is_below_floor = np.asarray((moves.states < self._floors).any(axis=0))
+        if is_below_floor.any():
             if not stepper.laws.exact:
-                at_bound += moves.mean_of(np.asarray((moves.states < self._floors).any(axis=0)))
+                at_bound += moves.mean_of(is_below_floor)
             moves = replace(moves, states=np.maximum(moves.states, self._floors))
         return by_state, moves, at_bound
 
@@ -190,9 +194,10 @@ def space_of(model: Any, rates: Rates, width: float = 1.0) -> SearchSpace:
 def best_in_space(
     stepper: Stepper, rates: Rates, discount: float | None = None, horizon: int | None = None
 ) -> BestInSpace:
-    """In floats."""
+    """Solve the model in floats, widening its search space until the rule seldom meets a bound."""
     method = "backward_induction" if horizon else "value_iteration"
-    (start,), width = stepper.fields.each(stepper.fields.start), 1.0
+    (start,) = stepper.fields.each(stepper.fields.start)
+    width = 1.0
     while width < _WIDEST:
         space = space_of(stepper.model, rates, width)
         process, at_bounds = process_of(stepper, rates, space)

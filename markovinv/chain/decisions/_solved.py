@@ -209,9 +209,8 @@ class SolvedProcess:
         if self.horizon is not None:
             means = np.zeros(len(table.pairs.states))
             for choice in reversed(choices):
-                means = amounts[choice] / self.horizon + (discount or 1) * (
-                    table.matrix[choice] @ means
-                )
+                later = table.matrix[choice] @ means
+                means = amounts[choice] / self.horizon + (discount or 1) * later
         elif discount is not None:
             weighted = figures_of(amounts[choices[0]] * (1 - discount))
             means = discounted_values(table.matrix[choices[0]], weighted, discount)[:, VALUE]
