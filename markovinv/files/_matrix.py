@@ -45,7 +45,7 @@ def read_matrix_file(path: Path, *, exact: bool, reading: Reading) -> MatrixFile
         values = [[float(min(max(value, -1e300), 1e300)) for value in row] for row in values]
     places = " and the first ".join(["row"] * has_header + ["column"] * has_row_labels)
     notes = [f"the first {places} of {grid.name} named the states"] * bool(places)
-    notes += [f"read the sheet {grid.sheet!r} of {grid.name}"] * bool(grid.sheet)
+    notes += grid.sheet_notes()
     return MatrixFile(values, names and _as_states(names), grid.notes + notes)
 
 

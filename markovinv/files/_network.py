@@ -72,7 +72,7 @@ def read_network_file(path: Path, reading: Reading) -> NetworkFile:
             raise InputError(f"{grid.place(row)}: {error}") from None
         if "fill_rate" in given:
             targets[name] = given["fill_rate"]
-    notes = grid.notes + [f"read the sheet {grid.sheet!r} of {grid.name}"] * bool(grid.sheet)
+    notes = grid.notes + grid.sheet_notes()
     notes += [f"rows were left out {reason}" for reason in table.rows_left_out]
     warnings = [f"{doubt.fact}." for doubt in table.doubts]
     return NetworkFile(Network(locations), policies, targets, notes, warnings)

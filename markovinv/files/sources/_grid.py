@@ -129,6 +129,10 @@ class Grid:
     def place(self, row: int) -> str:
         return f"{self.name}, line {self.lines[row]}"
 
+    def sheet_notes(self) -> list[str]:
+        """A note that names the sheet, if the workbook has others."""
+        return [f"read the sheet {self.sheet!r} of {self.name}"] if self.sheet else []
+
     def header_on(self, line: int) -> int:
         """The row of a header whose line the user gave."""
         if line not in self.lines:
