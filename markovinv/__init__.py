@@ -61,6 +61,7 @@ from markovinv.network import Location, LocationPerformance, Network, NetworkPer
 from markovinv.report import html_report, plan_report
 from markovinv.search import (
     BestRule,
+    LotSizes,
     OptimalPolicy,
     Optimum,
     TradeOff,
@@ -68,6 +69,7 @@ from markovinv.search import (
     optimize,
     optimize_review_period,
     trade_off,
+    wagner_whitin,
 )
 
 # The models are written as a user would write them, with the names above.
@@ -95,6 +97,7 @@ __all__ = [
     "InputError",
     "Location",
     "LocationPerformance",
+    "LotSizes",
     "MarkovChain",
     "MarkovInvError",
     "MeanFlows",
@@ -151,4 +154,5 @@ __all__ = [
     "plot",
     "poisson",
     "trade_off",
+    "wagner_whitin",
 ]

@@ -20,6 +20,7 @@ RESULTS = {
         mi.Backtest,
         mi.Choices,
         mi.Comparison,
+        mi.LotSizes,
         mi.NetStock,
         mi.OptimalPolicy,
         mi.Optimum,

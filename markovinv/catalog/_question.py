@@ -276,7 +276,7 @@ def options_of(
     if flag("continuous", continuous) and given["review_period"] != 1:
         raise InputError("continuous review has no review period")
     rates = dict(vars(costs)) if costs else {}
-    trading = {name: rates.pop(name) for name in ("unit", "price") if costs}
+    trading = {name: rates.pop(name) for name in ("unit", "salvage", "price") if costs}
     defaults = given | {f"{name}_cost": rate for name, rate in rates.items()}
     return Options(
         defaults,

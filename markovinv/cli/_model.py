@@ -190,6 +190,9 @@ class CostOptions:
     waste: Annotated[str | None, option(_COSTS, "--waste-cost", "Per unit thrown away.", "X")] = (
         None
     )
+    salvage: Annotated[
+        str | None, option(_COSTS, "--salvage", "Got back per unit that expires.", "X")
+    ] = None
     price: Annotated[str | None, option(_COSTS, "--price", "Revenue per unit sold.", "X")] = None
 
     def read(self, exact: bool) -> Costs | None:
@@ -197,7 +200,8 @@ class CostOptions:
         for field in fields(self):
             text = getattr(self, field.name)
             if text is not None:
-                flag = "--price" if field.name == "price" else f"--{field.name}-cost"
+                is_income = field.name in ("price", "salvage")
+                flag = f"--{field.name}" if is_income else f"--{field.name}-cost"
                 rates[field.name] = parameter(flag, text, exact)
         return Costs(**rates) if rates else None
 

@@ -12,7 +12,7 @@ from markovinv.inventory._continuous import (
     is_solvable_with_lost_sales,
 )
 from markovinv.inventory._continuous_setting import ContinuousSetting
-from markovinv.inventory._costs import Costs, check_costs, rate_name
+from markovinv.inventory._costs import Costs, check_costs, loss_on_a_wasted_unit, rate_name
 from markovinv.inventory._enumeration import chain_over_a_cycle, reviews_in_the_long_run
 from markovinv.inventory._estimation import ItemEstimator
 from markovinv.inventory._item import ItemModel, StockBounds

@@ -26,6 +26,9 @@ class Costs:
         Per unit ordered.
     waste
         Per unit thrown away, on top of what it cost to buy.
+    salvage
+        What is got back for each unit that expires, as when it is sold off. It lowers the cost.
+        Only stock with a shelf life expires.
     price
         The revenue per unit sold. It counts in `profit`, and not in `cost`.
 
@@ -45,6 +48,7 @@ class Costs:
     order: Number = 0
     unit: Number = 0
     waste: Number = 0
+    salvage: Number = 0
     price: Number = 0
 
     def __post_init__(self) -> None:
@@ -55,7 +59,12 @@ class Costs:
 
 
 def rate_name(name: str) -> str:
-    return "the price" if name == "price" else f"the {name} cost"
+    return {"price": "the price", "salvage": "the salvage value"}.get(name, f"the {name} cost")
+
+
+def loss_on_a_wasted_unit(costs: Costs) -> Number:
+    """What it costs to buy a unit that then expires: the newsvendor's overage cost."""
+    return costs.unit + costs.waste - costs.salvage
 
 
 def check_costs(costs: object) -> None:

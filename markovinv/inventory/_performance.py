@@ -323,7 +323,10 @@ class Performance(Displayed):
 
     @metered
     def cost_breakdown(self, costs: Costs) -> dict[str, Number]:
-        """The parts of `cost`, named as in `Costs`. `unit` and `waste` are there if charged."""
+        """The parts of `cost`, named as in `Costs`.
+
+        `unit`, `waste` and `salvage` are there only if they have a rate. `salvage` is negative.
+        """
         return {name: publish(part) for name, part in self._cost_parts(costs).items()}
 
     def _cost_parts(self, costs: Costs) -> dict[str, Scalar]:
@@ -333,7 +336,7 @@ class Performance(Displayed):
             raise InputError(
                 "a stockout cost needs the cycle_service_level, which has no exact value here"
             )
-        charged = [name for name in ("unit", "waste") if getattr(costs, name) != 0]
+        charged = [name for name in ("unit", "waste", "salvage") if getattr(costs, name) != 0]
         return {name: self._priced(costs, name) for name in (*_ALWAYS_LISTED, *charged)}
 
     def _priced(self, costs: Costs, name: str) -> Scalar:
@@ -442,6 +445,7 @@ def priced(flows: Flows, late_deliveries: Scalar, lost_sales: bool) -> dict[str,
         "order": flows.orders,
         "unit": flows.units_ordered,
         "waste": flows.waste,
+        "salvage": -flows.waste,
         "price": flows.served if lost_sales else flows.demand,
     }
 

@@ -9,6 +9,8 @@ wanted of them. `best_policy`, in `_optimize`, picks the method that suits the s
   prove its answer with `_lost_bounds` and `_bounds`.
 - `_models` tries a grid of rules for a user's own `Model`.
 - `_networks` finds the levels of a `Network`, with `_serial` and `_warehouse`.
+
+`wagner_whitin`, in `_lot_sizing`, plans the orders for a demand that is known.
 """
 
 from markovinv.search._curves import Curves
@@ -28,6 +30,7 @@ from markovinv.search._goal import (
     read_goal,
 )
 from markovinv.search._levels import LevelTable, spread
+from markovinv.search._lot_sizing import LotSizes, wagner_whitin
 from markovinv.search._models import BestRule
 from markovinv.search._networks import (
     base_stocks,

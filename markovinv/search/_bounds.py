@@ -21,7 +21,7 @@ import numpy as np
 
 from markovinv._numbers import Array
 from markovinv.distributions import Law
-from markovinv.inventory import Costs, PeriodicSetting, Setting, renewal_mass
+from markovinv.inventory import Costs, PeriodicSetting, Setting, loss_on_a_wasted_unit, renewal_mass
 from markovinv.search._goal import Family, Goal
 from markovinv.search._levels import LevelTable, fill_setting_of, mean_closing_demand
 
@@ -240,7 +240,7 @@ class GeneralBounds:
         def cost(waste: float) -> float:
             # A wasted unit was also on hand at the end of m − 1 periods.
             on_hand = max(stock - n1 * waste, (life - 1) * waste)
-            return float(costs.holding * on_hand + (costs.unit + costs.waste) * waste)
+            return float(costs.holding * on_hand + loss_on_a_wasted_unit(costs) * waste)
 
         # With s ≥ 0, some order is placed within any n₂ periods, and it too must leave by then.
         n2 = self._whole_reviews(lead_time + life, math.ceil)

@@ -26,6 +26,7 @@ from markovinv.inventory import (
     Policy,
     Setting,
     is_solvable_with_lost_sales,
+    loss_on_a_wasted_unit,
 )
 from markovinv.search._backorders import search_bounded
 from markovinv.search._bounds import ROUNDING
@@ -304,7 +305,7 @@ def backorder_guess(
     if costs is not None:
         holding = costs.holding
         if shelf_life:
-            holding += (costs.unit + costs.waste) / shelf_life
+            holding += loss_on_a_wasted_unit(costs) / shelf_life
         shortage = costs.shortage
         if setting.lost_sales:  # a unit that is not sold need not be bought
             shortage -= costs.unit

@@ -26,8 +26,10 @@ from markovinv.inventory import (
     Policy,
     Setting,
     System,
+    average_setting,
     check_costs,
     checked_cap,
+    loss_on_a_wasted_unit,
     rate_name,
 )
 
@@ -244,7 +246,13 @@ def read_goal(costs: Any, targets: dict[str, Any], within: Any = 0) -> Goal:
 
 def costs_in_floats(costs: Any) -> Costs:
     check_costs(costs)
-    return Costs(**{name: finite_number(rate_name(name), x) for name, x in vars(costs).items()})
+    rates = Costs(**{name: finite_number(rate_name(name), x) for name, x in vars(costs).items()})
+    if loss_on_a_wasted_unit(rates) < -TIE * rates.salvage:
+        raise InputError(
+            f"a salvage value of {rates.salvage:g} is more than it costs to buy a unit and to "
+            "throw it away, so waste would earn money: give the unit cost, or a lower salvage value"
+        )
+    return rates
 
 
 def check_backorder_cost(setting: Setting, costs: Costs) -> None:
@@ -252,6 +260,30 @@ def check_backorder_cost(setting: Setting, costs: Costs) -> None:
         raise InputError(
             "with lost sales nothing is backordered, so a backorder cost has no effect: "
             "give the cost of a lost unit as the shortage cost"
+        )
+
+
+def check_leftovers(system: System, costs: Costs, is_stock_limited: bool) -> None:
+    """Refuse costs that do not say what the user means of the units that are left over."""
+    shelf_life = getattr(system, "shelf_life", None)
+    if costs.salvage and not shelf_life:
+        raise InputError(
+            worded(
+                "a salvage value is paid for the units that expire, and this stock keeps: give a "
+                "{shelf_life}, which is 1 for a newsvendor"
+            )
+        )
+    if not shelf_life or is_stock_limited:
+        return
+    is_held_at_a_cost = costs.holding and shelf_life > 1
+    is_wasted_at_a_cost = loss_on_a_wasted_unit(costs) > TIE * costs.salvage
+    is_shortage_dear = costs.shortage or costs.backorder or (costs.price and system.lost_sales)
+    can_always_run_short = average_setting(system).review_demand.support.last is None
+    if is_shortage_dear and can_always_run_short and not (is_held_at_a_cost or is_wasted_at_a_cost):
+        why = " They expire before any holding cost is charged." if costs.holding else ""
+        raise InputError(
+            f"leftover units lose nothing, so more stock is always better.{why} Give a waste cost, "
+            "or a unit cost above any salvage value."
         )
 
 
@@ -279,9 +311,11 @@ def deciding_costs(costs: Costs, lost_sales: bool, perishes: bool) -> Costs:
     if perishes:
         return replace(costs, price=0, shortage=shortage)
     if not lost_sales:  # every policy buys all that is demanded
-        return replace(costs, price=0, waste=0, unit=0)
+        return replace(costs, price=0, waste=0, salvage=0, unit=0)
     saved = min(costs.unit, shortage)
-    return replace(costs, price=0, waste=0, unit=costs.unit - saved, shortage=shortage - saved)
+    return replace(
+        costs, price=0, waste=0, salvage=0, unit=costs.unit - saved, shortage=shortage - saved
+    )
 
 
 def goal_for(system: System, goal: Goal) -> Goal:

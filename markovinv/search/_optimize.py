@@ -47,6 +47,7 @@ from markovinv.search._goal import (
     Found,
     Goal,
     check_answerable,
+    check_leftovers,
     goal_for,
     read_family,
     read_goal,
@@ -202,6 +203,8 @@ def optimize(
     if over is not None:
         raise InputError("over is for a Model of your own: this system's levels are all searched")
     goal = read_goal(costs, targets, within)
+    if goal.costs:
+        check_leftovers(system, goal.costs, isinstance(fixed.get("max_order"), int))
     search = partial(best_policy, system, goal=goal, tolerance=read_tolerance(tolerance))
     with listening(Counted.POLICIES, progress):
         cap = fixed.get("max_order")

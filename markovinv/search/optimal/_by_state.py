@@ -57,7 +57,8 @@ class StockMoves(NamedTuple):
     """The mean backorders that pass the depth of the ranges."""
 
     def cost(self, costs: Costs) -> Array:
-        return np.asarray(sum(getattr(costs, name) * mean for name, mean in self.amounts.items()))
+        charged = sum(getattr(costs, name) * mean for name, mean in self.amounts.items())
+        return np.asarray(charged - costs.salvage * self.amounts["waste"])
 
     def corner(self, rows: int, columns: int) -> Any:
         """The first rows and columns of `chances`, without a copy.

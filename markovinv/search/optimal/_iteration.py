@@ -208,7 +208,7 @@ def _backward_induction(
     orders: OrderTables = {}
     totals = sweep(values, orders)[0]
     cost = float(totals[bellman.number_of_start(bellman.start)]) + unavoidable
-    error = _ROUNDING * float(totals.max())
+    error = _ROUNDING * float(np.abs(totals).max())
     return Solved(bellman, totals, cost, error, orders)
 
 

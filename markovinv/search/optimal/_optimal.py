@@ -39,6 +39,7 @@ from markovinv.inventory import (
 from markovinv.search._goal import (
     Family,
     check_backorder_cost,
+    check_leftovers,
     costs_in_floats,
     read_family,
     read_goal,
@@ -395,6 +396,7 @@ def optimal_policy(  # type: ignore[misc]
             f"the best of all rules needs periodic review of one location, and not {shown(system)}"
         )
     rates = costs_in_floats(costs)
+    check_leftovers(system, rates, max_order is not None or max_position is not None)
     shortage = rates.shortage
     if system.lost_sales:
         shortage += rates.price  # a lost sale forgoes its revenue
@@ -475,9 +477,10 @@ def _check_answerable(problem: Problem) -> None:
             )
         )
     if not (costs.shortage or costs.backorder):
-        raise InputError(
-            "running short costs nothing, so no stock is best: give a backorder or a shortage cost"
-        )
+        advice = "give a backorder or a shortage cost"
+        if not any(law.variance for law in model.phases.demands):
+            advice += ". To meet all of a known demand, use markovinv.wagner_whitin"
+        raise InputError(f"running short costs nothing, so no stock is best: {advice}")
     if len(setting.lead_times) > 1 and not problem.is_average:
         raise InputError(LEAD_TIME + " must be fixed with a discount or a horizon")
     if not setting.demand.is_independent:

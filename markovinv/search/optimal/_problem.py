@@ -18,7 +18,7 @@ from markovinv._limits import check_size
 from markovinv._messages import worded
 from markovinv._numbers import Array
 from markovinv.distributions import Law
-from markovinv.inventory import Costs, ItemModel, demands_from_each_phase
+from markovinv.inventory import Costs, ItemModel, demands_from_each_phase, loss_on_a_wasted_unit
 
 
 @dataclass(frozen=True)
@@ -320,7 +320,7 @@ def _guess(problem: Problem) -> Ranges:
 def _effective_holding_cost(problem: Problem, life: float) -> float:
     """The cost a period of a unit too many, with its waste and its purchase spread over time."""
     costs = problem.costs
-    holding = costs.holding * (1 - 1 / life) + (costs.unit + costs.waste) / life
+    holding = costs.holding * (1 - 1 / life) + loss_on_a_wasted_unit(costs) / life
     periods_that_count = min(problem.horizon, 1 / (1 - problem.discount or 1e-300))
     return holding + costs.unit / periods_that_count
 
