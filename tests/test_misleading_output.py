@@ -227,7 +227,7 @@ def test_a_guessed_attribute_is_answered_with_the_right_one():
 
 def test_a_chain_that_is_too_large_to_draw_still_shows_its_first_stock_out():
     shop = mi.PeriodicReview(mi.poisson(3), lead_time=3, lost_sales=True)
-    parts = "".join(mi.report._report_chain.chain_section(shop, mi.BaseStock(14)))
+    parts = "".join(mi.report._report_chain.chain_sections(shop, mi.BaseStock(14)))
     assert "680 states" in parts
     assert "until some demand is not met" in parts
 

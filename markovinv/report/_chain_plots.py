@@ -11,7 +11,7 @@ import numpy as np
 
 from markovinv._errors import InputError
 from markovinv._numbers import Array, whole_number
-from markovinv.chain import ContinuousTimeChain, MarkovChain, State, Target
+from markovinv.chain import MarkovChain, State, Target
 from markovinv.inventory import PeriodicReview, Policy
 from markovinv.report._axes import (
     BLUE,
@@ -26,7 +26,7 @@ from markovinv.report._axes import (
     floats,
     tick_text,
 )
-from markovinv.report._chain_steps import check_chain, in_steps, named_targets
+from markovinv.report._chain_steps import AnyChain, check_chain, in_steps, named_targets
 
 _MOST_CELLS = 2_000  # along one side of a heat map
 _MOST_WRITTEN_CELLS = 10
@@ -114,9 +114,7 @@ def _write_in_cells(ax: Axes, values: Array) -> None:
             ax.text(column, row, text, ha="center", va="center", color=colour, fontsize=font)
 
 
-def steady_state(
-    chain: MarkovChain | ContinuousTimeChain, start: State = None, *, ax: Axes = None
-) -> Axes:
+def steady_state(chain: AnyChain, start: State = None, *, ax: Axes = None) -> Axes:
     """Draw the long-run share of the steps, or of the time, in each state, as bars.
 
     Parameters

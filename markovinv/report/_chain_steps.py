@@ -11,7 +11,7 @@ import functools
 import html
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -36,13 +36,16 @@ _MOST_STEPS = 20
 _MOST_NAMED_TARGETS = 6
 
 
+AnyChain: TypeAlias = MarkovChain | ContinuousTimeChain
+
+
 def check_chain(chain: object) -> None:
     if isinstance(chain, ContinuousTimeChain):
         raise InputError(
             "this is about steps, and a ContinuousTimeChain has none. It can go to "
-            "explain.balance, plot.steady_state and plot.transition_diagram. Its embedded() chain "
-            "has a step for each jump and the same chances of ever reaching a state, but other "
-            "times and another steady state."
+            "explain.balance, plot.steady_state, plot.transition_diagram and html_report. Its "
+            "embedded() chain has a step for each jump and the same chances of ever reaching a "
+            "state, but other times and another steady state."
         )
     if not isinstance(chain, MarkovChain):
         raise InputError(
@@ -50,7 +53,7 @@ def check_chain(chain: object) -> None:
         )
 
 
-def in_steps(chain: MarkovChain | ContinuousTimeChain) -> MarkovChain:
+def in_steps(chain: AnyChain) -> MarkovChain:
     """The chain itself, or in continuous time one with the same classes and steady states."""
     if isinstance(chain, ContinuousTimeChain):
         return chain._uniformized
@@ -58,9 +61,7 @@ def in_steps(chain: MarkovChain | ContinuousTimeChain) -> MarkovChain:
     return chain
 
 
-def _links(
-    chain: MarkovChain | ContinuousTimeChain, state: State, incoming: bool = False
-) -> list[tuple[State, Any]]:
+def _links(chain: AnyChain, state: State, incoming: bool = False) -> list[tuple[State, Any]]:
     """The states one step away, with the entries of the matrix or the generator."""
     values = (chain.matrix if isinstance(chain, MarkovChain) else chain.generator)._values
     index = chain._labels.index(state)
@@ -114,7 +115,7 @@ def named_targets(chain: MarkovChain, target: Target) -> tuple[set[State], str]:
     return set(members), " or ".join(names)
 
 
-def balance(chain: MarkovChain | ContinuousTimeChain, start: State = None) -> Explanation:
+def balance(chain: AnyChain, start: State = None) -> Explanation:
     """The balance equations π = πP, or πQ = 0 in continuous time, and their solution.
 
     Parameters

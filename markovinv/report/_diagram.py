@@ -18,7 +18,7 @@ from markovinv._errors import InputError
 from markovinv._numbers import Array, is_symbolic, non_negative
 from markovinv.chain import ContinuousTimeChain, MarkovChain, State, label_text
 from markovinv.report._axes import COLOURS, Axes, axes, require_matplotlib, set_title
-from markovinv.report._chain_steps import in_steps
+from markovinv.report._chain_steps import AnyChain, in_steps
 from markovinv.report._diagram_layout import Box, DiagramLayout, Step, courses, label_boxes, lay_out
 
 # --------------------------------------------------------------------------------------------------
@@ -143,9 +143,7 @@ class _Sketch:
         return np.array([low - spare, high + spare])
 
 
-def transition_diagram(
-    chain: MarkovChain | ContinuousTimeChain, least: float | None = None, *, ax: Axes = None
-) -> Axes:
+def transition_diagram(chain: AnyChain, least: float | None = None, *, ax: Axes = None) -> Axes:
     """Draw the states, and the steps as arrows with their probabilities.
 
     A walk lies on a line, as do five or more numbered states of one class. Other states stand in

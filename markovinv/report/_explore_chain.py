@@ -1,10 +1,12 @@
-"""A slider for the number of steps n, and a menu of starts, for any chain.
+"""A slider for the number of steps or for the time, and a menu of starts, for any chain.
 
-The distribution after n steps from a state is that state's row of Pⁿ.
+The distribution after n steps from a state is that state's row of Pⁿ. At time t it is that state's
+row of P(t) = exp(Qt).
 """
 
 import math
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,17 +14,13 @@ import numpy as np
 from markovinv._errors import ConvergenceError, TooLargeError
 from markovinv._numbers import Array
 from markovinv._progress import Counted, report_progress
-from markovinv.chain import MarkovChain, State
+from markovinv.chain import ContinuousTimeChain, State
 from markovinv.files import counted
 from markovinv.report import _explorer
+from markovinv.report._chain_steps import AnyChain
 from markovinv.report._explorer import Content, Control, Places, Pool, View, explorer
 from markovinv.report._page import chance
 
-_PANELS = {
-    "shares": "After n steps, and in the long run",
-    "walk": "A sample path",
-    "matrix": "The n-step matrix Pⁿ",
-}
 # Odd and even numbers alternate, so that a chain of period 2 does not seem to settle.
 _STEPS = (*range(31), 35, 40, 45, 50, 75, 100, 125, 250, 375, 500, 625, 1_000)
 _STEPS_IF_LARGE = (*range(11), 15, 20, 25, 30, 45, 60, 75, 100, 125, 250, 375, 500, 625, 1_000)
@@ -30,6 +28,43 @@ _STARTS_IF_LARGE = 5
 _MOST_PRODUCTS = 2e9
 _MOST_BARS = 120
 _WALK = 30
+_MOST_TIMES = 40
+_PRODUCTS_A_PASS = 20_000  # that take as long as the least pass over a sparse matrix
+
+
+class _Clock(NamedTuple):
+    """How the page speaks of the passing of time. `moment` words one stop of the slider."""
+
+    symbol: str
+    label: str
+    unit: str
+    when: str
+    moment: Callable[[float], str]
+    matrix_title: str
+    entry: str
+    walk_caption: str
+
+
+_IN_STEPS = _Clock(
+    symbol="n",
+    label="Steps n",
+    unit="step",
+    when="after n steps",
+    moment=lambda n: f"After {counted(int(n), 'step')}",
+    matrix_title="The n-step matrix Pⁿ",
+    entry="The chance of being in the column's state n steps after being in the row's.",
+    walk_caption=f"One random run of {_WALK} steps, with the first n in blue.",
+)
+_IN_TIME = _Clock(
+    symbol="t",
+    label="Time t",
+    unit="time",
+    when="at time t",
+    moment=lambda t: f"At time {t:g}",
+    matrix_title="The matrix P(t) = exp(Qt)",
+    entry="The chance of being in the column's state a time t after being in the row's.",
+    walk_caption=f"One random run of up to {_WALK} jumps, in blue until time t.",
+)
 
 
 class _Start(NamedTuple):
@@ -38,9 +73,12 @@ class _Start(NamedTuple):
     row: int
     long_run: Array | None
     walk: list[int]
+    """The rows of the states of a random run."""
+    times: list[float]
+    """When the run enters each of those."""
 
 
-def chain_explorer(chain: MarkovChain, opening: State) -> Iterator[str]:
+def chain_explorer(chain: AnyChain, opening: State) -> Iterator[str]:
     """The explorer's HTML for a chain in floating point. It opens with `opening` as the start."""
     pool = Pool()
     names = _explorer.state_names(chain.states)
@@ -49,26 +87,51 @@ def chain_explorer(chain: MarkovChain, opening: State) -> Iterator[str]:
     starts = [_start(chain, row) for row in menu]
     has_matrix = len(names) <= _explorer.MOST_SHADED
     followed = list(range(len(names))) if has_matrix else menu
-    transitions = chain.matrix.to_sparse()
-    steps = _steps(len(names), transitions.nnz * len(followed))
+
+    stops: list[Any]
+    matrices: Iterator[Array]
+    if isinstance(chain, ContinuousTimeChain):
+        clock = _IN_TIME
+        stops, is_cut_short = _times(chain, len(followed))
+        matrices = (_at_time(chain, followed, time) for time in stops)
+        first_stop = bisect_left(stops, _mean_stays(chain).min() / 2, hi=len(stops) - 1)
+    else:
+        clock = _IN_STEPS
+        transitions = chain.matrix.to_sparse()
+        stops = _steps(len(names), transitions.nnz * len(followed))
+        is_cut_short = stops[-1] < _STEPS[-1]
+        matrices = _powers(transitions, followed, stops)
+        first_stop = 1
+
     views: dict[Places, View] = {}
-    for place, (n, power) in enumerate(_powers(transitions, followed, steps)):
-        rows = _explorer.matrix_rows(power, pool) if has_matrix else None
+    for place, (stop, matrix) in enumerate(zip(stops, matrices, strict=True)):
+        rows = _explorer.matrix_rows(matrix, pool) if has_matrix else None
         for choice, start in enumerate(starts):
-            chances = power[followed.index(start.row)]
-            views[place, choice] = _view(names, start, n, chances, rows, pool)
-        report_progress(Counted.VIEWS, place + 1, len(steps))
+            chances = matrix[followed.index(start.row)]
+            views[place, choice] = {
+                "says": _verdict(names, start, clock.moment(stop), chances),
+                "shares": pool.add_content(_shares(names, chances, start.long_run, clock, pool)),
+                "walk": pool.add_content(_walk(names, start, stop, clock, pool)),
+                "matrix": pool.add_content(_matrix(names, start, rows, clock, pool)),
+            }
+        report_progress(Counted.VIEWS, place + 1, len(stops))
+
     menu_names = [names[row] for row in menu]
     controls = [
-        Control("n", "Steps n", steps, 1),
+        Control(clock.symbol, clock.label, stops, first_stop),
         Control("start", "Start in", menu_names, menu.index(opening_row), is_menu=True),
     ]
-    remark = "Drag the slider, or use the arrow keys, to see where the chain is after n steps."
+    panels = {
+        "shares": f"{clock.when.capitalize()}, and in the long run",
+        "walk": "A sample path",
+        "matrix": clock.matrix_title,
+    }
+    remark = f"Drag the slider, or use the arrow keys, to see where the chain is {clock.when}."
     if len(starts) < len(names):
         remark += f" To keep the page small, the menu has {len(starts)} of the states."
-    if steps[-1] < _STEPS[-1]:
-        remark += f" To keep the report quick, n stops at {steps[-1]}."
-    yield from explorer(controls, _PANELS, views, pool, remark)
+    if is_cut_short:
+        remark += f" To keep the report quick, {clock.symbol} stops at {stops[-1]:g}."
+    yield from explorer(controls, panels, views, pool, remark)
 
 
 def _starting_rows(count: int, opening: int) -> list[int]:
@@ -78,14 +141,53 @@ def _starting_rows(count: int, opening: int) -> list[int]:
     return sorted(evenly_spread | {opening})
 
 
-def _start(chain: MarkovChain, row: int) -> _Start:
+def _start(chain: AnyChain, row: int) -> _Start:
     state = chain.states[row]
     try:
         long_run = np.array(chain.stationary(state))
     except (ConvergenceError, TooLargeError):
         long_run = None
-    walk = [chain.states.index(visited) for visited in chain.simulate(_WALK, state, rng=1)]
-    return _Start(row, long_run, walk)
+    jumps = chain.embedded() if isinstance(chain, ContinuousTimeChain) else chain
+    walk = [chain.states.index(visited) for visited in jumps.simulate(_WALK, state, rng=1)]
+    if not isinstance(chain, ContinuousTimeChain):
+        return _Start(row, long_run, walk, list(range(len(walk))))
+    means = np.array(chain.holding_times())[walk[:-1]]
+    means = means[np.isfinite(means)]  # the run ends in a state that is never left
+    stays = np.random.default_rng(2).exponential(means)
+    if len(stays) < _WALK:
+        stays = np.append(stays, stays.sum() / 4 or 1)  # so that the last state is seen
+    times = [float(f"{time:.4g}") for time in (0, *stays.cumsum())]
+    return _Start(row, long_run, walk[: len(times)], times)
+
+
+def _mean_stays(chain: ContinuousTimeChain) -> Array:
+    """Of the states that are ever left, or just 1 if none is."""
+    stays = np.array(chain.holding_times())
+    finite = stays[np.isfinite(stays)]
+    return finite if len(finite) else np.ones(1)
+
+
+def _times(chain: ContinuousTimeChain, rows: int) -> tuple[list[float], bool]:
+    """Round times, from well within one stay to many, and whether the work cut them short."""
+    stays = _mean_stays(chain)
+    shortest = float(stays.min())
+    wanted = 10 * len(chain.states) * float(stays.max())
+    affordable = math.inf
+    if len(chain.states) > _explorer.MOST_SHADED:  # each start then takes a pass for each jump
+        products = rows * max(chain.generator.to_sparse().nnz, _PRODUCTS_A_PASS)
+        affordable = shortest * max(_MOST_PRODUCTS / products / 10, 1)
+    powers = range(math.floor(math.log10(shortest)) - 1, math.ceil(math.log10(wanted)) + 1)
+    times = [float(f"{digits}e{power}") for power in powers for digits in (1, 1.5, 2, 3, 5, 7)]
+    times = [time for time in times if shortest / 10 <= time <= min(wanted, affordable)]
+    times = times[:: math.ceil(len(times) / _MOST_TIMES)]
+    return [0, *times], affordable < wanted
+
+
+def _at_time(chain: ContinuousTimeChain, rows: list[int], time: float) -> Array:
+    """These rows of P(t)."""
+    if len(rows) == len(chain.states):
+        return np.array(chain.transition(time))
+    return np.array([np.array(chain.distribution(chain.states[row], time)) for row in rows])
 
 
 def _steps(count: int, products_a_step: int) -> list[int]:
@@ -94,32 +196,21 @@ def _steps(count: int, products_a_step: int) -> list[int]:
     return [n for n in wanted if n <= most]
 
 
-def _powers(transitions: Any, rows: list[int], steps: list[int]) -> Iterator[tuple[int, Array]]:
+def _powers(transitions: Any, rows: list[int], steps: list[int]) -> Iterator[Array]:
     """These rows of Pⁿ, for each n of `steps`."""
     backwards = transitions.T.tocsr()
     columns = np.zeros((transitions.shape[0], len(rows)))
     columns[rows, range(len(rows))] = 1
     for n in range(steps[-1] + 1):
         if n in steps:
-            yield n, columns.T
+            yield columns.T
         columns = backwards @ columns
 
 
-def _view(
-    names: list[str], start: _Start, n: int, chances: Array, rows: int | None, pool: Pool
-) -> View:
-    return {
-        "says": _verdict(names, start, n, chances),
-        "shares": pool.add_content(_shares(names, chances, start.long_run, pool)),
-        "walk": pool.add_content(_walk(names, start, n, pool)),
-        "matrix": pool.add_content(_matrix(names, start, rows, pool)),
-    }
-
-
-def _verdict(names: list[str], start: _Start, n: int, chances: Array) -> str:
+def _verdict(names: list[str], start: _Start, moment: str, chances: Array) -> str:
     likeliest = int(chances.argmax())
     words = (
-        f"After {counted(n, 'step')} from {names[start.row]}, the likeliest state is "
+        f"{moment} from {names[start.row]}, the likeliest state is "
         f"{names[likeliest]}, whose chance is {chance(chances[likeliest])}."
     )
     if start.long_run is None:
@@ -129,11 +220,14 @@ def _verdict(names: list[str], start: _Start, n: int, chances: Array) -> str:
     return f"{words} The widest gap between a chance and its long-run share is {size}."
 
 
-def _shares(names: list[str], chances: Array, long_run: Array | None, pool: Pool) -> Content:
+def _shares(
+    names: list[str], chances: Array, long_run: Array | None, clock: _Clock, pool: Pool
+) -> Content:
     """A line for each of a few states, or else bars that each add up some neighbouring states."""
     if len(names) <= _explorer.MOST_WRITTEN and long_run is not None:
         return {
             "kind": "shares",
+            "when": clock.when,
             "states": pool.add(names),
             "now": _explorer.written(chances),
             "longRun": pool.add(_explorer.written(long_run)),
@@ -145,6 +239,7 @@ def _shares(names: list[str], chances: Array, long_run: Array | None, pool: Pool
         caption += f" A bar adds up {width:,} states."
     content = {
         "kind": "spread",
+        "when": clock.when,
         "states": pool.add(names[::width]),
         "heights": _explorer.heights(np.add.reduceat(chances, firsts)),
         "caption": caption,
@@ -154,24 +249,27 @@ def _shares(names: list[str], chances: Array, long_run: Array | None, pool: Pool
     return content
 
 
-def _walk(names: list[str], start: _Start, n: int, pool: Pool) -> Content:
+def _walk(names: list[str], start: _Start, now: float, clock: _Clock, pool: Pool) -> Content:
     """The panel of a sample path. For a large chain, it lists only the states that are visited."""
     is_small = len(names) <= _explorer.MOST_WRITTEN
     shown = list(range(len(names))) if is_small else sorted(set(start.walk))
-    caption = f"One random run of {_WALK} steps, with the first n in blue."
+    caption = clock.walk_caption
     if not is_small:
         caption += " Only the states that it visits are listed."
     return {
         "kind": "walk",
         "states": pool.add([names[row] for row in shown]),
         "visits": pool.add([shown.index(row) for row in start.walk]),
-        "n": min(n, _WALK + 1),
+        "times": pool.add(start.times),
+        "now": min(now, 2 * start.times[-1]),  # all later times look alike
+        "unit": clock.unit,
         "caption": caption,
     }
 
 
-def _matrix(names: list[str], start: _Start, rows: int | None, pool: Pool) -> Content:
+def _matrix(
+    names: list[str], start: _Start, rows: int | None, clock: _Clock, pool: Pool
+) -> Content:
     if rows is None:
         return _explorer.too_many_states(len(names))
-    caption = "The chance of being in the column's state n steps after being in the row's."
-    return _explorer.matrix(names, rows, None, caption, pool) | {"marked": start.row}
+    return _explorer.matrix(names, rows, None, clock.entry, pool) | {"marked": start.row}

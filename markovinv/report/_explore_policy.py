@@ -7,6 +7,7 @@ budgets for the work and for the page's size allow, and is filled from the given
 import contextlib
 import itertools
 import math
+import statistics
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -47,7 +48,7 @@ from markovinv.report._explorer import (
 from markovinv.report._page import measure, paragraph, percent, quantity
 from markovinv.report._report_chain import chain_size, states_solved
 from markovinv.report._words import meanings, state_in_words
-from markovinv.search import kind_of, spread
+from markovinv.search import Optimum, kind_of, optimize, pins_of, spread
 
 # --------------------------------------------------------------------------------------------------
 # The policies that a report's sliders reach: as many as the work and the page allow.
@@ -55,6 +56,8 @@ from markovinv.search import kind_of, spread
 
 FULL_REACH = 7
 """Stops of a slider on each side of the given policy, where nothing is scarce."""
+_REACH_OF_ONE_SLIDER = 30  # a lone slider has room for a stop at every level
+_SEARCH_WORK = 1_000_000
 MOST_POLICY_WORK = 3_000_000
 """Work is in units of about a microsecond."""
 _MOST_GRID_WORK = 4_000_000
@@ -97,13 +100,29 @@ class PolicyGrid:
         return BaseStock(levels["S"], max_order=cap)
 
 
-def grid_around(system: System, policy: Policy, path_entries: int) -> PolicyGrid:
-    """The widest grid within the budgets, or else the narrowest."""
-    for reach in range(FULL_REACH, 0, -1):
-        grid = PolicyGrid(policy, _sliders(system, policy, reach), reach)
+def grid_around(
+    system: System, policy: Policy, path_entries: int, best: Policy | None = None
+) -> PolicyGrid:
+    """The finest grid within the budgets, or else the coarsest. Each has a stop at `best`."""
+    finest = _REACH_OF_ONE_SLIDER if kind_of(policy) is BaseStock else FULL_REACH
+    for reach in range(finest, 0, -1):
+        grid = PolicyGrid(policy, _sliders(system, policy, reach, best or policy), reach)
         if _is_affordable(system, grid, path_entries):
             break
     return grid
+
+
+def best_of_its_kind(system: System, policy: Policy, costs: Costs | None) -> Optimum | None:
+    """The best policy with this one's pack and cap, if a short search finds any."""
+    if costs is None or work_of(system, policy) > MOST_POLICY_WORK / 20:
+        return None
+    pins = {name: size for name, size in pins_of(policy).items() if name in ("pack", "max_order")}
+    if kind_of(policy) is FixedQuantity and policy.max_order == policy.pack:
+        return None  # the slider's cap follows Q, and no search does that
+    limits = {"max_search_work": _SEARCH_WORK, "max_states": _SEARCH_WORK}
+    with contextlib.suppress(MarkovInvError), tightened(max_operations=_MOST_OPERATIONS, **limits):
+        return optimize(system, kind_of(policy), costs=costs, **pins)
+    return None
 
 
 def work_of(system: System, policy: Policy) -> float:
@@ -127,25 +146,29 @@ def _is_affordable(system: System, grid: PolicyGrid, path_entries: int) -> bool:
     return True
 
 
-def _sliders(system: System, policy: Policy, reach: int) -> tuple[Control, ...]:
-    def slider(name: str, words: str, given: int, width: float, least: int | None) -> Control:
-        step = max(round(width / max(reach, _FEWEST_STEPS)), 1)
-        values = [given + step * stop for stop in range(-reach, reach + 1)]
+def _sliders(system: System, policy: Policy, reach: int, best: Policy) -> tuple[Control, ...]:
+    def slider(name: str, words: str, width: float, least: int | None) -> Control:
+        field = "span" if name == "Q" else name
+        given = getattr(policy, field)
+        stops = min(reach, max(math.ceil(width), FULL_REACH))
+        step = max(round(width / max(stops, _FEWEST_STEPS)), 1)
+        values = [given + step * stop for stop in range(-stops, stops + 1)]
         if least is not None:
             values = [value for value in values if value >= min(least, given)]
+        values = sorted({*values, getattr(best, field)})
         return Control(name, f"{words} {name}", values, values.index(given))
 
     # Service changes over a few standard deviations of the demand that a level has to cover.
     width = 2.5 * spread(average_setting(system).protection_demand)
     lowest = 0 if system.lost_sales else None
     if kind_of(policy) is BaseStock:
-        return (slider("S", "Order-up-to level", policy.S, width, 0),)
-    s = slider("s", "Reorder point", policy.s, width, lowest)
+        return (slider("S", "Order-up-to level", width, 0),)
+    s = slider("s", "Reorder point", width, lowest)
     if kind_of(policy) is FixedQuantity:
-        return s, slider("Q", "Batch size", policy.span, 0.7 * policy.span, 1)
+        return s, slider("Q", "Batch size", 0.7 * policy.span, 1)
     width = max(width, 0.7 * policy.span)
     least = max(s.values[0] + policy.pack, 0)
-    return s, slider("S", "Order-up-to level", policy.S, width, least)
+    return s, slider("S", "Order-up-to level", width, least)
 
 
 # --------------------------------------------------------------------------------------------------
@@ -205,7 +228,13 @@ def _figures_panel(
     if costs is not None and costs.price:
         rows.append(["profit a period", quantity(result.profit(costs)), "–"])
     if claim:
-        return {"kind": "table", "head": ["measure", "exact", "normal formula"], "rows": rows}
+        return {
+            "kind": "table",
+            "head": ["measure", "exact", "normal formula"],
+            "rows": rows,
+            "caption": "The formula takes demand to be normal and shortages to be backordered. "
+            "Finer formulas are under “The textbook formulas”.",
+        }
     return {
         "kind": "table",
         "head": ["measure", "exact"],
@@ -348,7 +377,8 @@ def policy_explorer(
         yield paragraph(reason, "remark")
         return
     length, entries = run_length(system, result)
-    grid = grid_around(system, policy, entries)
+    best = best_of_its_kind(system, policy, costs)
+    grid = grid_around(system, policy, entries, best.policy if best else None)
     viewer = _Viewer(system, grid, result, costs, length)
     everywhere = grid.nearest_first()  # so that what runs out is missed at the edges only
     views = {}
@@ -356,17 +386,20 @@ def policy_explorer(
         with tightened(max_operations=_MOST_OPERATIONS):
             views[places] = viewer.view(places)
         report_progress(Counted.VIEWS, len(views), len(everywhere))
-    yield from explorer(grid.controls, _PANELS, views, viewer.pool, _remark(grid))
+    yield from explorer(grid.controls, _PANELS, views, viewer.pool, _remark(grid, best))
 
 
-def _remark(grid: PolicyGrid) -> str:
+def _remark(grid: PolicyGrid, best: Optimum | None) -> str:
     words = "Drag a slider, or use the arrow keys, to try another policy."
     for control in grid.controls:
-        step = control.values[1] - control.values[0]
+        step = statistics.mode(np.diff(control.values).tolist())
         if step > 1:
             words += f" {control.name} moves in steps of {step:,}."
     if grid.reach < FULL_REACH:
         words += " The sliders have fewer stops than usual, to keep the report quick and small."
+    if best:
+        which = "The best" if best.proven else "The best that a short search found"
+        words += f" {which} at these costs is {best.policy}, and the sliders have a stop there."
     return words
 
 

@@ -104,7 +104,7 @@ def _control(control: Control) -> str:
             options += f'<option value="{index}"{selected}>{escaped(value)}</option>'
         return f'<div class="control">{label}<select id="{name}">{options}</select></div>'
     # The input holds an index, since the values need not be evenly spaced.
-    values = " ".join(f"{value:,}" for value in control.values)
+    values = " ".join(f"{value:,.15g}" for value in control.values)
     slider = (
         f'<input type="range" id="{name}" min="0" max="{len(control.values) - 1}" '
         f'value="{control.start}" data-values="{values}">'

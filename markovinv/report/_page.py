@@ -1,6 +1,6 @@
 """The pieces of one self-contained HTML page, and the way that a page writes its numbers.
 
-Each piece escapes the text that it is given. `page` and `gallery` take finished pieces.
+Each piece escapes the text that it is given. `page`, `folded` and `gallery` take finished pieces.
 """
 
 import base64
@@ -43,6 +43,11 @@ def heading(text: str, level: int = 2) -> str:
 
 def paragraph(text: str, kind: str = "") -> str:
     return f'<p class="{kind}">{escaped(text)}</p>' if kind else f"<p>{escaped(text)}</p>"
+
+
+def folded(title: str, parts: Iterable[str]) -> str:
+    """A section that stays closed until the reader opens it, or prints the page."""
+    return "\n".join([f"<details><summary>{heading(title)}</summary>", *parts, "</details>"])
 
 
 def bullets(lines: Iterable[str]) -> str:

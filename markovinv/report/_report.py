@@ -1,6 +1,7 @@
 """`html_report`: one page about an inventory policy, or about any Markov chain.
 
-Either page opens with a summary and the explorer's sliders, and ends with the chain in detail.
+Either page opens with a summary, what is assumed, and the explorer's sliders. The details follow in
+sections that are folded away.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,7 +13,7 @@ from markovinv._errors import InputError, MarkovInvError
 from markovinv._numbers import shown
 from markovinv._progress import Counted, listening
 from markovinv.approx import compare
-from markovinv.chain import MarkovChain, State, label_text
+from markovinv.chain import ContinuousTimeChain, MarkovChain, State, label_text
 from markovinv.files import counted
 from markovinv.inventory import (
     Costs,
@@ -28,12 +29,13 @@ from markovinv.inventory import (
 )
 from markovinv.report import _stock_plots
 from markovinv.report._axes import Axes, require_matplotlib
-from markovinv.report._chain_steps import middle_transient
+from markovinv.report._chain_steps import AnyChain, in_steps, middle_transient
 from markovinv.report._explore_chain import chain_explorer
 from markovinv.report._explore_policy import policy_explorer
 from markovinv.report._page import (
     definitions,
     figure,
+    folded,
     gallery,
     heading,
     measure,
@@ -44,7 +46,13 @@ from markovinv.report._page import (
     table,
 )
 from markovinv.report._policy_plots import cheapest, draw_costs, levels_around
-from markovinv.report._report_chain import chain_in_detail, chain_section, states_solved
+from markovinv.report._report_chain import (
+    chain_in_detail,
+    chain_sections,
+    rates_sections,
+    states_solved,
+    working,
+)
 from markovinv.report._words import (
     METHODS_IN_WORDS,
     meanings,
@@ -61,30 +69,36 @@ from markovinv.search import Optimum, kind_of, pins_of, spread
 _MOST_LISTED = 12
 
 
-def chain_page(chain: MarkovChain, title: str | None) -> str:
+def chain_page(chain: AnyChain, title: str | None) -> str:
     require_matplotlib()
-    source = middle_transient(chain) if chain.transient_states() else chain.states[0]
+    in_floats = _in_floats(chain)
+    source = middle_transient(in_steps(chain)) if chain.transient_states() else chain.states[0]
     target = chain.states[-1]
     parts = [
         paragraph(_chain_summary(chain), "lead"),
-        *chain_explorer(_in_floats(chain), source),
-        heading("Its classes"),
         definitions(_classes(chain)),
-        heading("The chain in detail"),
-        paragraph(f"Where the start matters below, it is {source}.", "remark"),
-        *chain_in_detail(chain, source, target, None),
+        *chain_explorer(in_floats, source),
     ]
+    if isinstance(chain, ContinuousTimeChain):
+        parts += rates_sections(chain, source)
+        return page(title or "A Markov chain in continuous time", parts)
+    remark = paragraph(f"Where the start matters below, it is {source}.", "remark")
+    details = chain_in_detail(chain, source, target, None)
+    parts.append(folded("The chain in detail", [remark, *details]))
+    parts += working(chain, source, target, None)
     return page(title or "A Markov chain", parts)
 
 
-def _in_floats(chain: MarkovChain) -> MarkovChain:
+def _in_floats(chain: AnyChain) -> AnyChain:
     try:
+        if isinstance(chain, ContinuousTimeChain):
+            return ContinuousTimeChain(chain.generator.to_sparse(), chain.states)
         return MarkovChain(chain.matrix.to_sparse(), chain.states)
     except InputError:
         raise InputError("a report needs numbers, but the matrix has symbols") from None
 
 
-def _chain_summary(chain: MarkovChain) -> str:
+def _chain_summary(chain: AnyChain) -> str:
     count = len(chain.states)
     classes = chain.recurrent_classes()
     size = f"This chain has {counted(count, 'state')}."
@@ -93,6 +107,8 @@ def _chain_summary(chain: MarkovChain) -> str:
             f"{size} It has {len(classes):,} recurrent classes, which it cannot leave, so its long "
             "run depends on where it starts."
         )
+    if isinstance(chain, ContinuousTimeChain):
+        return f"{size} Wherever it starts, the chances at time t settle to one steady state."
     if (period := chain.period()) > 1:
         return (
             f"{size} It has one steady state, but also a period of {period:,}, so the chances "
@@ -101,12 +117,14 @@ def _chain_summary(chain: MarkovChain) -> str:
     return f"{size} Wherever it starts, the chances after n steps settle to one steady state."
 
 
-def _classes(chain: MarkovChain) -> dict[str, str]:
+def _classes(chain: AnyChain) -> dict[str, str]:
     classes = chain.recurrent_classes()
-    lines = {
-        f"Recurrent class {number}": f"{_listed(members)} (period {chain.period(members[0])})"
-        for number, members in enumerate(classes[:_MOST_LISTED], 1)
-    }
+    lines = {}
+    for number, members in enumerate(classes[:_MOST_LISTED], 1):
+        words = _listed(members)
+        if isinstance(chain, MarkovChain):
+            words += f" (period {chain.period(members[0])})"
+        lines[f"Recurrent class {number}"] = words
     if len(classes) > _MOST_LISTED:
         lines["Other recurrent classes"] = f"{len(classes) - _MOST_LISTED:,}"
     return lines | {"Transient states": _listed(chain.transient_states()) or "none"}
@@ -128,7 +146,7 @@ _QUICK_SPAN = 2_000
 
 
 def html_report(
-    system: System | MarkovChain,
+    system: System | MarkovChain | ContinuousTimeChain,
     policy: Policy | None = None,
     *,
     costs: Costs | None = None,
@@ -138,13 +156,14 @@ def html_report(
     """One page on a policy, or on a Markov chain, that works offline. It needs Matplotlib.
 
     For a policy, sliders for its levels update the service, the cost, the steady state, the matrix
-    and a sample path. The assumptions, all measures, plots and the textbook formulas follow. For a
-    chain, the slider is for the number of steps. A small chain also gets its worked steps.
+    and a sample path. All measures, plots and the textbook formulas follow. For a chain, the slider
+    is for the number of steps, or for the time. A small chain also gets its worked steps.
 
     Parameters
     ----------
     system
-        A `PeriodicReview`, a `ContinuousReview`, or a `MarkovChain` with no symbols.
+        A `PeriodicReview` or a `ContinuousReview`. It may also be a `MarkovChain` or a
+        `ContinuousTimeChain` that has no symbols.
     policy
         A `MinMax`, `FixedQuantity` or `BaseStock` policy, at which the sliders start. A chain
         takes none.
@@ -171,14 +190,14 @@ def html_report(
     True
     """
     with listening(Counted.VIEWS, progress):
-        if isinstance(system, MarkovChain):
+        if isinstance(system, AnyChain):
             if policy is not None or costs is not None:
-                raise InputError("a report on a MarkovChain takes no policy and no costs")
+                raise InputError("a report on a chain takes no policy and no costs")
             return chain_page(system, title)
         if not isinstance(system, System):
             raise InputError(
-                "system must be a PeriodicReview, a ContinuousReview or a MarkovChain, "
-                f"not {shown(system)}"
+                "system must be a PeriodicReview, a ContinuousReview, a MarkovChain or a "
+                f"ContinuousTimeChain, not {shown(system)}"
             )
         if policy is None:
             raise InputError("a report on a system needs a policy, such as MinMax(s=2, S=6)")
@@ -198,17 +217,14 @@ def report_page(
     result = evaluate_in_floats(system, policy)
     parts = [
         paragraph(_summary(policy, result, costs), "lead"),
-        *policy_explorer(system, policy, result, costs),
         heading("What was assumed"),
-        paragraph(f"From here on, the page is about {policy} alone.", "remark"),
         definitions({**assumed, "Policy": policy_in_words(policy)}),
-        *_measures(system, result, costs),
-        heading("In pictures"),
-        *_pictures(system, policy, result, costs),
-        heading("The textbook formulas"),
-        *_textbook_figures(system, policy),
-        heading("The Markov chain"),
-        *chain_section(system, policy),
+        *policy_explorer(system, policy, result, costs),
+        paragraph(f"The sections below are about {policy} alone.", "remark"),
+        folded("What the policy gives", _measures(system, result, costs)),
+        folded("In pictures", _pictures(system, policy, result, costs)),
+        folded("The textbook formulas", _textbook_figures(system, policy)),
+        *chain_sections(system, policy),
     ]
     return page(title or f"The policy {policy}", parts)
 
@@ -225,7 +241,6 @@ def _summary(policy: Policy, result: Performance, costs: Costs | None) -> str:
 
 
 def _measures(system: System, result: Performance, costs: Costs | None) -> Iterator[str]:
-    yield heading("What the policy gives")
     rows: list[tuple[str, ...]] = [
         (name.replace("_", " "), measure(name, getattr(result, name)), words)
         for name, words in meanings(system).items()

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from markovinv._errors import MarkovInvError
-from markovinv.chain import MarkovChain, State, StateMatrix
+from markovinv.chain import ContinuousTimeChain, MarkovChain, State, StateMatrix
 from markovinv.distributions import LISTED_TAIL
 from markovinv.inventory import (
     PeriodicReview,
@@ -20,8 +20,10 @@ from markovinv.inventory import (
     state_count,
 )
 from markovinv.report import _chain_plots
+from markovinv.report._chain_steps import balance
 from markovinv.report._diagram import transition_diagram
-from markovinv.report._page import figure, gallery, heading, paragraph, table
+from markovinv.report._explorer import MOST_SHADED
+from markovinv.report._page import figure, folded, gallery, heading, paragraph, quantity, table
 from markovinv.report._transition_steps import default_passage, worked_steps
 from markovinv.report._words import state_in_words
 
@@ -30,6 +32,7 @@ _DIAGRAMMED = 11
 _WRITTEN_OUT = 16
 _DRAWN = 400
 _QUICK_STOCKOUT = 50_000  # states of a chain whose first stock-out is quick to find
+_TITLE = "The Markov chain"
 
 
 def chain_size(system: System, policy: Policy) -> float:
@@ -57,27 +60,28 @@ def _is_small_after_order(system: System, policy: Policy) -> bool:
     return has_plain_backorders and 1 < policy.span <= _WRITTEN_OUT and not policy.max_order
 
 
-def chain_section(system: System, policy: Policy) -> Iterator[str]:
+def chain_sections(system: System, policy: Policy) -> Iterator[str]:
+    """The folded sections on the chain of a policy."""
     try:
         if (states := chain_size(system, policy)) > _DRAWN:
-            yield from _too_large_to_show(system, policy, f"about {states:,.0f}")
+            yield folded(_TITLE, _too_large_to_show(system, policy, f"about {states:,.0f}"))
             return
         chain = system.chain(policy)
     except MarkovInvError as error:
-        yield paragraph(f"It is not shown: {error}")
+        yield folded(_TITLE, [paragraph(f"It is not shown: {error}")])
         return
     if len(chain.states) > _DRAWN:
-        yield from _too_large_to_show(system, policy, f"{len(chain.states):,}")
+        yield folded(_TITLE, _too_large_to_show(system, policy, f"{len(chain.states):,}"))
         return
     after_order = len(chain.states) > _WRITTEN_OUT and _is_small_after_order(system, policy)
     if after_order:
         chain = system.chain(policy, after_order=True)
-    count = len(chain.states)
     source, target = default_passage(chain, policy)
-    yield paragraph(
-        f"It has {count:,} states. A state is {state_in_words(system, policy, chain, after_order)}"
-    )
-    yield from chain_in_detail(chain, source, target, (system, policy, after_order))
+    state = state_in_words(system, policy, chain, after_order)
+    opening = paragraph(f"It has {len(chain.states):,} states. A state is {state}")
+    origin = system, policy, after_order
+    yield folded(_TITLE, [opening, *chain_in_detail(chain, source, target, origin)])
+    yield from working(chain, source, target, origin)
 
 
 def _too_large_to_show(system: System, policy: Policy, count: str) -> Iterator[str]:
@@ -90,7 +94,7 @@ def _too_large_to_show(system: System, policy: Policy, count: str) -> Iterator[s
 def chain_in_detail(
     chain: MarkovChain, source: State, target: State, origin: tuple[System, Policy, bool] | None
 ) -> Iterator[str]:
-    """Pictures, and for a small chain its matrices and worked steps.
+    """Pictures, and for a small chain its matrices.
 
     `origin` is the system, the policy and `after_order` that the chain was made from, if any.
     """
@@ -111,7 +115,6 @@ def chain_in_detail(
             partial(_chain_plots.convergence, chain, source),
             "Where the chain is likely to be, step by step.",
         ),
-        figure(partial(_chain_plots.heat_map, chain), "The chance of each step.", (5, 4.2)),
         stockout or _passage_figure(chain, source, target),
     ]
     yield gallery(figures)
@@ -122,10 +125,44 @@ def chain_in_detail(
             (7, 5.5),
             "diagram",
         )
+    yield _transition_matrix(chain)
     if count <= _WRITTEN_OUT:
-        yield from _matrices(chain)
-        yield heading("Worked steps")
-        yield from (steps.to_html() for steps in worked_steps(chain, source, {target}, 3, origin))
+        yield _written("Mean first-passage times, in steps", chain.mean_first_passage_matrix())
+        if not chain.is_irreducible:
+            yield paragraph("A mean is inf wherever the chain may never get there.")
+
+
+def working(
+    chain: MarkovChain, source: State, target: State, origin: tuple[System, Policy, bool] | None
+) -> Iterator[str]:
+    """The folded section of worked steps, if the chain is small enough to have one."""
+    if len(chain.states) <= _WRITTEN_OUT:
+        explanations = worked_steps(chain, source, {target}, 3, origin)
+        yield folded("Worked steps", (steps.to_html() for steps in explanations))
+
+
+def rates_sections(chain: ContinuousTimeChain, source: State) -> Iterator[str]:
+    """The folded sections on a chain in continuous time."""
+    count = len(chain.states)
+    if count > _DRAWN:
+        yield folded(_TITLE, [paragraph(f"It has {count:,} states, which is too many to show.")])
+        return
+    caption = f"The long-run share of the time in each state, from a start in {source}."
+    figures = [figure(partial(_chain_plots.steady_state, chain, start=source), caption)]
+    if count <= _DIAGRAMMED:
+        caption = "Each arrow is labelled with the rate of its jump."
+        figures.append(figure(partial(transition_diagram, chain), caption))
+    if count > _WRITTEN_OUT:
+        yield folded(_TITLE, [gallery(figures)])
+        return
+    stays = [(str(state), quantity(float(time))) for state, time in chain.holding_times().items()]
+    tables = [
+        _written("The generator Q", chain.generator),
+        heading("The mean length of a stay", 3),
+        table(["state", "time"], stays),
+    ]
+    yield folded(_TITLE, [gallery(figures), *tables])
+    yield folded("Worked steps", [balance(chain, source).to_html()])
 
 
 def _stockout_figure(system: System, policy: Policy, count: int) -> str | None:
@@ -159,16 +196,19 @@ def _passage_figure(chain: MarkovChain, source: State, target: State) -> str:
     return figure(draw, f"How long it takes from {source} to {target}.", (5, 4.2))
 
 
-def _matrices(chain: MarkovChain) -> Iterator[str]:
-    def written(title: str, matrix: StateMatrix) -> Iterator[str]:
-        rows = [
-            [str(state), *(f"{float(value):.4g}" for value in matrix[state])]
-            for state in matrix.states
-        ]
-        yield heading(title, 3)
-        yield table(["from \\ to", *map(str, matrix.columns)], rows, "matrix")
+def _transition_matrix(chain: MarkovChain) -> str:
+    """In numbers or in shades. It is marked as `still` if the explorer shows it too."""
+    count = len(chain.states)
+    if count <= _WRITTEN_OUT:
+        shown = _written("Transition matrix", chain.matrix)
+    else:
+        draw = partial(_chain_plots.heat_map, chain)
+        shown = figure(draw, "The chance of each step.", (5, 4.2), "diagram")
+    return f'<div class="still">{shown}</div>' if count <= MOST_SHADED else shown
 
-    yield from written("Transition matrix", chain.matrix)
-    yield from written("Mean first-passage times, in steps", chain.mean_first_passage_matrix())
-    if not chain.is_irreducible:
-        yield paragraph("A mean is inf wherever the chain may never get there.")
+
+def _written(title: str, matrix: StateMatrix) -> str:
+    rows = [
+        [str(state), *(f"{float(value):.4g}" for value in matrix[state])] for state in matrix.states
+    ]
+    return heading(title, 3) + table(["from \\ to", *map(str, matrix.columns)], rows, "matrix")

@@ -120,12 +120,12 @@ function drawStock(bars, width, opening) {
   return [barChart("The chance of each net stock", width, across, bars, outline), legend(keys)];
 }
 
-function drawSpread({ states, heights, longRun }, width) {
+function drawSpread({ states, heights, longRun, when }, width) {
   const ticks = stateTicks(pool[states], Math.floor(width / 90), 10);
   const across = { low: -0.5, high: heights.length - 0.5, ticks, title: "state" };
   const bars = { first: 0, width: 1, heights };
   const outline = longRun === undefined ? null : { ...bars, heights: pool[longRun] };
-  const keys = [["bar", "after n steps"]];
+  const keys = [["bar", when]];
   if (outline) keys.push(["outline", "long run"]);
   return [barChart("The chance of each state", width, across, bars, outline), legend(keys)];
 }
@@ -165,18 +165,24 @@ function drawRun(run, width, opening) {
   return [chart.picture, legend(Object.entries(keys))];
 }
 
-function drawWalk({ states, visits, n }, width) {
+function drawWalk({ states, visits, times, now, unit }, width) {
   const names = pool[states];
-  const points = pool[visits].map((state, step) => [step, state]);
-  const steps = points.length - 1;
-  const across = { low: 0, high: steps, ticks: roundTicks(0, steps, 6), title: "step" };
+  const entries = pool[visits].map((state, index) => [pool[times][index], state]);
+  // In continuous time a state is held until the next jump.
+  const held = ([time, state], index) => [[time, entries[index - 1]?.[1] ?? state], [time, state]];
+  const points = unit === "time" ? entries.flatMap(held) : entries;
+  const end = entries.at(-1)[0];
+  const across = { low: 0, high: end, ticks: roundTicks(0, end, 6), title: unit };
   const up = { low: -0.5, high: names.length - 0.5, ticks: stateTicks(names, 15, 14) };
-  const chart = frame("The state at each step of one run", width, across, up);
+  const chart = frame("The states of one run", width, across, up);
+  const past = points.filter(([time]) => time <= now);
   addLine(chart, "later", points);
-  addLine(chart, "net", points.slice(0, n + 1));
-  if (n <= steps) {
-    chart.add("circle", { class: "bar", cx: chart.x(n), cy: chart.y(points[n][1]), r: 5 });
+  if (now <= end) {
+    const state = past.at(-1)[1];
+    past.push([now, state]);
+    chart.add("circle", { class: "bar", cx: chart.x(now), cy: chart.y(state), r: 5 });
   }
+  addLine(chart, "net", past);
   return [chart.picture];
 }
 
@@ -211,7 +217,7 @@ function drawTable({ head, rows }) {
   return [tableOf("figures", head, lines)];
 }
 
-function drawShares({ states, now, longRun }) {
+function drawShares({ states, now, longRun, when }) {
   const chances = now.split(" ");
   const shares = pool[longRun].split(" ");
   const rows = pool[states].map((name, index) => {
@@ -219,8 +225,8 @@ function drawShares({ states, now, longRun }) {
     const gauge = html("td", { class: "gauge", style });
     return rowOf(name, [plainCell(chances[index]), plainCell(shares[index]), gauge]);
   });
-  const keys = legend([["bar", "after n steps"], ["share", "long run"]]);
-  return [tableOf("shares", ["state", "after n", "long run", ""], rows), keys];
+  const keys = legend([["bar", when], ["share", "long run"]]);
+  return [tableOf("shares", ["state", when, "long run", ""], rows), keys];
 }
 
 function drawMatrix({ states, rows, longRun, marked }) {

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from playwright.sync_api import expect
+from scipy.linalg import expm
 
 import markovinv as mi
 
@@ -71,6 +72,7 @@ def test_a_setting_that_is_no_policy_shows_no_figures_until_it_is_reset(visit, s
 def test_without_scripts_the_page_shows_the_given_policy(visit, shop_page):
     tab = visit(shop_page, scripts=False)
     expect(tab.locator("#explore")).to_be_hidden()
+    tab.get_by_role("heading", name="What the policy gives").click()
     expect(tab.locator(".measures")).to_contain_text("92.95%")
     expect(tab.locator(".measures")).to_be_visible()
 
@@ -121,3 +123,33 @@ def test_the_plans_table_sorts_and_filters(visit):
     tab.get_by_label("Find").fill("NUT")
     expect(names).to_have_text(["nut", "<b>wing nut</b>"])
     expect(tab.get_by_role("status")).to_have_text("2 of 3 items")
+
+
+def test_the_assumptions_come_first_and_the_details_are_folded(visit, shop_page):
+    tab = visit(shop_page)
+    assert (
+        tab.get_by_text("Poisson").first.bounding_box()["y"]
+        < (tab.get_by_role("slider").first.bounding_box()["y"])
+    )
+    expect(tab.locator(".measures")).to_be_hidden()
+    tab.get_by_role("heading", name="The Markov chain").click()
+    expect(tab.get_by_role("heading", name="Mean first-passage times")).to_be_visible()
+    expect(tab.get_by_role("heading", name="Transition matrix")).to_have_count(1)
+    tab.emulate_media(media="print")
+    assert tab.locator(".measures").evaluate("table => table.checkVisibility()")
+    assert tab.locator(".still table").evaluate("table => table.checkVisibility()")
+    tab.emulate_media(media="screen")
+
+
+def test_a_chain_in_continuous_time_shows_the_exponential_of_its_generator(visit):
+    queue = mi.ContinuousTimeChain.birth_death([2] * 3, [3] * 3, exact=True)
+    tab = visit(mi.html_report(queue))
+    press(tab, "Tab", "ArrowRight", "ArrowRight")
+    time = tab.get_by_label("Time t").get_attribute("aria-valuetext")
+    expect(tab.get_by_role("status")).to_contain_text(f"At time {time} from 0,")
+    expected = expm(float(time) * np.array(queue.generator, dtype=float))
+    shown = rows_of(tab, "#matrix")
+    assert [shown[str(state)] for state in range(4)] == [three_decimals(row) for row in expected]
+    assert rows_of(tab, "#shares")["0"][1] == f"{27 / 65:.3f}"
+    tab.get_by_role("heading", name="Worked steps").click()
+    expect(tab.get_by_text("27/65")).to_be_visible()

@@ -141,7 +141,7 @@ def test_a_long_chain_is_shown_in_groups_of_states():
     [
         ((SHOP,), "needs a policy"),
         ((mi.MarkovChain([[1]]), mi.BaseStock(1)), "takes no policy"),
-        (([[1]],), "a ContinuousReview or a MarkovChain"),
+        (([[1]],), "a MarkovChain or a ContinuousTimeChain"),
         ((mi.MarkovChain([[1 - sympy.Symbol("p"), sympy.Symbol("p")], [1, 0]]),), "has symbols"),
     ],
 )
@@ -157,3 +157,41 @@ def test_the_command_reports_on_a_matrix(command):
     assert "After 2 steps from wet, the likeliest state is dry, whose chance is 0.700" in page
     assert "leave out the demand" in command("report --matrix m.csv -S 4")[2]
     assert "takes no costs" in command("report --matrix m.csv --holding-cost 1")[2]
+
+
+def test_a_lone_slider_stops_at_every_level():
+    page = mi.html_report(mi.PeriodicReview(mi.poisson(9), lead_time=2), mi.BaseStock(30))
+    levels = [int(level) for level in re.search(r'data-values="(.*?)"', page)[1].split()]
+    assert set(np.diff(levels)) == {1}
+    assert len(levels) > 20
+
+
+@pytest.mark.parametrize("given", [mi.BaseStock(150), mi.MinMax(150, 420), mi.FixedQuantity(9, 9)])
+def test_the_sliders_stop_at_the_best_policy(given, monkeypatch):
+    monkeypatch.setattr(_explore_policy, "_MOST_GRID_WORK", 60_000)
+    store = mi.PeriodicReview(mi.from_moments(100, 900), lead_time=1)
+    costs = mi.Costs(holding=1, backorder=9, order=200)
+    best = mi.optimize(store, type(given), costs=costs)
+    explorer = Explorer(store, given, costs=costs)
+    assert f"The best at these costs is {best.policy}" in explorer.page
+    assert any(f"the cost is {best.cost:.4g} a" in view["says"] for view in explorer.views)
+
+
+@pytest.mark.parametrize(
+    "rates",
+    [
+        {"up": {}},
+        {"new": {"worn": 1e-6}, "worn": {"new": 1e5, "scrap": 3}, "scrap": {}},
+        {state: {(state + 1) % 130: 2.5} for state in range(130)},
+    ],
+    ids=["no jump", "stiff and absorbing", "too large for a matrix"],
+)
+def test_any_chain_in_continuous_time_has_a_report(rates):
+    chain = mi.ContinuousTimeChain(rates)
+    views = Explorer(chain).views
+    for view in views[:: len(views) // 5]:
+        time, start = re.match(r"At time (\S+) from (\w+),", view["says"]).groups()
+        start = int(start) if start.isdigit() else start
+        shown = re.search(r"whose chance is [<>]?([\d.]+)\. ", view["says"])[1]
+        likeliest = max(chain.distribution(start, float(time)))
+        assert float(shown) == pytest.approx(likeliest, abs=0.001)

@@ -95,7 +95,7 @@ def test_the_report_on_a_large_chain_draws_the_first_stockout(monkeypatch):
         return caption
 
     monkeypatch.setattr(_report_chain, "figure", figure)
-    list(_report_chain.chain_section(LARGE, LARGE_POLICY))
+    list(_report_chain.chain_sections(LARGE, LARGE_POLICY))
     (ax,) = pictures.values()
     heights = [bar.get_height() for bar in ax.patches]
     assert heights[:9] == pytest.approx(list(LARGE.first_stockout(LARGE_POLICY, 9)))
@@ -146,7 +146,7 @@ def test_the_report_stands_alone_and_escapes_users_text(command):
     assert command(line, "--title", "</title><script>")[0] == 0
     page = Path("r.html").read_text(encoding="utf-8")
     tags = Tags(page)
-    assert (page.count("<script"), len(tags.links)) == (2, 8)  # the sliders' data, and their code
+    assert (page.count("<script"), len(tags.links)) == (2, 7)  # the sliders' data, and their code
     assert all(link.startswith("data:image/svg+xml") for link in tags.links)
     assert re.findall("<h2>(.*)</h2>", page)[-3:] == [
         "The textbook formulas",
