@@ -10,6 +10,10 @@ wanted of them. `best_policy`, in `_optimize`, picks the method that suits the s
 - `_models` tries a grid of rules for a user's own `Model`.
 - `_networks` finds the levels of a `Network`, with `_serial` and `_warehouse`.
 
+A search sets `Optimum.proven` when a bound or a theorem rules out every policy that it did not try.
+Each is derived beside the code that applies it. `tests/search/test_bounds.py` and `test_sieve.py`
+hold the bounds against evaluated policies.
+
 `wagner_whitin`, in `_lot_sizing`, plans the orders for a demand that is known.
 """
 

@@ -7,8 +7,9 @@ in blocks where the family allows it (`_blocks`), and else priced span by span (
 simple enough, a classical algorithm does all this faster, and those come first in the file.
 
 With no backorder cost and no target, a policy can give up: hold no stock, and order ever more
-rarely. Its cost tends to g = shortage cost × demand rate, so the bound on spans needs a policy that
-costs less than g. docs/bounds.md shows where one must lie, if there is any.
+rarely. Its cost tends to p·λ, the shortage cost times the demand rate. The bound on spans works
+only once some policy *gains*, which means that it costs less than p·λ. If none gains and none ties,
+no policy is cheapest. `_SpanSearch._look_for_a_gain` shows where a gain must lie, if there is any.
 """
 
 import math
@@ -69,7 +70,7 @@ def search_classical(setting: Setting, family: Family, costs: Costs) -> Found:
     """The best policy, by a classical algorithm on a table of G.
 
     The best policy uses no position that costs more than the policy does. So the table is widened
-    until both of its ends cost more.
+    until both of its ends cost more. By convexity, so does every position beyond them.
     """
     algorithm, authors = _zheng_federgruen, "Zheng and Federgruen"
     if family.kind is FixedQuantity:
@@ -215,6 +216,7 @@ class _SpanSearch:
             longest = self._scan_open_family()
             extent, rest = f"with S − s up to {longest:,}", ", and a bound rules out the rest"
         else:
+            # With a cap only finitely many spans act differently, so no bound need end them.
             self._scan(self._spans)
             extent, rest = "within max_order", ""
         policy = self._family.policy(self._best.span, self._best.level)
@@ -248,17 +250,42 @@ class _SpanSearch:
         return longest
 
     def _look_for_a_gain(self) -> int:
-        """Scan the spans in which a policy may beat giving up, and return the longest."""
+        """Scan the spans in which a policy may beat giving up, and return the longest.
+
+        Let G(y) be the cost of a position, and y − m its mean net stock, as in `_levels`. With
+        review period R, a policy gains when this sum over one cycle has a negative mean:
+
+            order and stock-out costs + R·Σ (G(y) − p·λ),    over the position y after each review.
+
+        The term is 0 for y ≤ 0. With holding cost h, it is positive for y > H = m + p·λ/h. So only
+        the positions 1 … H help, and a long span can be cut back to them.
+
+        - Under (s,S), raising a negative s to 0 drops only terms that are 0, and makes no order
+          more likely to be late. A cycle that starts above H adds positive terms, and then either
+          ends or goes on as a cycle of (s,y) for some y ≤ H. So if any policy gains, one with a
+          span of at most H does.
+        - Under (s,nQ), let demand come in multiples of d. The position is uniform on those of
+          s + 1 … s + Q that it can reach. If Q ≥ H + d, then Q can fall by d while only positions
+          outside 1 … H are dropped. Over Q reviews that adds no order and no late order. So if any
+          policy gains, one does whose Q is below H + d, or within d of the least Q allowed.
+        - Under (s,S) with packs or a least order, the cut fails. With packs, the span decides how
+          often a cycle starts at each of S, S − 1, …, and a longer span may favour the better
+          starts. A least order may forbid the shorter policy. But each cycle is still a cycle of
+          some plain (s,y), which has neither. So if no plain policy gains, none of these does.
+
+        The search tries the spans up to H + least span + pack·d. One case is then still open: a
+        plain policy gains, but none of those tried with packs or a least order does. The search
+        then looks `_FURTHER` times as far. If it still finds no gain, a policy that ties is not
+        called proven. If none ties, the search refuses the question, and that refusal rests on the
+        spans tried and not on a proof. So does a refusal after the allowance ran out.
+        """
         family, giving_up = self._family, self._giving_up
-        # Only the positions from 1 to this one can cost less, so a cycle need span only those.
         highest = self._bounds.highest_mean_position(giving_up)
         longest = highest + family.least_span + family.pack * self._lattice
         self._scan(range(family.least_span, longest + 1))
         is_conclusive = family.kind is FixedQuantity or family.least_span == 1
         if is_conclusive or self._is_sampled or _gains(self._best, giving_up):
             return longest
-        # With packs or a least order, the span also decides where cycles start. Yet each cycle is
-        # one of some plain (s,S) policy, so there is no gain unless one of those gains.
         to_beat = Candidate(giving_up, 0, 0)
         best, is_complete = self._in_blocks(self._plain, range(1, highest + 2), to_beat)
         if _gains(best, giving_up) or not is_complete:

@@ -1,18 +1,31 @@
 """With backorders: branch and bound on blocks of spans, for (s,S) without packs and for (s,nQ).
 
-In these families P(Z = z) is proportional to a weight w(z) that the span q does not change: the
+Let Z be the shortfall, S less the position after a review. Let D be the demand between reviews, and
+G(y) the cost of a position y, as in `_levels`. There is no cap, and for (s,nQ) demand does not come
+in multiples. P(Z = z) is then proportional to a weight w(z) that the span q does not change: the
 renewal mass function, or 1. So the cost of level S is a ratio of running sums,
 
     cost(q, S) = N(q, S) / W(q),    N = costs of orders + Σ w(z)·G(S − z),    W = Σ w(z),    z < q.
 
-Take a block of spans a … b. A longer span serves no better at the same S, so a level that misses a
-target at a misses it throughout. From a on, N rises by at least g for each unit of W, where g is a
-floor under G at the positions that are added. The ratio is then least at one end:
+Take a block of spans a … b at one level S. A longer span adds only lower positions, and places its
+orders at lower ones, so it serves no better. A level that misses a target at a therefore misses it
+throughout. Under (s,nQ), the share of orders that are placed at S − x or below, for an x > q, is
+
+    Σ P(D ≥ x − z) / Σ P(D ≥ q − z),    z < q.
+
+This rises with q, which adds a new largest term to the first sum and a new smallest to the second.
+
+At the positions that are added, G is at least the holding cost at S − b + 1 plus the backorder and
+shortage cost at S − a + 1. Under (s,nQ) each also adds orders, with a weight of at least P(D ≥ b).
+Call the sum of those floors g. From a on, N rises by at least g for each unit of W, and the ratio
+is then least at one end:
 
     cost(q, S) ≥ min(N(a, S) / W(a), (N(a, S) + g·(W(b) − W(a))) / W(b)).
 
-A block keeps only the levels that this leaves, and is halved until it is small enough to price in
-full. docs/bounds.md has the details.
+The search takes the block with the lowest bound, drops the levels that it rules out, and halves the
+spans, until a block is small enough to price in full. Long sums come from Fourier transforms, less
+a bound on their error, so they only ever rule policies out. What remains is summed again term by
+term.
 """
 
 import heapq

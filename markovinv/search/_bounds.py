@@ -1,16 +1,12 @@
-"""Bounds that rule policies out without evaluating them. docs/bounds.md derives them all.
+"""Bounds that rule policies out without evaluating them.
 
-`GeneralBounds`, at the end of the file, holds in any periodic system. `BackorderBounds` says what
-holds with backorders for every policy that meets the targets at a cost of c or less.
+`BackorderBounds` says what holds with backorders for every policy that meets the targets at a cost
+of c or less. A search takes for c the cost of its best policy so far. `GeneralBounds`, at the end
+of the file, holds in any periodic system.
 
-Let Y be the position after a review, h the holding cost, and m the mean demand from a review to
-the times at which Y decides the net stock. With backorders there are three bounds:
-
-- Stock on hand is at least net stock, so E Y ≤ m + c/h.
-- Y ≤ S, so the policy serves no better than a position that stays at S.
-- Between orders Y only falls. If every order is q or more, the share of time that Y spends in any
-  w adjacent positions is at most E[D | D > 0]·M(w)/q, where D is the demand between reviews and M
-  its renewal function. So large orders keep Y away from the cheap positions.
+Y is the position just after a review, and D the demand between reviews. As in `_levels`, I(y) and
+G(y) are the mean stock and the cost of a position y, and y − m is its mean net stock. The demand
+rate is λ, and the holding, backorder and shortage costs are h, b and p.
 """
 
 import math
@@ -48,11 +44,29 @@ class BackorderBounds:
     costs: Costs
 
     def highest_mean_position(self, cost: float) -> int:
-        """m + c/h, rounded up."""
+        """m + c/h, rounded up.
+
+        Stock on hand is at least net stock, so I(y) ≥ y − m. A policy that costs c or less has
+
+            E Y ≤ m + c/h,    that is,    S ≤ m + c/h + E Z,
+
+        where Z = S − Y is the shortfall. The distribution of Z does not depend on S. Without a cap,
+        Z is below the span S − s.
+        """
         return math.ceil(mean_closing_demand(self.setting) + cost / self.costs.holding)
 
     def lowest_level(self, cost: float) -> int:
-        """The least S ≥ 0 that could do. A negative S is never better than 0."""
+        """The least S ≥ 0 that could do.
+
+        No position exceeds S. Backorders, shortage and the chance of missing each kind of service
+        all fall as the position rises. So a policy does no better in any of these than a position
+        that stays at S. A level is ruled out if that position misses a target, or if its backorder
+        and shortage costs alone exceed c.
+
+        A negative S is never better than 0. A level of 0 or less holds no stock. The system starts
+        at S, so raising the level to 0 raises every position alike, whatever the demand. That adds
+        no cost and loses no service. With phases or a shelf life this can fail: see `_general`.
+        """
         tables = LevelTable(self.setting, 0, self.highest_mean_position(cost))
         fill_setting = fill_setting_of(self.setting, self.goal)
         is_possible = tables.penalty(self.costs) <= cost * (1 + ROUNDING)
@@ -63,7 +77,12 @@ class BackorderBounds:
     def largest_order(self, cost: float) -> int:
         """A size such that a policy with no cap, and no smaller order, costs more than `cost`.
 
-        Without a backorder cost or a target, `cost` must be below that of giving up.
+        Large orders keep Y away from the cheap positions, and `_CostBound` says what that costs.
+        Its bound rises with the order size, towards a cut-off that the ends of the table set. So
+        this widens the table until the cut-off is above `cost`, and then bisects for the size.
+
+        With b = 0 the cut-off for G never passes p·λ, the cost of giving up. Either `cost` must be
+        below that, or the targets must give the bound.
         """
         table_cost = _FIRST_COST_MULTIPLE * cost
         while True:
@@ -75,7 +94,10 @@ class BackorderBounds:
 
     @property
     def _stocked_share(self) -> float:
-        """The least share of reviews that must leave Y ≥ 0, if the targets are to be met."""
+        """The least share of reviews that must leave Y ≥ 0, if the targets are to be met.
+
+        A negative position serves nothing, so a target of α needs P(Y ≥ 0) ≥ α.
+        """
         if "cycle_service_level" in self.goal.targets:
             return 1.0  # an order placed below 0 is always late, so s ≥ 0
         return max(self.goal.targets.values(), default=0.0)
@@ -95,36 +117,62 @@ class BackorderBounds:
         return LevelTable(self.setting, min(lowest, 0), highest)
 
     def _cost_bounds(self, tables: LevelTable) -> list["_CostBound"]:
-        """One bound from G(y) at all times, and with targets others from holding cost alone."""
+        """One bound from G(y) at all times, and with targets others from holding cost alone.
+
+        The table includes the position 0. Below the table, G is at least its first entry, for there
+        is no stock to save. Above the table, G is at least the holding cost of the last entry. The
+        whole last entry would not do, since G need not be convex when p > 0.
+
+        Each of the other bounds counts h·I(y) at the positions from some y up, for the share of the
+        time that the targets need Y to spend there.
+        """
         window_demand = _window_demand(self.setting.review_demand, len(tables.positions))
         cost = tables.cost(self.costs)
         holding = self.costs.holding * tables.on_hand
-        # Below the table G is at least its first entry. Above, only holding is sure not to fall.
         bounds = [_CostBound(cost, min(cost[0], holding[-1]), 1.0, window_demand)]
         for first, share in self._needed_shares(tables):
             bounds.append(_CostBound(holding[first:], holding[-1], share, window_demand))
         return bounds
 
     def _needed_shares(self, tables: LevelTable) -> Iterator[tuple[int, float]]:
-        """Indices into the tables, each with the least share of reviews that leave Y no lower."""
+        """Indices into the tables, each with the least share of reviews that leave Y no lower.
+
+        The first is that of the position 0. But a fast mover holds next to no stock until its
+        position nears D(L), the demand of a lead time. The window from 0 is then wide, and its
+        bound is loose. So each target also gives a higher position y.
+
+        Let the target allow a miss of ε, and let y be the first position that misses by less than
+        ½. By Markov's inequality,
+
+            P(Y ≥ y) ≥ 1 − 2ε.
+
+        For a cycle service level, take the first y with P(D(L) > y) ≤ ε. Every order is placed at s
+        or below, so the target needs s ≥ y. Since Y > s, the share is 1.
+        """
         if share := self._stocked_share:
             yield -tables.lowest, share
         fill_setting = fill_setting_of(self.setting, self.goal)
         for name, allowed in self.goal.allowed_misses.items():
             miss = tables.miss(name, fill_setting)
             allowed += ROUNDING
-            if name == "cycle_service_level":  # every order is placed at s or below, and Y > s
+            if name == "cycle_service_level":
                 yield int((miss <= allowed).argmax()), 1.0
-            elif allowed < _POOR_MISS < miss[0]:  # Markov's inequality
+            elif allowed < _POOR_MISS < miss[0]:
                 yield int((miss < _POOR_MISS).argmax()), 1 - allowed / _POOR_MISS
 
 
 def _window_demand(demand: Law, widest: int) -> Array:
     """At least E[D | D > 0]·M(w), for w = 1 … `widest`.
 
-    Let X be D given D > 0, cut off at `widest`, which leaves M as it is. By Wald's identity,
-    E X·M(w) is w − 1 plus the mean excess of the first total beyond that. Lorden's inequality
-    ("On excess over the boundary", 1970) bounds that excess by E X² / E X.
+    M is the renewal function: M(w) is how many of the totals 0 … w − 1 the running sum of D takes,
+    on average.
+
+    A table that is wider than `_WIDEST_EXACT_WINDOW` does without M. Let X be D given D > 0, cut
+    off at `widest`, which leaves M as it is. By Wald's identity, E X·M(w) is w − 1 plus the mean
+    excess of the first total beyond that. Lorden's inequality ("On excess over the boundary", 1970)
+    bounds that excess by E X² / E X, so
+
+        M(w) ≤ (w − 1 + E X² / E X) / E X.
     """
     head = demand.head(widest)
     if widest <= _WIDEST_EXACT_WINDOW:
@@ -138,12 +186,20 @@ def _window_demand(demand: Law, widest: int) -> Array:
 class _CostBound:
     """A lower bound on the mean of a cost by position, given that every order is q or more.
 
+    Count only the reviews that follow some demand. They see the same distribution of Y as all
+    reviews do. By Wald's identity, the mean number of them from one order to the next is at least
+    q / E[D | D > 0]. In that cycle the position only falls, so it crosses a window of w adjacent
+    positions once, in at most M(w) such reviews on average. Hence
+
+        P(Y is in the window) ≤ E[D | D > 0]·M(w) / q,
+
+    and `window_demand[w − 1]` is at least that numerator.
+
     The cost is paid for at least `share` of the time, and is `outside` or more beyond the table.
-    With its values sorted as g₀ ≤ g₁ ≤ …, and g₀ … gₖ lying within wₖ adjacent positions,
+    Cut the table off at `outside`, and sort it as g₀ ≤ g₁ ≤ …. Let wₖ be the width of the least
+    window that holds the positions of g₀ … gₖ. Outside that window the cost is at least gₖ₊₁, so
 
         mean ≥ share·g₀ + Σₖ (gₖ₊₁ − gₖ)·(share − E[D | D > 0]·M(wₖ)/q)⁺.
-
-    `window_demand[w − 1]` is at least E[D | D > 0]·M(w).
     """
 
     def __init__(self, cost: Array, outside: float, share: float, window_demand: Array) -> None:
@@ -177,11 +233,14 @@ class _CostBound:
 # --------------------------------------------------------------------------------------------------
 # What a policy must cost, and can serve, in any periodic system.
 #
-# These bounds count units, and need only the mean demand μ. With a waste of x units a period:
+# These bounds count units, and need only the mean demand λ. With a waste of x units a period, units
+# leave the position at a rate of at most λ + x. Over a whole number of review periods that mean
+# holds whatever the season. So each length of time below is rounded to a multiple of the review
+# period R, in the direction that weakens its bound. Of a random lead time L, each bound likewise
+# takes the shortest or the longest.
 #
-#     stock on hand  ≥  s + 1 − n₁·(μ + x)      a position takes at most n₁ periods to arrive,
-#     μ + x          ≥  (s + 1) / n₂            and is sold or thrown away within n₂ periods;
-#     served         ≤  S / n₀                  no other units can arrive within n₀ periods.
+# A system with a shelf life or phases starts at the position 0, and stays above a negative S if
+# demand stops. So a bound that needs the highest position takes S⁺ = max(S, 0).
 
 
 @dataclass(frozen=True)
@@ -194,7 +253,12 @@ class GeneralBounds:
     goal: Goal
 
     def least_value(self, span: int, level: int) -> float:
-        """A lower bound on the goal's value. It is inf if the policy must miss the fill rate."""
+        """A lower bound on the goal's value. It is inf if the policy must miss the fill rate.
+
+        To `rising_value` it adds two costs that fall as the level rises. One is that of the demand
+        which the level cannot serve at once, less what `rising_value` has counted for a lost unit.
+        The other is that of the backorders, which are at least `_demand_until_arrival` less S⁺.
+        """
         most_fill = self._most_fill_rate(level, self.goal.within)
         if most_fill < self.goal.targets.get("fill_rate", 0) - ROUNDING:
             return math.inf
@@ -207,7 +271,10 @@ class GeneralBounds:
         return float(shortage + backorders + self.rising_value(span, level))
 
     def lowest_level(self, cost: float) -> float:
-        """A level below which the backorders alone cost more than `cost`."""
+        """A level below which the backorders alone cost more than `cost`.
+
+        This takes S in place of S⁺, so it holds only if demand is sure to go on.
+        """
         costs = self.goal.costs
         if costs is None or not costs.backorder or math.isinf(cost):
             return -math.inf
@@ -220,7 +287,33 @@ class GeneralBounds:
         return float(periods * self.setting.demand_rate)
 
     def rising_value(self, span: int, level: int) -> float:
-        """A weaker bound than `least_value`, which never falls as s or the span rises."""
+        """A weaker bound than `least_value`, which never falls as s or the span rises.
+
+        Without a cap, the position after a review is at least s + 1. Less what leaves in the
+        meantime, it is the net stock at most L + R periods later. Under a shelf life of ℓ, all of
+        it is sold or thrown away within L + ℓ periods. With n₁ and n₂ those times rounded up,
+
+            on_hand ≥ s + 1 − n₁·(λ + x),    n₂·(λ + x) ≥ s + 1.
+
+        If s ≥ 0, the position would fall to 0 within n₂ periods of an order, so another is placed
+        by then. The second bound therefore also holds with the smallest order in place of s + 1,
+        with or without a cap. A wasted unit was on hand at the end of ℓ − 1 periods, so
+
+            on_hand ≥ (ℓ − 1)·x.
+
+        Each unit of demand is bought, at the unit cost u, or lost, at the shortage cost p with the
+        price in it. Each wasted unit costs v = unit + waste − salvage, and the searches require
+        v ≥ 0. So the cost is at least
+
+            min(u, p)·λ + v·x + h·max(s + 1 − n₁·(λ + x), (ℓ − 1)·x),
+
+        where backorders have u for min(u, p). This is convex in x with one corner, and does not
+        fall beyond that. Its least value is therefore at the corner or at the least x. Stock that
+        keeps has x = 0.
+
+        Where the bound grows without limit, it leaves finitely many policies to try. It does not
+        grow with s under a cap. With a shelf life, it is flat if v and h·(ℓ − 1) are both 0.
+        """
         costs, setting = self.goal.costs, self.setting
         if costs is None:
             return level
@@ -228,7 +321,6 @@ class GeneralBounds:
         rate = setting.demand_rate
         lead_time = max(setting.lead_times)
         life = self.shelf_life
-        # A unit of demand is either bought or lost.
         per_unit = min(costs.unit, costs.shortage) if setting.lost_sales else costs.unit
         bought = per_unit * rate
         position = 0 if self.family.max_order else s + 1  # a cap may keep it below s
@@ -238,19 +330,24 @@ class GeneralBounds:
             return float(bought + costs.holding * max(stock, 0))
 
         def cost(waste: float) -> float:
-            # A wasted unit was also on hand at the end of m − 1 periods.
             on_hand = max(stock - n1 * waste, (life - 1) * waste)
             return float(costs.holding * on_hand + loss_on_a_wasted_unit(costs) * waste)
 
-        # With s ≥ 0, some order is placed within any n₂ periods, and it too must leave by then.
         n2 = self._whole_reviews(lead_time + life, math.ceil)
         leaving = max(position, self.family.smallest_order(span)) if s >= 0 else 0
         least_waste = max(leaving / n2 - rate, 0)
-        # That cost is convex in the waste, and bends where its two bounds on the stock are equal.
+        # The corner is where the two bounds on the stock are equal.
         bend = max(stock / (n1 + life - 1), least_waste)
         return float(bought + min(cost(least_waste), cost(bend)))
 
     def _most_fill_rate(self, level: int, within: int) -> float:
+        """The most that the level can serve with a wait of `within` periods or less.
+
+        For L + R periods from a review, no unit arrives that was not in the position. A wait of up
+        to L shortens that time by as much. With n₀ the time rounded down,
+
+            fill_rate ≤ S⁺ / (n₀·λ).
+        """
         lead_time = min(self.setting.lead_times) - within
         if lead_time < 0:
             return 1.0
@@ -258,5 +355,5 @@ class GeneralBounds:
         return float(min(max(level, 0) / (n0 * self.setting.demand_rate), 1))
 
     def _whole_reviews(self, periods: int, rounded: Callable[[float], int]) -> int:
-        """Over whole review periods the mean demand is μ a period, whatever the season."""
+        """So many periods, rounded to a multiple of R."""
         return rounded(periods / self.setting.review_period) * self.setting.review_period

@@ -252,7 +252,20 @@ _PER_CAPPED_SHORTFALL, _FEW_SHORTFALLS = 10, 10_000
 
 
 class Allowance(Budget):
-    """The budget of a search with backorders, which always has enough to find a fair policy."""
+    """The budget of a search with backorders, which always has enough to find a fair policy.
+
+    A search may always spend a tenth of a second. Where the allowance does not reach:
+
+    - Blocks take over from the algorithm of Zheng and Federgruen, whose work grows with the square
+      of the table.
+    - A search in blocks leaves the longest spans untried, or the blocks with the highest bounds.
+    - A search span by span, as with packs, a cap or demand in multiples, tries ever closer samples.
+      For (s,S) it first tries the span that is best with no pack or cap.
+
+    A search that leaves any policy out is not proven. The allowance does not cover the first two
+    spans, or the evaluation of the policy found. With a mean of 100,000, one evaluation can take
+    about 4 seconds, and about 20 with a cap that binds.
+    """
 
     def __init__(self) -> None:
         super().__init__("max_search_work")

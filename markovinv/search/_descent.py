@@ -321,7 +321,12 @@ def backorder_guess(
 
 
 def check_cap(setting: Setting, family: Family, fill_rate: float) -> None:
-    """With lost sales, refuse a fill rate that needs sales of more than one full order a review."""
+    """With lost sales, refuse a fill rate that needs sales of more than one full order a review.
+
+    All that is sold was ordered. So with a demand of D between reviews,
+
+        fill_rate ≤ cap / E D.
+    """
     cap = family.max_order
     if cap and fill_rate > cap / setting.review_demand.mean * (1 + TIE):
         raise _cap_error(setting, family)
@@ -345,14 +350,30 @@ def _cap_error(setting: Setting, family: Family) -> InputError:
 # --------------------------------------------------------------------------------------------------
 # With lost sales and continuous review: a descent among the policies that have exact answers.
 #
-# Those need unit demand, at a rate λ. Base stock is then Erlang's loss system, with S servers and
-# load a = λ·E L. With its loss probability B(S), and holding, shortage and order costs h, p and K,
+# A policy that orders has an exact answer only with unit demand, at a rate λ. With other demand
+# nothing is proven. Below, L is the lead time and D(L) its demand.
+#
+# Under base stock, the orders under way are the busy servers of Erlang's loss system, with S
+# servers and load a = λ·E L. Let B(S) be its loss probability. The fill rate and the ready rate are
+# both 1 − B(S), each sale places one order, and the stock is S − a·(1 − B(S)). With holding,
+# shortage and order costs h, p and K,
 #
 #     cost = h·(S − a) + K·λ + (h·a + p·λ − K·λ)·B(S).
 #
-# B falls and is convex ("Proof of a convexity property of the Erlang B formula", Bell System
-# Technical Journal, 1972), so the cost is convex or rising, and a descent finds its minimum.
-# docs/bounds.md has the details, and those for (s,Q) with s < Q.
+# B falls with S and is convex ("Proof of a convexity property of the Erlang B formula", Bell System
+# Technical Journal, 1972). If the factor before B is positive, the cost is convex. If it is not,
+# the cost rises with S. Either way, a descent finds the best of the levels that meet the targets.
+# The search claims no proof for base stock with a stock-out cost or a cycle service level.
+#
+# With a pinned lot size Q, a descent is a proof for targets alone. For 0 ≤ s < Q and a fixed L,
+#
+#     fill_rate = ready_rate = Q / (Q + E(D(L) − s)⁺),    cycle_service_level = P(D(L) ≤ s).
+#
+# Both rise with s, and every s below one with an exact answer has an exact answer too. So a level
+# that meets the targets, when the one below does not, is the lowest of all. A cap of 1 turns any
+# span into base stock with n = s + 1 servers, and the same holds, since this falls with n:
+#
+#     share of late orders = a·B(n − 1)·E[1/(n + D(L))].
 
 
 def search_continuous_lost_sales(

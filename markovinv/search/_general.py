@@ -3,8 +3,7 @@
 With a shelf life, more stock can serve less: a larger order expires all at once, and the shelf is
 empty until the next arrives. So for a target alone the levels are tried from the lowest up. With
 costs, a descent finds a good policy, and then every other that `GeneralBounds` leaves is tried.
-Only where service is known to rise with the level is the descent enough. docs/bounds.md derives
-the bounds.
+Only where service is known to rise with the level is the descent enough.
 
 Where the chains are too large to solve, `search_by_estimates` runs the descent on simulations.
 """
@@ -62,8 +61,13 @@ _HIGHEST_GUESSED_TARGET = 0.9999
 def _moves_with_its_level(system: PeriodicReview, family: Family) -> bool:
     """Whether, with backorders and S ≤ 0, raising s and S by 1 raises every position by 1.
 
-    A standard system starts at S. Any other starts at 0, which can decide for good which positions
-    occur, and in which phases the orders fall.
+    If so, a negative level is never better than 0, as `BackorderBounds.lowest_level` shows. A
+    standard system starts at S, but one with a shelf life or phases starts at 0. If demand has
+    gaps, that start can decide for good which positions occur, and in which phases the orders fall.
+    A negative level may then order less often than any other.
+
+    The start is forgotten under base stock, and wherever every phase's demand can be 0 and has no
+    common step.
     """
     return is_standard(system) or family.span == 1 or mixes_all_positions(phase_demands(system))
 
@@ -175,7 +179,15 @@ class GeneralSearch:
         return point.s <= 10 * self._ample + _IDLE_LEVELS
 
     def _is_monotone(self) -> bool:
-        """Whether service is known to rise with the level."""
+        """Whether service is known to rise with the level.
+
+        With backorders and no shelf life, raising s and S together raises every position by as
+        much, provided that the start is forgotten (see `_moves_with_its_level`).
+
+        With lost sales, base stock sells no less at a higher level. The argument in
+        `_lost_sales._is_convex` holds for any path of demand, and so for phases too. An empty start
+        only moves the term S from the limit on sales to the limit on orders.
+        """
         if self._life:
             return False
         if self._setting.lost_sales:
@@ -183,7 +195,11 @@ class GeneralSearch:
         return self._family.span == 1 or mixes_all_positions(self._demands)
 
     def _descent_suffices(self) -> bool:
-        """Whether a local minimum is the best of all: for a target alone, or a convex cost."""
+        """Whether a local minimum is the best of all: for a target alone, or a convex cost.
+
+        With backorders and a pinned span, where every position rises with the level, the holding
+        and backorder costs are convex in the level.
+        """
         costs = self._goal.costs
         if costs is None:
             return True  # `run` descends for a target alone only if service rises with the level
@@ -246,7 +262,7 @@ class GeneralSearch:
 
         The misses of such a target can shrink for ever without reaching 0, so their progress says
         nothing. This stock holds the largest demand of every period in which a unit can be on order
-        or on the shelf, twice over.
+        or on the shelf, twice over. A refusal there rests on the levels tried, and not on a proof.
         """
         if 1 not in self._goal.targets.values():
             return math.inf
@@ -295,7 +311,11 @@ class GeneralSearch:
         return points, is_complete
 
     def _spans_to_try(self) -> tuple[Sequence[int], bool]:
-        """The spans of the grid, and whether a proof can rest on them."""
+        """The spans of the grid, and whether a proof can rest on them.
+
+        It cannot under a cap, where `rising_value` does not rise with s. With a free lot size, it
+        can only if there are both a shelf life and lost sales.
+        """
         descent = self.descent
         spans = descent.spans
         if not self._family.is_open:
@@ -311,7 +331,11 @@ class GeneralSearch:
         return spans[max(here - _NEARBY_SPANS, 0) : here + _NEARBY_SPANS], False
 
     def _lowest_open_level(self, span: int) -> float:
-        """A level below which no policy of this span is better than the best so far."""
+        """A level below which no policy of this span is better than the best so far.
+
+        Where a negative level may be the best, the backorders rule out the low levels if they have
+        a cost and the phases have one long run. Otherwise this is −inf, and nothing is proven.
+        """
         if self._setting.lost_sales:  # a lower level never orders, and level 0 stands for it
             return span
         if not self._has_negative_levels:

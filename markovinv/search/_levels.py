@@ -6,6 +6,19 @@ Net stock j periods after a delivery epoch is the position y less the demand sin
 
 and that demand is independent of y (Zipkin, "Foundations of Inventory Management", 2000). So
 each measure is the mean, over the long-run position, of a table that no policy changes.
+
+Here L is the lead time, R the review period, and D(n) the demand of n periods, with a mean of λ
+for one. The holding, backorder and shortage costs are h, b and p, and m is the mean of D(L + j),
+averaged over j. Each position has its own mean stock, share of demand not served at once, and cost:
+
+    I(y) = E(y − D(L + j))⁺, averaged over j
+    U(y) = (E(D(L + R) − y)⁺ − E(D(L) − y)⁺) / E D(R)
+    G(y) = h·I(y) + b·(I(y) − y + m) + p·λ·U(y)
+
+A policy costs the mean of G, plus its order and stock-out costs, which are never negative.
+
+With continuous review, a review follows each customer. D(R) is then one customer's demand, and
+D(L) stands for D(L + j) in I and m.
 """
 
 import math
@@ -64,7 +77,7 @@ class LevelTable:
 
     @cached_property
     def on_hand(self) -> Array:
-        """E(y − D(L + j))⁺, averaged over j."""
+        """I(y): the mean stock on hand."""
         return self._average(self.setting.closing_demands, "leftover")
 
     @cached_property
@@ -79,7 +92,7 @@ class LevelTable:
 
     @cached_property
     def unserved(self) -> Array:
-        """The share of demand not served at once: (E(D(L + R) − y)⁺ − E(D(L) − y)⁺) / E D(R)."""
+        """U(y): the share of demand not served at once."""
         backorders_at_end = self._average([self.setting.protection_demand], "loss")
         backorders_at_start = self._average([self.setting.lead_demand], "loss")
         shortage = backorders_at_end - backorders_at_start
@@ -139,7 +152,13 @@ class LevelTable:
 
 
 def fill_setting_of(setting: Setting, goal: Goal) -> Setting:
-    """The setting whose fill rate is P(wait ≤ `goal.within`): lead times shorter by so much."""
+    """The setting whose fill rate is P(wait ≤ `goal.within`): lead times shorter by so much.
+
+    The wait may be no longer than the shortest lead time. The distribution of the position does not
+    depend on the lead time, so the target for the fill rate takes U from this setting, while G and
+    the other targets keep L. The bounds need only that U falls as y rises, and is 1 for y ≤ 0. Both
+    still hold.
+    """
     if goal.within:
         assert isinstance(setting, PeriodicSetting)
         return setting.sooner(goal.within)

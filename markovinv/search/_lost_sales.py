@@ -1,14 +1,13 @@
 """With lost sales and periodic review: descend, and then rule out or try every other policy.
 
-Each policy needs a chain of its own. Under base stock, the sales rate σ(S) rises with S and is
-concave. With R = 1, no cap, demand rate λ, and holding and shortage costs h and p,
+Each policy needs a chain of its own. Under base stock the descent alone is often a proof, as
+`_is_convex` shows. In other cases `_lost_bounds` leaves finitely many policies, which are still
+thousands for an item that sells 30 a period. The `Sieve` rules out most of those a line at a time,
+and the rest are evaluated.
 
-    cost = h·(S − (L + 1)·σ(S)) + p·(λ − σ(S))
-
-is therefore convex, and the descent alone is a proof (Janakiraman and Roundy, "Lost-sales problems
-with stochastic lead times: convexity results for base-stock policies"). In other cases
-`_lost_bounds` leaves finitely many policies, the `Sieve` rules out most of those a line at a
-time, and the rest are evaluated. docs/bounds.md derives all this.
+A policy with s < 0 never orders, and loses all demand. The only target that it can meet is a period
+service level, through the periods with no demand. The search evaluates one such policy whenever it
+could qualify.
 """
 
 import heapq
@@ -44,8 +43,9 @@ from markovinv.search._lost_bounds import least_values, longest_span, needed_fil
 # Lines: the policies that a proof has yet to rule out, in sets that one `Relaxation` can cover.
 #
 # In a *line*, s ascends, and at every position each policy orders as the first or the last does.
-# That holds for (s,S) with one S, where the choice is to order or not. It holds for (s,nQ) with one
-# Q if the reorder points are less than Q apart, for then the orders differ by one batch at most.
+# That holds for (s,S) with one S and any pack or cap, where the choice is to order or not. It holds
+# for (s,nQ) with one Q if the reorder points are less than Q apart, for then the orders differ by
+# one batch at most.
 
 
 class Line(NamedTuple):
@@ -119,13 +119,32 @@ class Lines:
 # --------------------------------------------------------------------------------------------------
 # The sieve: rule out a whole line at once, by a `Relaxation`.
 #
+# The relaxation lets each review choose between the line's two orders, knowing the stock and the
+# whole pipeline. That is a Markov decision process, and every policy of the line is one of its
+# rules. Let T be its Bellman operator, and v any values of the states. A policy of the line, with
+# costs g and transitions P, has g + Pv − v ≥ Tv − v in every state. Weigh this by the policy's long
+# run π, from any start. Since πP = π, the values cancel:
+#
+#     cost = πg ≥ min over the states of (Tv − v).
+#
+# Value iteration raises the right side until it clears the cost of the best policy so far. To allow
+# for rounding, it must do so by 1e-9 of that cost, and by 1e-12 of the largest term. A line that is
+# not ruled out is halved, and a single policy that is not ruled out is evaluated. So the iteration
+# only ever discards policies, and every figure reported comes from a policy's own chain.
+#
 # A relaxation bounds a cost, so a target becomes a cost through a Lagrange multiplier μ ≥ 0. A
 # policy that meets the target has an *excess* miss of 0 or less, so
 #
 #     cost ≥ cost + μ·excess,
 #
-# and it is enough to bound the right side. Any μ is sound. The best is the one that makes the least
-# right side largest, and the policies that have been evaluated stand in for all.
+# and it is enough to bound the right side, which is again a mean of charges for each review. For a
+# fill rate, a ready rate or a period service level, the excess is the target less what the policy
+# reaches. For a cycle service level α, with orders counted by the period,
+#
+#     excess = late orders − (1 − α)·orders.
+#
+# Any μ is sound. The best target and μ are those that make the least right side largest, and the
+# policies that have been evaluated stand in for all.
 
 
 _MULTIPLIERS = np.append(0, np.geomspace(1e-2, 1e3, 400))  # in units of a typical cost
@@ -142,7 +161,8 @@ class _Price(NamedTuple):
 class Sieve:
     """Rules out lines of policies with s ≥ 0 and S ≤ `top`, without evaluating them.
 
-    Each relaxation starts from the values of the one before.
+    Since any values are sound, each relaxation starts from those of the one before, and a few steps
+    usually suffice.
     """
 
     def __init__(self, setting: PeriodicSetting, goal: Goal, top: int) -> None:
@@ -251,12 +271,33 @@ def search_lost_sales(
 
 
 def _is_convex(setting: PeriodicSetting, family: Family, goal: Goal) -> bool:
-    """Whether a level that neither neighbour improves on is the best of all."""
+    """Whether a level that neither neighbour improves on is the best of all.
+
+    Under base stock, sales are concave in S. Fix the demands d(t), and start with S on hand. Let
+    C(t) be the sales up to and including period t, and O(t) the units ordered up to and including
+    it. With lead time L and review period R,
+
+        C(t) = min(C(t − 1) + d(t), S + O(t − L))
+        O(t) = min(C(t − 1), O(t − R) + cap)    at a review, and O(t − 1) between reviews.
+
+    Sums and minima of rising concave functions are rising and concave. By induction, C(t) is such a
+    function of S, and so is the long-run sales rate σ(S). With demand rate λ, the fill rate σ(S)/λ
+    therefore rises with S, and the levels that meet a target for it are all those from some level
+    on.
+
+    With R = 1 and no cap, the stock at the end of a period is S less the sales of L + 1 periods.
+    With holding and shortage costs h and p,
+
+        cost = h·(S − (L + 1)·σ(S)) + p·(λ − σ(S)),
+
+    which is convex. Janakiraman and Roundy prove convexity for discounted costs and random lead
+    times in "Lost-sales problems with stochastic lead times: convexity results for base-stock
+    policies". Order and stock-out costs are not linear in σ, so with them the search needs bounds.
+    """
     if family.span != 1 or set(goal.targets) - {"fill_rate"}:
         return False
     if goal.costs is None:
         return True
-    # Only then is the stock on hand S less the sales of L + 1 periods.
     is_linear = setting.review_period == 1 and family.max_order is None
     return is_linear and not (goal.costs.order or goal.costs.stockout)
 
@@ -347,7 +388,16 @@ class _Proof:
         return spans.ravel().astype(int), reorder_points.ravel().astype(int), is_complete
 
     def _highest_reorder_point(self) -> float:
-        """A reorder point above which no policy is better than the best so far."""
+        """A reorder point above which no policy is better than the best so far.
+
+        Let m be the `mean_closing_demand`. Without a cap, lost sales leave at least the stock that
+        backorders do from the position s + 1 (`_lost_bounds`), so
+
+            on_hand ≥ s + 1 − m.
+
+        With holding cost h and a best cost of c, that rules out every s above m + c/h. With a cap
+        no s is ruled out, and so a search with costs is never proven.
+        """
         costs = self.goal.costs
         if costs is None:
             return self.descent.best.s

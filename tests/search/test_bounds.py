@@ -1,4 +1,4 @@
-"""Each bound of docs/bounds.md against evaluated policies."""
+"""The bounds and theorems behind `Optimum.proven`, against evaluated policies."""
 
 import numpy as np
 import pytest
