@@ -41,7 +41,7 @@ def test_a_lesson(lesson):
 
 
 def test_the_course_is_whole():
-    assert [lesson.stem[0] for lesson in LESSONS] == list("1234567")
+    assert [lesson.stem[0] for lesson in LESSONS] == list("123456789")
 
 
 def test_the_game_store():
