@@ -8,6 +8,14 @@ import markovinv as mi
 
 MEANS = [0.2, 1, 5, 25, 125]
 VARIANCE_TO_MEAN = [1, 2, 4, 8, 16]
+CASES = {
+    "Base stock: normal_review": ("normal_review", mi.BaseStock),
+    "Base stock: gamma": ("gamma", mi.BaseStock),
+    "Batches: normal_review": ("normal_review", mi.FixedQuantity),
+    "Batches: normal": ("normal", mi.FixedQuantity),
+    "Batches: normal_corrected": ("normal_corrected", mi.FixedQuantity),
+    "Batches: gamma": ("gamma", mi.FixedQuantity),
+}
 
 
 def error(method, family, mean, ratio):
@@ -17,16 +25,13 @@ def error(method, family, mean, ratio):
     return 100 * (choice.promised.fill_rate - choice.performance.fill_rate)
 
 
-def table(method, family):
-    head = "| mean | " + " | ".join(f"variance × {ratio}" for ratio in VARIANCE_TO_MEAN) + " |"
-    lines = [head, "|---" * (len(VARIANCE_TO_MEAN) + 1) + "|"]
-    for mean in MEANS:
-        errors = (f"{error(method, family, mean, ratio):+.1f}" for ratio in VARIANCE_TO_MEAN)
-        lines.append(f"| {mean} | " + " | ".join(errors) + " |")
-    return "\n".join(lines)
+def errors(method, family):
+    """A row for each mean, and a column for each ratio of the variance to it."""
+    return [[error(method, family, mean, ratio) for ratio in VARIANCE_TO_MEAN] for mean in MEANS]
 
 
 if __name__ == "__main__":
-    for family, name in [(mi.BaseStock, "Base stock"), (mi.FixedQuantity, "Batches of 4 periods")]:
-        for method in ["normal", "normal_corrected", "gamma"]:
-            print(f"### {name}: `{method}`\n\n{table(method, family)}\n")
+    for title, case in CASES.items():
+        print(f"\n{title}\n mean", *(f"{ratio:5}×" for ratio in VARIANCE_TO_MEAN))
+        for mean, row in zip(MEANS, errors(*case), strict=True):
+            print(f"{mean:5}", *(f"{value:+6.1f}" for value in row))

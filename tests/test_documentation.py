@@ -69,11 +69,15 @@ def test_example_script(script, capsys):
     assert re.search(r"\d", capsys.readouterr().out)
 
 
-def test_the_error_map_in_the_manual_is_the_examples(capsys):
-    runpy.run_path("examples/normal_error.py", run_name="__main__")
-    assert capsys.readouterr().out.strip() in (ROOT / "docs/formulas.md").read_text(
-        encoding="utf-8"
-    )
+@pytest.mark.slow
+def test_every_picture_is_drawn_by_code_and_shown():
+    plots = runpy.run_path(str(ROOT / "docs" / "draw.py"))["PLOTS"]
+    for draw in plots:
+        assert draw().figure.axes
+    names = {"report", *(draw.__name__ for draw in plots)}
+    manual = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+    assert set(re.findall(r"pictures/(\w+)\.png", manual)) == names
+    assert {path.stem for path in (ROOT / "docs" / "pictures").iterdir()} == names
 
 
 def test_the_notebook():

@@ -171,7 +171,7 @@ class TableChain:
 # (Odoni, "On finding the maximal gain for Markov decision processes", 1969). Among those rules are
 # all the policies of the line. Value iteration, v ← Tv, raises the bound, and stops as soon as
 # that is above the cost to beat. The bound is sound for any v, so all that speeds up the iteration
-# may be guesswork. docs/bounds.md has the derivation.
+# may be guesswork.
 
 
 _ROUNDING = 1e-12  # of Tv − v, as a share of its largest term
