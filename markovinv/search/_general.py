@@ -326,7 +326,9 @@ class GeneralSearch:
                 return descent.is_allowed(Point(span, span))
 
             allowed = list(takewhile(is_allowed, spans[:_MOST_SPANS]))
-            return allowed, len(allowed) < _MOST_SPANS
+            # A chain that is too large also ends that list, and rules nothing out.
+            next_span = spans[len(allowed)]
+            return allowed, self._bounds.rising_value(next_span, next_span) > descent.to_beat
         here = bisect_left(spans, descent.best.span)
         return spans[max(here - _NEARBY_SPANS, 0) : here + _NEARBY_SPANS], False
 

@@ -174,3 +174,18 @@ MILK = mi.PeriodicReview(mi.poisson(2), lead_time=1, lost_sales=True, shelf_life
 def test_questions_with_no_answer(system, goal, message):
     with pytest.raises(mi.InputError, match=message):
         mi.optimize(system, mi.BaseStock, **goal)
+
+
+def test_a_lot_size_that_is_too_large_to_solve_is_not_ruled_out(monkeypatch):
+    item = mi.PeriodicReview([0.3, 0.4, 0.3], lost_sales=True, shelf_life=3)
+    costs = mi.Costs(holding=0.5, shortage=5, order=6, waste=1)
+    best = mi.optimize(item, mi.FixedQuantity, costs=costs)
+    assert (best.policy.span, best.proven) == (3, True)
+
+    def only_small_lots(system, policy):
+        if policy.span >= 3:
+            raise mi.TooLargeError("too large")
+        return system.evaluate(policy)
+
+    monkeypatch.setattr("markovinv.search._optimize.evaluate_in_floats", only_small_lots)
+    assert not mi.optimize(item, mi.FixedQuantity, costs=costs).proven
