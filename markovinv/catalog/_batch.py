@@ -86,10 +86,14 @@ def batch(
         The items' demand: a path, a pandas frame, a list of dicts, or a dict from names to
         histories.
     family
-        The class `MinMax`, `FixedQuantity` or `BaseStock` to search. By default it is that of
-        the item's current policy, or else follows from the lot size and the costs.
+        The class `MinMax`, `FixedQuantity` or `BaseStock` to search. By default it is that of the
+        item's current policy, or else follows from the lot size and the costs. The search keeps the
+        current lot size, unless there is an order cost. An item with a policy and costs, but no
+        target, is searched only if `family` is given.
     costs
-        The `Costs`, whose holding and backorder rates are per unit and period.
+        The `Costs`, whose holding and backorder rates are per unit and period. Their `unit` cost
+        and `price` count in the cost and the profit. Columns with those names do not, since they
+        only value the stock in `plan`.
     lead_time
         The periods from an order to its delivery, as the system takes them: a number, a dict or
         a distribution. Periodic review needs whole periods.
@@ -104,7 +108,9 @@ def batch(
     tolerance
         As for `optimize`. Rows that are estimates say so, and have intervals.
     fit
-        How a history becomes a distribution: "moments", "empirical", "poisson" or "forecast".
+        How a history becomes a distribution: "moments", "empirical", "poisson" or "forecast". The
+        last is the forecast of `plan`, but it is for the next order only, and the target is not
+        corrected by past plans.
     parameters, parameters_sheet
         A second table, with columns for each item, and its sheet. A sheet alone is one of the
         workbook `source`.
@@ -120,12 +126,18 @@ def batch(
         The sheet of a workbook, and the line that names the columns: from 1, or 0 if none does.
     columns, ignore
         A dict from roles to headers, such as `{"item": "SKU"}`, and the headers to leave out. A
-        role of stock may have a list of headers, whose columns are summed.
+        role of stock may have a list of headers, whose columns are summed. The roles "year",
+        "quarter", "month", "week" and "day" name the parts of a date, and "demand" names a column
+        that is one item. The role "periods" takes "FIRST..LAST", where FIRST is the oldest, or a
+        pattern such as "Usage*". Only a pattern takes in the periods that a later export adds.
     decimal, date_order, encoding
         The decimal sign, "point" or "comma"; the order "dmy", "mdy" or "ymd"; and a code page.
     where
         The rows to keep: a text such as "Status=Shipped,Paid", "Status!=Void" or "Qty<500", a
-        list of such texts, or a dict from headers to the values wanted.
+        list of such texts, or a dict from headers to the values wanted. A row must meet all the
+        conditions, and the case of letters does not matter. A blank fails a comparison such as `<`,
+        except among open orders. A condition on a column that only `parameters` has chooses the
+        items.
     by
         The headers of columns, such as a site, by which each item is split.
     count_lines
@@ -144,12 +156,16 @@ def batch(
     hidden_rows
         Whether to "read" or to "skip" the rows that a workbook hides.
     accept
-        The subjects of the doubts that you have looked into, and found to be no fault.
+        The subjects of the doubts that you have looked into, and found to be no fault. This hides
+        every doubt on those subjects, including new ones in a later export.
     workers
         The number of local processes. With more than one, a script must guard its start with
         `if __name__ == "__main__":`.
     executor
-        A `concurrent.futures.Executor` to use in place of local processes.
+        A `concurrent.futures.Executor` to use in place of local processes, such as a Dask client's
+        `get_executor()`. Its workers need markovinv. If a worker dies, its items are handed out
+        again. If the executor itself fails, the finished rows are kept and the others get an
+        `error`.
     progress
         A function that is told the items done, and their total.
     **defaults
@@ -159,6 +175,16 @@ def batch(
     Returns
     -------
     A `Plan` with a row for each item. An item that fails has an `error`, and the others go on.
+
+    Notes
+    -----
+    A minimum order keeps S − s at least that large, in whole packs or batches. Base stock then
+    becomes min-max, since it would otherwise order single units.
+
+    A long shelf life makes a very large chain, but little of such stock can expire. So under FIFO,
+    if the chain has over 50,000 states and at most 1% of the units bought can expire, the item is
+    solved as if it kept. Its `waste` is then None, and its note gives the bound. If more can expire
+    and the chain is too large to solve, the item needs a `tolerance`, or else gets an `error`.
 
     Examples
     --------

@@ -63,6 +63,7 @@ def plan(
         items were in stock, as for `batch`.
     open_orders
         A table with the `item`, the `quantity` and the `due` date of each order that is under way.
+        Cancelled orders do not count. An overdue order counts, and raises a doubt.
     family
         The class of the policies, as for `batch`.
     fill_rate
@@ -75,17 +76,21 @@ def plan(
     weight
         Whether the fill rate counts demand in "units" or by its "value" in money.
     floor
-        The least fill rate of any one item.
+        The least fill rate of any one item, by its forecast. An item that never sold has no floor.
     horizon
         The whole periods until the next plan: by default 28 days, 4 weeks, or else 1 period.
     dynamic
-        Whether the levels follow the forecast period by period, as `plan.schedule` lists them. With
-        lost sales, today's order then goes by the stock that will be left when it arrives.
+        Whether the levels follow the forecast period by period, as `plan.schedule` lists them. All
+        periods share the one target or budget. An item with a cap on its orders keeps one level.
+        With lost sales, today's order goes by the stock that will be left when it arrives, unless
+        the item has a shelf life. The rows' figures are still those of ordering by the levels.
     costs
         The `Costs`, as for `batch`. With them, it is the cost that is least.
     lead_time, lead_time_sd, review_period
-        The lead time, its standard deviation, and the time between reviews. They are in periods
-        of the history, and need not be whole.
+        The lead time, its standard deviation, and the time between reviews. They are in periods of
+        the history, and need not be whole. If they are not, or if a shelf life is under three
+        periods and not whole, the plan counts in a finer unit such as days. The stock is then a
+        mean over those days, which is more than the stock at the end of a period.
     lost_sales, continuous
         Whether demand that finds no stock is lost, and whether review is continuous.
     issue
@@ -107,6 +112,26 @@ def plan(
     Returns
     -------
     A `Plan` with a row for each item, and with a `summary`, a `curve` and a `backtest`.
+
+    Notes
+    -----
+    The levels in a row are chosen for the corrected aim, but the row's measures are those of the
+    plain forecast. So the rows add up to `summary["forecast_fill_rate"]`, and not to the target.
+    Only `fill_rate` is corrected. A budget, the floors and the other service levels are not. The
+    aim is never lowered with `each`, or where the plan counts in a finer unit than the history.
+
+    A row's `on_hand` is a long-run mean, and not today's stock. Its `stockout_risk` assumes that
+    the orders under way arrive in time, so the true risk may be higher. With `dynamic`, the row is
+    for today's order, and its `mean` is the demand a period over the coming lead time and review
+    period.
+
+    With lost sales or a shelf life, the periods of a forecast are taken as independent. Where an
+    item sold out, its lost demand is an estimate, which errs on the high side for very regular
+    demand. If Poisson demand sells out half of the time, the forecast's mean is typically a tenth
+    too high, and the plan may serve two percentage points more than its target.
+
+    A doubt names each order of ten units or more that is over twice what the item ever used, or
+    that would last for over three years.
 
     Examples
     --------
@@ -141,6 +166,16 @@ def backtest(
     Returns
     -------
     A `Backtest` with a row for each method.
+
+    Notes
+    -----
+    With a `fill_rate`, `batch` and the normal formula aim at it for each item by itself. They take
+    no account of the `floor`.
+
+    An item starts with S on hand, and its first lead time does not count. A period that was not
+    observed has no demand, and does not count either. Exceptional orders do count, although no plan
+    expected them. Where the plan counts in a finer unit than the history, each period's demand is
+    spread evenly, which flatters a short lead time.
 
     Examples
     --------

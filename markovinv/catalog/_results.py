@@ -104,7 +104,14 @@ class Plan(_Rows):
     """The result of `batch` or `plan`: a dict for each item, in the order of the input.
 
     All rows have the same keys. From `batch`, the `summary`, `curve` and `backtest` are None. A
-    workbook from `plan` also has the sheets "Orders", "Check" and "Summary".
+    workbook from `plan` also has the sheets "Orders", "Check" and "Summary", and with
+    `dynamic=True` the sheet "Schedule".
+
+    The rows of `batch` have the normal formula's choice in `normal_s`, `normal_S` and `normal_Q`.
+    Columns such as `normal_fill_rate` say what that choice really gives.
+    `normal_promised_fill_rate` is what the formula claims for its choice, or for the current policy
+    if there was no search. Where a lead time is random, `lead_time` is its mean. With a shelf life,
+    `waste` is in units a period.
 
     Attributes
     ----------
@@ -114,14 +121,44 @@ class Plan(_Rows):
         The notes on what may have been misread, with the largest first. Each says what it could
         change, and which option settles it. Clean files have none.
     summary
-        A dict of figures for the whole catalogue, such as its `fill_rate` and `stock_value`.
+        A dict of figures for the whole catalogue. The notes below list its keys.
     curve
         A list of dicts, each with a `fill_rate` and the `stock_value` that it takes.
     backtest
         The `Backtest` of the last few plans, or None if there is no history to test them on.
     schedule
         With `dynamic=True`, a dict for each item and period of the horizon. It has the `item`, the
-        periods `ahead` from 0, and the levels `s` and `S` of a review in that period.
+        periods `ahead` from 0, and the levels `s` and `S` of a review in that period. `ahead`
+        counts periods of the history, and the item's packs or batches still hold.
+
+    Notes
+    -----
+    The `summary` has these keys. A figure that does not apply is None.
+
+    - `fill_rate` is what the plan is expected to deliver, with an interval from `fill_rate_low` to
+      `fill_rate_high`. If `is_forecast` is true, that is a 95% interval for a run of such plans,
+      and not for this one alone. With known demand there is an interval, at 99.9%, only if some
+      item was simulated. `is_estimate` is true in both cases.
+    - `target` is the fill rate that was asked for, and `aim` is that target after the correction.
+      `forecast_fill_rate` is the fill rate of all the rows together.
+    - `items` counts the items that have a plan, and `stock_value`, `on_hand` and `cost` are their
+      totals. With `dynamic=True`, the two totals of stock are means over the horizon.
+    - `least` names what the plan makes least, such as "stock value". `gap` is the share by which
+      another choice among the policies tried could beat this one. It is not known for lost sales
+      with a forecast.
+    - `proven` says that no plan with these lot sizes is better for this forecast. That needs every
+      policy to have been tried. A free lot size is sought only near the economic order quantity,
+      and an item with tens of thousands of levels skips some, so such plans are not proven.
+      `has_lots` says whether any item has S − s above 1.
+    - `no_stock` counts the items that get no stock, apart from discontinued ones. `little_stock`
+      counts the others whose fill rate is below 50%. `each_stock_value` is the value of the stock
+      that would give every item the same service.
+    - `current_fill_rate` and `current_stock_value` are those of the current policies, on the same
+      forecast.
+    - `orders` counts the items to order today, and `order_value` is the value of those orders.
+    - `dynamic_saving` is about the share of the stock's value that `dynamic=True` would save.
+    - `seasons` lists the cycles that the forecast follows.
+    - `budget`, `each`, `weight`, `horizon`, `dynamic` and `lost_sales` repeat the question.
 
     Examples
     --------
@@ -145,6 +182,7 @@ class Plan(_Rows):
         """What to order today, by supplier. It is None where the stock is not known.
 
         Each has the `supplier`, `item`, `description`, `quantity`, `unit_cost` and `value`.
+        Where `by` splits the items, each also has its `code` and its `site`.
         """
         if self._order_list is None or not self._order_list.knows_stock:
             return None

@@ -1,6 +1,9 @@
 """`markovinv batch`, and what it shares with `plan` and `backtest`.
 
 They share the options for the file and the workers, and the handling of Ctrl-C and SIGTERM.
+
+Only `batch` has finished rows to keep when it is interrupted, since a plan chooses the levels of
+all items together. The exit status is 130 after Ctrl-C, and 143 after SIGTERM.
 """
 
 import itertools

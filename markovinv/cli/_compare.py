@@ -1,4 +1,9 @@
-"""`markovinv compare`: the textbook formulas beside the exact figures."""
+"""`markovinv compare`: the textbook formulas beside the exact figures.
+
+In JSON, `exact` and each method have a key of their own. For a given policy, each holds the
+measures. For a choice, each holds `s`, `S`, `Q`, every target as promised (`promised_fill_rate`)
+and as delivered, `on_hand`, `extra_stock`, `cost`, `extra_cost` and `meets_targets`.
+"""
 
 from markovinv._errors import InputError
 from markovinv.approx import METHODS, Choices, Comparison, compare_choices

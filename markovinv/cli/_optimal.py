@@ -2,6 +2,10 @@
 
 The rule is shown by its levels if it has the form (s, S). Otherwise it is a grid if two parts of
 the state vary, or else a list of states.
+
+In JSON, `levels` is null where the rule does not have that form, and `rule` then lists the states.
+The measures are there only without a horizon, and `simple_policies` only with neither a horizon nor
+a discount.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""`markovinv plan` and `markovinv backtest`: a whole catalogue, from a forecast."""
+"""`markovinv plan` and `markovinv backtest`: a whole catalogue, from a forecast.
+
+With --report, `plan` replays the rival methods too, and so takes longer.
+"""
 
 import shutil
 import sys

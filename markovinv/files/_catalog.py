@@ -1,4 +1,8 @@
-"""The one reader of demand. It runs the three steps on each file, and joins the files."""
+"""The one reader of demand. It runs the three steps on each file, and joins the files.
+
+To find what a doubt could change, the files are read again under its other answers. That work is
+bounded, so for a file of millions of lines only the first few answers are tried.
+"""
 
 import difflib
 import re

@@ -196,7 +196,11 @@ class Table:
         raise unsettled("dates", fact, *possible, samples=unclear[:5])
 
     def keep_where(self, column: int, condition: Condition, always: set[str]) -> None:
-        """Leave out the rows that fail the condition, but for the values that are `always` kept."""
+        """Leave out the rows that fail the condition, but for the values that are `always` kept.
+
+        A condition on the history's own column is skipped in a second file that has none of its
+        values.
+        """
         header, cells = self.names[column], self.column(column, self.all_rows)
         if condition.operator in _COMPARISONS:
             passing = self._within_bound(column, cells.values, condition)

@@ -15,6 +15,17 @@ from markovinv.forecast._signals import ratio
 #
 # A period is judged against the item's next largest, so a lump that has come before is never
 # exceptional. The fence is near for an item that sells regularly, and far for a lumpy spare part.
+#
+# An item is regular if it has sold in six periods and in half of those since its first sale, or if
+# it has sold in 20. Its largest period must then pass two bounds by more than 5 units. One is 3
+# times the next largest. The other is the next largest plus 5 times its distance from the median
+# sale.
+#
+# A lumpy item's largest period must be above 20 times the next largest, above 10 times the largest
+# period of a typical item, and above 50 units. If the item has sold three times or more, the period
+# must also stand above the tenth largest lump of the catalogue.
+#
+# A long history may have up to three exceptional periods.
 
 
 _FEWEST_SALES, _MANY_SALES = 6, 20  # periods with a sale
@@ -72,7 +83,7 @@ def _may_be_a_pattern(places: Array, year: int | None) -> Array:
 #
 # The demand D of such a period is drawn from its forecast, given that D is at least the sales. The
 # mean of that would not do, as it would understate the variance. This is stochastic imputation,
-# with evenly spread numbers in place of random ones.
+# with evenly spread numbers in place of random ones, so a plan is the same on every run.
 #
 # The forecast here is a simple one, which is updated period by period: a smoothed level, times the
 # seasonal index, times how busy the other items were in that period. It never looks ahead, so a

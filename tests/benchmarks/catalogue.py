@@ -2,6 +2,9 @@
 
 Base stock for a 95% fill rate, from file to file, on arrays of items and one by one. Without a
 FILE, the items are made up.
+
+"One by one" gives every item to the general solvers, as `batch` does for other questions. The peak
+memory covers both ways.
 """
 
 import resource

@@ -1,4 +1,9 @@
-"""python -m tests.benchmarks.chains"""
+"""python -m tests.benchmarks.chains
+
+A dense steady state is set beside QuantEcon's `gth_solve` and NumPy's `solve`, and a matrix of mean
+first-passage times beside one matrix inversion. A chain of 7 states is solved in symbols. Two
+chains of a million states, a band and one that mixes fast, are checked against their known answers.
+"""
 
 import numpy as np
 import sympy

@@ -1,4 +1,10 @@
-"""python -m tests.benchmarks.decisions"""
+"""python -m tests.benchmarks.decisions
+
+Three decision processes beside QuantEcon's `DiscreteDP`, at a discount of 0.95. The dense one has
+1,000 states and 10 actions. The queue and the one with random links have 100,000 states and 3
+actions. QuantEcon is asked for an error of 1e-9, and has no long-run average to compare with. The
+manual's figures are for one BLAS thread, which `OPENBLAS_NUM_THREADS=1` sets.
+"""
 
 import numpy as np
 from quantecon.markov import DiscreteDP, backward_induction

@@ -1,4 +1,9 @@
-"""python -m tests.benchmarks.dual_sourcing [far]"""
+"""python -m tests.benchmarks.dual_sourcing [far]
+
+The best rule for two suppliers, with a demand that is uniform on 0 to 8. A regular lead time of 4
+is set beside a sparse process in QuantEcon. With `far`, longer lead times follow until one is
+refused.
+"""
 
 import resource
 import sys

@@ -1,4 +1,9 @@
-"""python -m tests.benchmarks.evaluate"""
+"""python -m tests.benchmarks.evaluate
+
+The long run of one (s,S) policy. The small items have Poisson(3) demand, with backorders and L = 2,
+or with lost sales and L = 0. The large ones have a mean of 10,000, L = 4 and S − s = 50,000. Each
+time includes making the distribution and the system.
+"""
 
 import tracemalloc
 

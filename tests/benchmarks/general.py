@@ -1,4 +1,10 @@
-"""python -m tests.benchmarks.general"""
+"""python -m tests.benchmarks.general
+
+Shelf lives and phases. The perishables have Poisson demand, lost sales, L = 2 and base stock. Their
+times are also divided by that of a lost-sales chain of about the same size, measured in the same
+run. The seasonal items have a weekly cycle, negative binomial demand, backorders and L = 4. The
+small cases are those of tests/reference/general.json.
+"""
 
 import resource
 import statistics

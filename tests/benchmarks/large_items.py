@@ -1,4 +1,10 @@
-"""python -m tests.benchmarks.large_items"""
+"""python -m tests.benchmarks.large_items
+
+Searches and run-out questions for items that sell 10,000 a day or more. Each time is the CPU time
+of one run. The searches have backorders, L = 7, a standard deviation of a tenth of the mean, a
+holding cost of 0.01 and an order cost of 500. Their times include evaluating the policy that was
+found. The run-out questions ask for the adequate stock at a risk of 0.01%, by both criteria.
+"""
 
 import math
 import resource

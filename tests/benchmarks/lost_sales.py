@@ -1,4 +1,10 @@
-"""python -m tests.benchmarks.lost_sales"""
+"""python -m tests.benchmarks.lost_sales
+
+All the measures of a policy with lost sales, on chains of 495 to 15.9 million states. Demand is
+Poisson(5) unless a case gives another mean, and R = 1. Large chains use every core, so one case is
+timed on one core too. That case is base stock 38 with L = 5, and Storm solves it as well. Storm's
+time is for building the chain and finding one mean.
+"""
 
 import resource
 import tempfile

@@ -1,6 +1,9 @@
 """python -m tests.benchmarks.lost_search [FILE]
 
 The best (s,S) with lost sales for seven ingredients of a made-up kitchen, or for the items of FILE.
+
+The made-up items sell 4 to 32 a day. The holding cost is 1 and the order cost is 50. L is 1 or 2,
+and the goal is a 95% fill rate or a shortage cost of 10.
 """
 
 import sys

@@ -1,6 +1,9 @@
 """python -m tests.benchmarks.networks [PYTHON]
 
 stockpyl's serial optimizer needs NumPy 1, so it runs in another environment, whose PYTHON is given.
+
+Both sides find the best levels of a line of four stages. The other case is a warehouse with 200
+different retailers, which is solved for costs and for a fill rate of 95%.
 """
 
 import json

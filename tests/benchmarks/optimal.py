@@ -2,6 +2,11 @@
 
 The best of all rules, beside QuantEcon's `DiscreteDP`. That has no long-run average, so it gets a
 discount of 0.99999. Its time includes building its sparse matrix, on whole arrays.
+
+All cases have lost sales. QuantEcon runs modified policy iteration on the same states as ours, for
+a perishable and for Zipkin's largest case. That case has geometric demand with mean 5, a shortage
+cost of 39 and L = 4. The cases with no peer have Poisson(5) demand, a shortage cost of 4, and L
+from 6 on. The memory is that of the whole process.
 """
 
 import resource

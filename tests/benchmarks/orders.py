@@ -3,6 +3,15 @@
 `plan` on real demand. It is called at each past date, as a user would have called it, and its
 levels or orders are played here, with no code of the package. FOLDER has the files of
 `real_demand.py`.
+
+- `service` plans base stock for a fill rate of 95%, and plays the levels with backorders. Its ratio
+  is a method's mean value of stock, over what the smoothers of `real_demand.py` need to deliver the
+  same fill rate.
+- `own-sales` has the same target, but the shop loses what it cannot serve. A period counts as sold
+  out if it ends with no stock. The shop plans once with those flags, and once without them.
+- `contest` plays the last 48 weeks of the shops by the rules of VN2. The lead time is 2, a unit
+  that is left at the end of a week costs 0.2, and a lost sale costs 1. Each round starts from the
+  stock that the organiser's rule left.
 """
 
 import sys

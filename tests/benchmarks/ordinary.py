@@ -1,6 +1,10 @@
 """python -m tests.benchmarks.ordinary
 
 The least stock for a 95% fill rate with lost sales, to 0.001, for 40 items such as a shop has.
+
+Each pair of a mean and a lead time gives two items: one with base stock, and one with batches of
+two days' demand. The variance is 2·mean + 0.05·mean². The smaller chains are solved exactly, so
+only some of the answers are estimates.
 """
 
 import itertools

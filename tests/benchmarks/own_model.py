@@ -1,4 +1,9 @@
-"""python -m tests.benchmarks.own_model"""
+"""python -m tests.benchmarks.own_model
+
+The system of `lost_sales.py`, written as a user's model, which gets none of the special solvers.
+Each time includes listing the states. A small case sets the vectorized model beside the same model
+in plain Python, and a large one sets it beside Storm.
+"""
 
 import resource
 

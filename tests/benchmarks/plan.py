@@ -1,6 +1,9 @@
 """python -m tests.benchmarks.plan [FILE]
 
 `plan` beside `batch`, for a 95% fill rate. Without a FILE, the items are made up.
+
+The items are those of `catalogue.py`. The plan has a horizon of 6 periods, and its time includes
+its own backtest.
 """
 
 import resource

@@ -3,6 +3,9 @@
 How far the order of `plan(dynamic=True)` is from the best of all rules, on the lost-sales cases of
 Zipkin, "Old and new methods for lost-sales inventory systems", 2008. All costs are exact.
 tests/catalog/test_orders.py holds the plan's orders to the rule that is evaluated here.
+
+Demand is Poisson or geometric with mean 5, and L is 1, 2 or 3. Holding costs 1, and a lost sale
+costs 4, 9, 19 or 39.
 """
 
 import itertools

@@ -3,6 +3,10 @@
 Each side runs in a process of its own, so that its peak memory can be measured.
 
 python -m tests.benchmarks.reading
+
+The log has 2,000 items, and both sides sum it into weeks. Our side is `batch`, which also accounts
+for the file and solves the items. The lines have no time of day. A log whose lines each have their
+own time takes several times as long.
 """
 
 import json

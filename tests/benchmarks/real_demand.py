@@ -1,6 +1,10 @@
 """Six public sets of real demand, and a planner's spreadsheet to set `plan` beside.
 
 docs/benchmarks.md says where the files come from.
+
+`load` names each file, and gives the periods before the first plan, the periods between plans and
+the lead time. The car parts are the complete series only, and the online retail items are those
+that had sold by the first plan. Only the spare parts have their own lead times and prices.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,10 @@
-"""python -m tests.benchmarks.search"""
+"""python -m tests.benchmarks.search
+
+Searches by `optimize`. It needs `pip install --no-deps stockpyl`, which the `bench` extra leaves
+out. stockpyl solves the 12 (s,S) cases of Zheng and Federgruen too, and a continuous (s,Q) case at
+rate 50 with L = 2. The cases with no peer are an item with a mean of 1,000, the 16 lost-sales base
+stocks of Zipkin (2008), and one lost-sales (s,S) policy.
+"""
 
 from stockpyl.rq import r_q_poisson_exact
 from stockpyl.ss import s_s_discrete_exact

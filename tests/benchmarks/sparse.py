@@ -1,6 +1,12 @@
 """python -m tests.benchmarks.sparse [growth]
 
 Each side of each problem runs in a process of its own, so that its peak memory can be measured.
+
+The chains are three queues in a ring and two queues in series, beside SciPy's `splu`. Their states
+are shuffled, and their error is the largest relative one in any entry. A server that chooses
+between two queues is set beside policy iteration with `splu`. A random process with 4 actions, at a
+discount of 0.99, is set beside QuantEcon's modified policy iteration. With `growth`, the queues in
+series are timed at three sizes instead.
 """
 
 import multiprocessing

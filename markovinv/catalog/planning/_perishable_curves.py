@@ -2,6 +2,9 @@
 
 Levels at which next to nothing expires stay as they are. Higher ones are evaluated with their
 waste. Without a tolerance, those whose chains are too large are not offered.
+
+The curve ends where one more sale would waste a hundred units, unless a target needs more stock. If
+a chain that is too large ends the curve below a fill rate of 90%, the item gets an error.
 """
 
 import itertools

@@ -1,4 +1,8 @@
-"""The plan at any date: forecast, draw the curves, correct the aim by the past, and allocate."""
+"""The plan at any date: forecast, draw the curves, correct the aim by the past, and allocate.
+
+The correction rests on the last 4 to 24 plans, or on fewer if the history is short. A large
+catalogue gets the fewest, which bounds the work.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

@@ -148,7 +148,16 @@ def _fail_unreadable(table: Table, items: list[Item], lines: DemandLines) -> Non
 def _undo_reversed(
     table: Table, items: list[Item], lines: DemandLines, kinds: Array, is_receipt: Array, month: int
 ) -> None:
-    """Take each reversal from the sale that it undoes. The other negative lines are left out."""
+    """Take each reversal from the sale that it undoes. The other negative lines are left out.
+
+    A negative line may undo a sale, in one of three ways.
+
+    - It cancels a recent sale of the same size, as `reversed_in_full` describes.
+    - It is taken from a sale of the last three months that is at least as large, if its type is a
+      reversal or if it is over five times the item's usual line.
+    - In a ledger whose receipts have this sign too, only such an exceptional line counts as a
+      reversal, and only within 3 days of the sale.
+    """
     quantities = lines.quantities
     if not (quantities < 0).any():
         return
@@ -293,8 +302,9 @@ def _keep_new_items(
 ) -> None:
     """An incomplete last period is kept where it is most of what is known of an item.
 
-    `counts` has each item's lines in it. With enough of them, its sales are a rate, and are scaled
-    up to a whole period. If they are its first, the item was not on sale before.
+    That means over two thirds of the item's sales. `counts` has each item's lines in that period.
+    With enough of them, its sales are a rate, and are scaled up to a whole period. If they are its
+    first, the item was not on sale before.
     """
     period, earlier = table.recipe.period, totals[:, :-1].sum(axis=1)
     is_covered[:, -1] = totals[:, -1] > 2 * earlier

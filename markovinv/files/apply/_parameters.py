@@ -3,6 +3,9 @@
 An item may have many rows, as in a log or a list of bins. Its stock is then their sum, and its
 price their median. Its description and supplier are the commonest. On everything else its
 rows must agree.
+
+A price may be for many units, as in the cell "12.50/100". A share may be written as 0.95, 95% or
+95. A dash is 0 for stock and for the moments of demand, and is a blank elsewhere.
 """
 
 import re

@@ -1,4 +1,8 @@
-"""An item that replaces others takes over their histories."""
+"""An item that replaces others takes over their histories.
+
+Only the table of parameters can name such items, and a cell may list several old codes with commas.
+Stock that is still listed under an old code does not count for the new item.
+"""
 
 import re
 

@@ -101,7 +101,10 @@ class Summed(NamedTuple):
 def in_periods(
     values: Array, timeline: Timeline, wanted: Period | None, name: str, notes: list[str]
 ) -> Summed:
-    """`values` has a column for each period. They are put in order, and summed if need be."""
+    """`values` has a column for each period. They are put in order, and summed if need be.
+
+    A longer period is not observed if any of its parts is not.
+    """
     length, days, order = timeline.length, timeline.days, timeline.order
     if days:
         order, days = sorted(range(len(days)), key=days.__getitem__), sorted(days)

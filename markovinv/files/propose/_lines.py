@@ -1,4 +1,9 @@
-"""Which lines are demand, which sign demand has, and which periods were sold out."""
+"""Which lines are demand, which sign demand has, and which periods were sold out.
+
+Issues, sales and shipped orders are demand. Receipts, returns, transfers, adjustments, forecasts
+and cancelled lines are not. A movement type or a status that is not known stops the reading, unless
+each item keeps one value throughout.
+"""
 
 from dataclasses import replace
 

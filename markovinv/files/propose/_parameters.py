@@ -172,7 +172,11 @@ def _check_shelf_life_unit(
 
 
 def _implied_period(table: Proposal, units: dict[str, Period | None]) -> Period | None:
-    """Where the demand does not tell. Lead times are given in days whatever the period is."""
+    """Where the demand does not tell. Lead times are given in days whatever the period is.
+
+    Lead times in weeks or months then set the period, with a doubt. Times in days, or in another
+    unit than the mean, stop the reading until --period is given.
+    """
     named = {unit for role, unit in units.items() if unit and role in (*TIME_ROLES, *POWER_OF_TIME)}
     by_mean, times = units.get("mean"), {units.get(role) for role in TIME_ROLES} - {None}
     if not named or (by_mean and times <= {by_mean}):
