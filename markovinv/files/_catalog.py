@@ -43,6 +43,7 @@ from markovinv.files.apply import (
     apply_rows,
     fill_missing_stock,
     listed_items,
+    pass_on_histories,
 )
 from markovinv.files.propose import Proposal, propose
 from markovinv.files.sources import Source
@@ -188,6 +189,8 @@ class Files:
             # A condition on a column that it alone has chooses the items.
             selects = any(not (first and first.find(one.header)) for _, one in table.conditions)
             add_second_table(catalog, table, selects)
+        elif first:
+            pass_on_histories(catalog, first)
         if Part.OPEN_ORDERS in self._sources and self._sources[Part.OPEN_ORDERS].has_no_rows():
             catalog.notes.append(Headline("there are no open orders"))
         elif Part.OPEN_ORDERS in self._sources:

@@ -173,6 +173,18 @@ def test_a_successor_takes_over_a_line_of_histories():
     assert plan.doubts == []
 
 
+def test_the_history_itself_may_name_the_item_that_is_replaced():
+    months = ["Jan 2025", "Feb 2025", "Mar 2025", "Apr 2025"]
+
+    def row(item, sales, **more):
+        return {"item": item, **more} | dict(zip(months, sales, strict=True))
+
+    rows = [row("old", [5, 6, 0, 0], replaces=""), row("new", [0, 0, 7, 5], replaces="old")]
+    (found,) = mi.plan(rows, fill_rate=0.9, lead_time=1)
+    (expected,) = mi.plan([row("new", [5, 6, 7, 5])], fill_rate=0.9, lead_time=1)
+    assert (found["item"], found["mean"]) == ("new", expected["mean"])
+
+
 @pytest.mark.parametrize(
     ("replaced", "words"),
     [

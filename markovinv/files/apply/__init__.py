@@ -19,4 +19,5 @@ from markovinv.files.apply._log_dates import (
     dates_of_lines,
     rows_that_span,
 )
+from markovinv.files.apply._successors import pass_on_histories
 from markovinv.files.apply._wide import apply_columns, apply_means, apply_rows

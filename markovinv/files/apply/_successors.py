@@ -1,6 +1,6 @@
 """An item that replaces others takes over their histories.
 
-Only the table of parameters can name such items, and a cell may list several old codes with commas.
+Any table with a row for each item can name such items. A cell may list several codes with commas.
 Stock that is still listed under an old code does not count for the new item.
 """
 
