@@ -2,6 +2,10 @@
 
 The public interface is the names in `__all__`, here and in `approx`, `checks`, `explain`, `models`
 and `plot`.
+
+A probability, a rate, a cost or a target may be given as text, such as "1/3" or "90%". A count,
+such as a stock level or a number of steps, must be a number. Text such as "1/3" gives results in
+fractions only with `exact=True`, except in a `DecisionProcess`.
 """
 
 from markovinv import approx, checks, explain, plot

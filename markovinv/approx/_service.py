@@ -8,7 +8,12 @@ For a reorder point, "normal" takes X to be the demand of the lead time, as if s
 all the time. "normal_review" adds the review period, as textbooks do for periodic review.
 
 De Kok's formulas add the undershoot below s to X, and subtract from the shortage what was already
-short when the cycle began. They take demand as normal or as gamma.
+short when the cycle began. They take demand as normal or as gamma. With n(X, x) = E(X − x)⁺, the
+demand D(t) of t periods and the undershoot U, the share of demand that is not served at once is
+
+    periodic base stock    (n(X, S) − n(D(L), S)) / E D(R),           X = D(R + L)
+    (s,Q)                  (n(X, s) − n(X, s + Q)) / Q,               X = U + D(L)
+    (s,S)                  (n(X, s) − n(D(L), S)) / (S − s + E U),    X = U + D(L)
 """
 
 import math

@@ -274,7 +274,10 @@ class MarkovChain(WithHints):
 
     @metered
     def fundamental_matrix(self) -> StateMatrix:
-        """Kemeny and Snell's Z = (I − P + 1π)⁻¹. For N, see `visits_before_absorption`."""
+        """Kemeny and Snell's Z = (I − P + 1π)⁻¹. For N, see `visits_before_absorption`.
+
+        Z has entries of both signs, so each is accurate only relative to the largest.
+        """
         if self.is_absorbing and len(self._transient):
             pointer = "For an absorbing chain's N = (I − Q)⁻¹, use visits_before_absorption()."
             if len(self._graph.recurrent_classes) > 1:
@@ -291,7 +294,11 @@ class MarkovChain(WithHints):
 
     @metered
     def eigenvalues(self) -> list[Any]:
-        """The eigenvalues of P, the largest modulus first, each as often as it is repeated."""
+        """The eigenvalues of P, the largest modulus first, each as often as it is repeated.
+
+        Rounding can move the eigenvalues of some matrices a long way. If it may have moved one by
+        more than 1e-6, there is a warning.
+        """
         return _spectrum.eigenvalues(self._matrix, self._graph)
 
     @metered
@@ -327,7 +334,10 @@ class MarkovChain(WithHints):
     def n_step(self, n: int) -> StateMatrix:
         """Pⁿ: the chance of being in each state n steps after being in another.
 
-        In a small exact chain, n may be a SymPy symbol.
+        In a small exact chain, n may be a SymPy symbol. The formula holds for n = 0, 1, 2 and so
+        on. Complex eigenvalues give sines and cosines. An eigenvalue of 0 gives a term with
+        `KroneckerDelta(0, n)`, which is 1 at n = 0 and otherwise 0. With symbols in the matrix, the
+        formula may fail at values that make two eigenvalues equal.
         """
         if is_symbolic(n):
             formulas = _formulas.power(self._matrix, n)

@@ -68,6 +68,13 @@ class SearchSpace:
     floors
         For a field that chance can push down without end, the value at which it is held.
 
+    Notes
+    -----
+    A best rule that stays clear of the bounds is a strong sign that no better rule lies beyond
+    them, but it is no proof. With a large cost for each order, for example, narrow bounds can make
+    it best never to order. So work out the first bounds from the costs, as the ready-made models
+    do. In a state that the system leaves for good, a bound may still hold the rule back.
+
     Examples
     --------
     >>> import markovinv as mi

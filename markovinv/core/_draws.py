@@ -59,7 +59,12 @@ class Request(NamedTuple):
 class Draw:
     """The source of chance in a `Model`. Its `step` is given one, and must use no other.
 
-    Draws are independent. In a vectorized model each returns arrays.
+    `draw(law)` gives a random whole number from a distribution, or from a list or a dict of
+    probabilities. If the law has no largest value, a tail with a chance of 1e-20 is cut off.
+
+    Draws are independent, but their arguments may depend on the state and on earlier draws. In a
+    vectorized model each returns arrays. There, `draw(laws, case=i)` draws from `laws[i]`, so that
+    the law can differ by state. `split` takes `case` too.
 
     Examples
     --------

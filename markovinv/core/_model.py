@@ -151,6 +151,8 @@ class Model:
 
         If they have no end, the chain holds those that matter in the long run. A step to any other
         has a chance of about 1e-16 in all, and is sent to the likeliest state instead.
+
+        Its states are named tuples. If they have just one field, its number names a state too.
         """
         read = self._read_rule(rule)
         with listening(Counted.STEPS, progress):

@@ -157,8 +157,9 @@ class MeanFlows(_MeansByFlow):
     ----------
     error
         An estimate of the largest absolute error in a mean, from iteration and from states or
-        draws that were left out. It is 0 if there was neither. For an estimate it is the widest
-        half-width among the intervals.
+        draws that were left out. It is 0 if there was neither. It assumes that the system soon
+        returns from a state that was left out. For an estimate it is the widest half-width among
+        the intervals.
 
     Examples
     --------

@@ -184,7 +184,14 @@ class Distribution:
         A list of the probabilities of 0, 1, 2, …, a dict from values to probabilities, or a
         frozen discrete `scipy.stats` distribution. SymPy probabilities give SymPy results.
     normalize
-        Whether to take the list or dict as weights, and scale them to sum to 1.
+        Whether to take the list or dict as weights, and scale them to sum to 1. Otherwise they
+        must sum to 1 within 1e-9.
+
+    Notes
+    -----
+    No tail is cut off, so even tiny chances keep their digits. One exception is a compound Poisson
+    distribution whose sizes have a power-law tail, such as `scipy.stats.zipf`. Its `sf` has an
+    absolute error of about 1e-16.
 
     Examples
     --------

@@ -4,6 +4,9 @@
 period does, in one `step`, and `_rules` what a review orders. `_enumeration`, `_estimation` and
 `_simulation` answer any question from that step. `fast/` has quicker solvers for special cases, and
 `_solvers` says when each applies. `_performance` turns any solution into service, stock and cost.
+
+The formulas write IP for the position, IL for the net stock, and D(n) for the demand of n periods.
+A model's `cycle` is the number of periods after which its reviews and its seasons repeat together.
 """
 
 from markovinv.inventory._continuous import (

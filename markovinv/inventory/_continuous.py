@@ -309,7 +309,8 @@ def _events(
 class ContinuousReview(System):
     """One item whose customers come at random, and whose position is reviewed after each.
 
-    Measures are per unit of time, and means are time averages.
+    Measures are per unit of time, and means are time averages. `ready_rate` is the share of the
+    time with stock on hand, and `period_service_level` is the share with no backorders.
 
     Parameters
     ----------
@@ -325,6 +326,16 @@ class ContinuousReview(System):
         Whether demand that finds no stock is lost. Otherwise it is backordered. With lost sales,
         `evaluate` needs customers who take one unit each, and either base stock, or a fixed lead
         time and an s below the order size.
+
+    Notes
+    -----
+    With backorders, orders never overtake each other. A continuous lead time is averaged by
+    quadrature, whose error shows in the result's `error`. That takes seconds if thousands of
+    customers come in a lead time. If it does not settle, as for a histogram, give a dict instead.
+
+    With lost sales, each order draws its lead time independently, and `period_service_level` is
+    None. If the lead time is random, `cycle_service_level` is None too, so a stock-out cost is
+    refused.
 
     Examples
     --------

@@ -3,6 +3,9 @@
 With the orders q(x) of the rule, the item's step gives the chance P(x, y) of each transition, and
 its flows. The core lists the states and solves π = πP. Each measure is then a sum of those flows,
 with the weights π.
+
+Take base stock with lost sales, R = 1, L ≥ 1 and a shelf life m. It has about C(S + m + L − 1, S)
+states for each phase, which is the number of ways to share S units among the ages and the orders.
 """
 
 import contextlib

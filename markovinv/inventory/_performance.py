@@ -191,6 +191,18 @@ def _measure(meaning: str) -> Any:
 class Performance(Displayed):
     """The long-run measures of a policy. Those of an order are None where nothing is ever ordered.
 
+    Notes
+    -----
+    The cycle service level judges each order that is placed. With backorders, an order is in time
+    if nothing is owed just before it arrives. With lost sales, it is in time if nothing was lost
+    since the order before it arrived.
+
+    The period service level judges each review, over the R periods that start L periods later. With
+    backorders, nothing may be owed at their end. With lost sales, nothing may be lost within them.
+
+    Demand that is always 0 has a fill rate of 1. A tiny shortage keeps its relative accuracy with
+    lost sales too, unless a large chain mixes very slowly. It is then accurate only to `error`.
+
     Examples
     --------
     >>> import markovinv as mi
@@ -242,7 +254,11 @@ class Performance(Displayed):
 
     @cached_property
     def intervals(self) -> dict[str, tuple[float, float]]:
-        """For each measure of an estimate, the ends of a 99.9% confidence interval. Else empty."""
+        """For each measure of an estimate, the ends of a 99.9% confidence interval. Else empty.
+
+        An estimate's `net_stock` and `undershoot` are the shares that the simulation saw, and have
+        no intervals.
+        """
         if self._margins is None:
             return {}
         found = {}
@@ -282,6 +298,11 @@ class Performance(Displayed):
         """The periods from a unit's demand until it is served, first come, first served.
 
         It is None with lost sales, with continuous review, for a single phase, and in an estimate.
+
+        A unit that is served at once waits 0 periods, and the mean wait is `backorders` over the
+        mean demand. For stock that keeps, steady demand and w ≤ L, the chance of waiting at most w
+        periods is the fill rate that a lead time of L − w would give. With a shelf life it is not,
+        since the waste depends on the lead time.
         """
         if self._waits is None:
             return None

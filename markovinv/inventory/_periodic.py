@@ -125,7 +125,8 @@ class PeriodicReview(System, Model):  # type: ignore[misc]
     lead_time
         The periods from an order to its delivery. With 0 it arrives before that period's demand.
         With backorders, no shelf life, no phases and a policy, it may be a dict or a distribution.
-        It is then independent of demand, and orders never overtake.
+        It is then independent of demand, and orders never overtake. The long-run measures are then
+        exact, however successive lead times are related.
     review_period
         The periods from one review to the next.
     lost_sales
@@ -241,6 +242,10 @@ class PeriodicReview(System, Model):  # type: ignore[misc]
         - With a shelf life the stock is given by age, oldest first, and backorders are a negative
           number for the newest. With phases, the phase comes first. Under a function, the state
           has the orders under way with backorders too.
+
+        With `after_order`, a state that lists the orders under way ends with the one just placed.
+        States are in ascending order. If they are tuples, the chain has only the states that the
+        start can lead to.
         """
         model, rule = self._case(policy, self._setting(exact))
         _check_stable(model, rule)
@@ -256,7 +261,13 @@ class PeriodicReview(System, Model):  # type: ignore[misc]
         exact: bool = False,
         progress: Progress | None = None,
     ) -> StateVector:
-        """The chance that the first unmet demand falls in period 1, 2, …, `periods`."""
+        """The chance that the first unmet demand falls in period 1, 2, …, `periods`.
+
+        Until then, backorders and lost sales behave alike, and it matters when each order arrives.
+        So this method and `mean_time_to_stockout` always use the large chain of lost sales, and
+        have its limits on size. They need a fixed lead time and a `start` of 0 or more. `outlook`
+        has none of these limits for a policy with backorders, steady demand and stock that keeps.
+        """
         model, rule = self._until_stockout(policy, start, exact)
         with listening(Counted.STEPS, progress):
             found = answer("first_stockout", model, rule, read_horizon(periods))

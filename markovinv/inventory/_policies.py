@@ -72,7 +72,12 @@ class Policy:
         return self.S - self.s
 
     def order_quantity(self, position: int) -> int:
-        """The units ordered by a review that sees this position."""
+        """The units ordered by a review that sees this position.
+
+        A subclass may override this, and then counts as a rule of your own. Unlike a function, it
+        is known to look at the position alone, so with backorders and stock that keeps it is quick
+        to solve at any lead time.
+        """
         return int(order_sizes(self, whole_number("position", position)))
 
     def _arguments(self) -> dict[str, int]:

@@ -5,7 +5,10 @@ and the demand D(t) of t days, a stock I has two risks:
 
     peak = max P(L ≥ t)·P(D(t) ≥ I),        before delivery = Σ P(L = t)·P(D(t) ≥ I),    over t.
 
-The first section finds both for many stocks at once, and the second is the public class.
+In the paper, L is t₀ plus an exponential time of rate σ, so P(L ≥ t) = exp(−σ(t − t₀)) from t₀ on.
+In whole days that is `t₀ + geometric(1 / expm1(σ))`.
+
+The first section finds both risks for many stocks at once, and the second is the public class.
 """
 
 from __future__ import annotations
@@ -249,6 +252,13 @@ class RunOutRisk:
         The days until the delivery: a whole number, or a distribution that is independent of
         demand.
 
+    Notes
+    -----
+    Even a tiny risk keeps its digits: after t days, its relative error is at most about t·1e-13.
+    A question is refused if it would pass `limits.max_run_out_work`. That happens if a day's demand
+    ranges over millions of values, or if a large demand is so lumpy that its total is not smooth.
+    Count the demand in larger units then.
+
     Examples
     --------
     >>> import markovinv as mi
@@ -284,7 +294,10 @@ class RunOutRisk:
         return float(min(waiting * chance_gone(self._daily, stock, day), 1))
 
     def peak(self, stock: int) -> Peak:
-        """The first `day` on which an empty shelf is likeliest, and that `probability`."""
+        """The first `day` on which an empty shelf is likeliest, and that `probability`.
+
+        If the peak is 1, the day is the first on which the risk is 1 but for rounding.
+        """
         risks = self._risks_of(stock)
         return Peak(int(risks.day[0]), float(risks.peak[0]))
 

@@ -284,7 +284,11 @@ class Simulation(Displayed):
             self.fill_rate = 1.0
 
     def interval(self, measure: str, confidence: float = 0.95) -> tuple[float, float]:
-        """The ends of a confidence interval, from batch means. Too short a run leaves it open."""
+        """The ends of a confidence interval, from batch means.
+
+        It can be trusted only if each batch has many orders in it. A measure that rests on fewer
+        than 60 events gets the whole range of its possible values.
+        """
         if measure not in self._batches:
             raise InputError(
                 f"measure must be one of {', '.join(self._batches)}, not {shown(measure)}"

@@ -62,6 +62,14 @@ class System(ABC):
             the result has the `method` "estimate", and `intervals`.
         progress
             Is told the steps so far and the residual, now and then in a long solve.
+
+        Notes
+        -----
+        No simulation can give an amount that is nearly 0 to a small share of itself. So `shortage`,
+        `backorders`, `waste` and `safety_stock` may be off by the tolerance times a period's mean
+        demand, and `on_hand` by a tenth of that. They meet the relative tolerance too, if about a
+        second of simulation is enough. Fractions and symbols, random lead times and continuous
+        review are never simulated, whatever the tolerance.
         """
         accepted = read_tolerance(tolerance).for_one_result()
         with listening(Counted.STEPS, progress):

@@ -51,6 +51,8 @@ class Network:
             less all that it owes, plus all that it has ordered. `BaseStock` works anywhere.
             `FixedQuantity`, in units, works at the top of a tree under continuous review, and at
             retailers that all have one rate and one batch and order from that top.
+            A location that orders batches may not repair. Where retailers order batches, chances
+            below about 1e-35 lose their relative accuracy.
         """
         return evaluate_network(self, policies, "exact")
 

@@ -2,7 +2,8 @@
 
 A serial system without targets is solved by `_serial`. In any other tree, `_warehouse` gives the
 best levels of the lowest two tiers, whatever the levels above them are. Those upper levels are
-searched one at a time until none can be improved, which proves nothing.
+searched one at a time until none can be improved or `max_search_work` is spent, which proves
+nothing.
 """
 
 import math

@@ -176,6 +176,55 @@ def optimize(
         Pins `Q`, `span` (S − s), `pack` or `max_order`, in units. With costs,
         `max_order="best"` searches the cap as well.
 
+    Returns
+    -------
+    An `Optimum`. With `max_order="best"`, its policy has no cap if none helps. With lost sales, a
+    policy with a negative s never orders, and it wins if losing all sales is cheapest.
+
+    Notes
+    -----
+    The result is `proven` if no policy of the family is better, beyond rounding. A search may spend
+    `limits.max_search_work` on its proof, which is about ten seconds. Whether it can find a proof
+    depends on the question. The lot size is *pinned* if you give `Q` or `span`, or search
+    `BaseStock`. Otherwise it is *free*.
+
+    With backorders, steady demand and stock that keeps:
+
+    - A pinned lot size is always proven.
+    - A free lot size is proven unless there are too many sizes to try. That is very rare with
+      holding, backorder and order costs alone. It can happen to a fast mover that has packs, a cap
+      on orders, or demand that comes in multiples.
+
+    With lost sales, steady demand and stock that keeps:
+
+    - Base stock is always proven for a fill rate alone. It is also always proven for holding and
+      shortage costs, if every period has a review, there is no cap, and any target is a fill rate.
+    - Costs with a cap are never proven.
+    - A free lot size whose only target is a cycle service level is never proven if its best policy
+      costs more than losing all sales would.
+    - Any other question under periodic review is proven if the allowed work is enough.
+    - Under continuous review, only two questions are proven. One is base stock with no stock-out
+      cost and no target for the cycle service level. The other is a target alone, with a lot size
+      that is pinned above 1.
+
+    With a shelf life, with phases, with a `within` above the shortest lead time, or with a unit
+    cost above the price and the shortage cost of a lost sale together:
+
+    - Targets alone are proven. The exception is a `within` above the lead time with a shelf life or
+      phases, where a negative level may be left open.
+    - Costs with a pinned lot size and no cap are proven if the allowed work is enough.
+    - Costs with a free lot size can be proven only for a shelf life with lost sales and no cap.
+    - Costs with a cap can be proven only where the cost is convex in the level. That needs
+      backorders, stock that keeps, a pinned lot size, and no shortage or stock-out cost.
+
+    In other cases:
+
+    - A search by estimates is never proven, and nor is a search for the best cap.
+    - For a `Model`, the proof covers only the values in `over`.
+    - A `Network` is proven only if it has no target. It must also have two tiers at most, or be a
+      line with no repairs, with customers only at its end, and with holding costs that never fall
+      towards them.
+
     Examples
     --------
     >>> import markovinv as mi

@@ -3,6 +3,10 @@
 With a horizon, the method is backward induction. Without one it is policy iteration, for the
 discounted total or for the long-run average. Value iteration only chooses the policy that policy
 iteration starts from. A given policy is evaluated by solving the process that allows no other.
+
+Past 200 states in floats, both methods begin with modified policy iteration, and take some sweeps
+of value iteration between the rounds. If that leads to a policy whose values floats cannot hold,
+plain policy iteration starts afresh.
 """
 
 from __future__ import annotations
@@ -177,6 +181,9 @@ class DecisionProcess:
     ) -> DecisionProcess:
         """A process from a table of costs, and a transition matrix for each action.
 
+        For QuantEcon's arrays, write `from_arrays(R, Q, by="state", maximize=True)`. For its pairs
+        of a state and an action, use `from_pairs`.
+
         Parameters
         ----------
         costs
@@ -290,6 +297,21 @@ class DecisionProcess:
         Returns
         -------
         A `SolvedProcess`.
+
+        Notes
+        -----
+        Of the policies with the best gain, one with the best bias is chosen. Of actions that tie,
+        the first listed wins. But a tied action is skipped if choosing it for ever would do worse,
+        as always putting off a prize would.
+
+        In floats, a value is accurate relative to its *size*, which is the same sum with every term
+        taken as positive. Two actions tie if their scores differ by less than 1e-13 of their sizes.
+        So a huge penalty blurs only the actions that can lead to it. A real difference near that
+        threshold may count as a tie by one method and not by the other.
+
+        Sizes far outgrow the costs if a chain hardly mixes, or if the discount is very near 1. If a
+        tie could then hide a millionth of the largest cost among the best actions,
+        `ConvergenceError` is raised. Fractions have no such limit.
         """
         factor = read_discount(self._table, discount, horizon is not None)
         answer = best_policy(self._table, factor, horizon, terminal, method)

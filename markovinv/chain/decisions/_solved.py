@@ -88,7 +88,8 @@ class SolvedProcess:
         The action for each state, as a read-only dict. With a horizon, that of the first period.
     values
         For each start, the expected total, discounted if there is a discount. For the long-run
-        average it is the bias: the expected total of the costs less the gain.
+        average it is the bias: the expected total of the costs less the gain. If every path ends in
+        a state that costs nothing, the gain is 0 and the bias is the expected total cost.
     discount, horizon
         As they were given, or None.
     method, iterations

@@ -9,8 +9,6 @@ a state x is V(x) = min over a of k(a) + W(x, a) (Puterman, "Markov Decision Pro
     _by_state   the operator's form for any item, over the stock and the pipeline vector
     _iteration  backward induction, and value iteration with bounds and acceleration
     _rule       from a table of orders to a rule and to (s,S) levels, and the states that it meets
-
-docs/optimal.md has the method.
 """
 
 from markovinv.search.optimal._optimal import FINEST_TOLERANCE, OptimalPolicy, optimal_policy

@@ -157,6 +157,9 @@ class OptimalPolicy(Displayed):
         """No rule costs less than the first, and this one costs no more than the second.
 
         With a price, that is among the rules with as much revenue: see `profit_bounds`.
+
+        The bounds hold among the rules that keep to the ranges in `searched`. If those ranges were
+        widened, the bounds also allow for the change in cost that the last widening made.
         """
         return max(self.cost - self._solved.error, 0.0), self.cost + self._solved.error
 
@@ -175,7 +178,8 @@ class OptimalPolicy(Displayed):
     def rule(self) -> Callable[[Observation], int]:
         """From what a review sees to its order. `evaluate`, `chain` and `simulate` take it.
 
-        With a horizon, each phase has the rule of its first review. `rule_at` has the others.
+        Of orders that are equally good, it takes the smallest. With a horizon, each phase has the
+        rule of its first review. `rule_at` has the others.
         """
         return OptimalRule(self._solved, first_reviews(self._problem), self._covering)
 
@@ -354,7 +358,9 @@ def optimal_policy(  # type: ignore[misc]
     Parameters
     ----------
     system
-        Any periodic system. For a forecast of each period, give it a `Seasonal` demand.
+        Any periodic system. For a forecast of each period, give it a `Seasonal` demand, which
+        starts again if the horizon is longer. A random lead time allows no discount and no horizon,
+        and the rule then looks at the position alone.
         It may also be a `Model` of your own, whose actions keep its states finite.
     costs
         The cost rates. Orders are paid for when they are placed. There can be no `stockout` cost.
@@ -362,7 +368,8 @@ def optimal_policy(  # type: ignore[misc]
     discount
         What a cost counts for if it falls one period later, such as 0.99.
     horizon
-        The number of periods. Nothing is charged or refunded after them.
+        The number of periods. Nothing is charged or refunded after them, so the last periods may
+        order little or nothing.
     max_order, max_position
         The most units in one order, and the highest position that an order may bring about.
     tolerance
