@@ -153,7 +153,7 @@ class Explanation:
         return "\n".join([self.title, *map(wrapped, self._lines)])
 
     def to_markdown(self) -> str:
-        """With equations between $$ signs."""
+        """With equations between `$$` signs."""
         lines = (
             markdown_text(line) if isinstance(line, str) else f"$${line.display_latex()}$$"
             for line in self._lines

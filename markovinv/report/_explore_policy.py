@@ -232,8 +232,8 @@ def _figures_panel(
             "kind": "table",
             "head": ["measure", "exact", "normal formula"],
             "rows": rows,
-            "caption": "The formula takes demand to be normal and shortages to be backordered. "
-            "Finer formulas are under “The textbook formulas”.",
+            "caption": "The formula takes demand to be normal, and counts a shortage as negative "
+            "stock. Finer formulas are under “The textbook formulas”.",
         }
     return {
         "kind": "table",
