@@ -466,7 +466,7 @@ def priced(flows: Flows, late_deliveries: Scalar, lost_sales: bool) -> dict[str,
         "order": flows.orders,
         "unit": flows.units_ordered,
         "waste": flows.waste,
-        "salvage": -flows.waste,
+        "salvage": 0 - flows.waste,  # so that no waste gives 0.0, and not -0.0
         "price": flows.served if lost_sales else flows.demand,
     }
 

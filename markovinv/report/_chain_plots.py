@@ -5,13 +5,15 @@ system's first stock-out is drawn as a first passage is.
 """
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from markovinv._errors import InputError
-from markovinv._numbers import Array, whole_number
-from markovinv.chain import MarkovChain, State, Target
+from markovinv._numbers import Array, finite_number, whole_number
+from markovinv.chain import ContinuousTimeChain, MarkovChain, State, Target
 from markovinv.inventory import PeriodicReview, Policy
 from markovinv.report._axes import (
     BLUE,
@@ -148,18 +150,23 @@ def steady_state(chain: AnyChain, start: State = None, *, ax: Axes = None) -> Ax
     return finish(ax, "Steady state", "state", "probability", whole_x=False)
 
 
-def convergence(chain: MarkovChain, start: State, steps: int = 15, *, ax: Axes = None) -> Axes:
+def convergence(
+    chain: AnyChain, start: State, steps: int = 15, *, time: float | None = None, ax: Axes = None
+) -> Axes:
     """Draw the n-step probabilities against n, with their long-run shares dotted.
 
     Parameters
     ----------
     chain
-        A `MarkovChain`. Of more than seven states, the seven likeliest are drawn. More than 16
-        states that are whole numbers are instead added up in five ranges.
+        A `MarkovChain` or a `ContinuousTimeChain`. Of more than seven states, the seven likeliest
+        are drawn. More than 16 states that are whole numbers are instead added up in five ranges.
     start
         The starting state.
     steps
-        The last n to draw, from 1 to 2,000.
+        The last n to draw, from 1 to 2,000. In continuous time, it is the number of even steps
+        into which the time is divided.
+    time
+        In continuous time, the last time to draw. By default the chances have about settled then.
     ax
         The Matplotlib axes to draw on. By default a new figure is made.
 
@@ -177,9 +184,23 @@ def convergence(chain: MarkovChain, start: State, steps: int = 15, *, ax: Axes =
     ['to dry', 'to wet']
     >>> pyplot.close(ax.figure)
     """
-    check_chain(chain)
     steps = whole_number("steps", steps, 1, 2_000)
-    paths = np.array([floats(chain.distribution(start, n)) for n in range(steps + 1)])
+    moments: Sequence[Any] = range(steps + 1)
+    first, unit = 1, "steps"
+    if isinstance(chain, ContinuousTimeChain):
+        chain = (
+            ContinuousTimeChain(floats(chain.generator), chain.states) if chain._exact else chain
+        )
+        end = _settling_time(chain, start) if time is None else finite_number("time", time)
+        if end <= 0:
+            raise InputError(f"time must be above 0, not {end:g}")
+        moments = np.linspace(0, end, steps + 1).tolist()
+        first, unit = 0, "time"
+    else:
+        check_chain(chain)
+        if time is not None:
+            raise InputError("time is for a ContinuousTimeChain: give this chain's steps")
+    paths = np.array([floats(chain.distribution(start, moment)) for moment in moments])
     shares = floats(chain.stationary(start))
     ax = axes(ax)
     importance = shares + paths[1:].mean(axis=0) / 10  # so that transient states count for a little
@@ -192,13 +213,24 @@ def convergence(chain: MarkovChain, start: State, steps: int = 15, *, ax: Axes =
             title += f": the {len(groups)} likeliest of {len(importance):,} states"
     for (label, members), colour, marker in zip(groups, COLOURS, MARKERS, strict=False):
         style = {"color": colour, "marker": marker, "markersize": 4, "markevery": steps // 30 + 1}
-        ax.plot(range(1, steps + 1), paths[1:, members].sum(axis=1), label=label, **style)
+        ax.plot(moments[first:], paths[first:, members].sum(axis=1), label=label, **style)
         ax.axhline(shares[members].sum(), color=colour, linestyle=":", linewidth=0.8)
     ax.set_ylim(bottom=0)
-    return finish(ax, title, "steps", "probability", 4)
+    return finish(ax, title, unit, "probability", 4, whole_x=unit == "steps")
 
 
-def _likeliest(chain: MarkovChain, importance: Array) -> list[tuple[str, Array]]:
+def _settling_time(chain: ContinuousTimeChain, start: State) -> float:
+    """A time by which every chance is within `_RARE` of its long-run share."""
+    shares = floats(chain.stationary(start))
+    time = min(chain.holding_times())
+    if math.isinf(time):  # no state is ever left
+        return 1.0
+    while np.abs(floats(chain.distribution(start, time)) - shares).max() > _RARE:
+        time *= 1.5
+    return float(time)
+
+
+def _likeliest(chain: AnyChain, importance: Array) -> list[tuple[str, Array]]:
     """A line for each of the most important states: its label, and the index of its state."""
     indices = np.sort(np.argsort(-importance, kind="stable")[: len(COLOURS)])
     return [(f"to {escaped_label(chain.states[index])}", np.array([index])) for index in indices]

@@ -27,7 +27,16 @@ from markovinv.chain import (
     printable,
     row_of,
 )
-from markovinv.report._explanation import Explanation, Math, indexed, number, product, signs, total
+from markovinv.report._explanation import (
+    Explanation,
+    Math,
+    indexed,
+    number,
+    product,
+    signs,
+    total,
+    with_result,
+)
 
 MOST_TERMS = 12
 _MOST_EQUATIONS = 16
@@ -43,9 +52,9 @@ def check_chain(chain: object) -> None:
     if isinstance(chain, ContinuousTimeChain):
         raise InputError(
             "this is about steps, and a ContinuousTimeChain has none. It can go to "
-            "explain.balance, plot.steady_state, plot.transition_diagram and html_report. Its "
-            "embedded() chain has a step for each jump and the same chances of ever reaching a "
-            "state, but other times and another steady state."
+            "explain.balance, plot.steady_state, plot.convergence, plot.transition_diagram and "
+            "html_report. Its embedded() chain has a step for each jump and the same chances of "
+            "ever reaching a state, but other times and another steady state."
         )
     if not isinstance(chain, MarkovChain):
         raise InputError(
@@ -241,7 +250,7 @@ def first_passage(chain: MarkovChain, source: State, target: Target, steps: int 
             onward,
             lambda k, p: product(p, number(ahead(k)[step - 1], is_factor=True)),  # noqa: B023
         )
-        lines.append(indexed("f", source, step) + " = " + filled + " = " + number(chances[step]))
+        lines.append(indexed("f", source, step) + " = " + with_result(filled, chances[step]))
     if asked > steps:
         lines.append(f"… and so on, up to step {asked:,}.")
     return Explanation(f"First passage from {source} to {name}", lines)

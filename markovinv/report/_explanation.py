@@ -101,6 +101,13 @@ def total(terms: Iterable[Math], is_cut: bool = False) -> Math:
     return result
 
 
+def with_result(terms: Math, result: Any) -> Math:
+    """A sum and its value. After a sum of several lines, the value gets a line of its own."""
+    if _BREAK in terms.latex:
+        terms += Math("", _BREAK, "")
+    return terms + " = " + number(result)
+
+
 def product(chance: Any, factor: Math) -> Math:
     """A chance times a factor, where a chance of 1 is not written."""
     return factor if chance == 1 else number(chance, is_factor=True) + "·" + factor

@@ -1,3 +1,4 @@
+import math
 import re
 import sys
 from html.parser import HTMLParser
@@ -175,3 +176,14 @@ def test_the_report_stands_alone_and_escapes_users_text(command):
 )
 def test_reports_on_other_systems(system, policy, words):
     assert words in mi.html_report(system, policy)
+
+
+@pytest.mark.parametrize("exact", [False, True])
+def test_chances_in_continuous_time_are_drawn_until_they_settle(exact):
+    machine = mi.ContinuousTimeChain({"up": {"down": 1}, "down": {"up": 4}}, exact=exact)
+    times, chances = mi.plot.convergence(machine, "up").lines[0].get_data()
+    assert list(chances) == pytest.approx([0.8 + 0.2 * math.exp(-5 * time) for time in times])
+    assert (chances[0], round(chances[-1], 2)) == (1, 0.8)
+    assert mi.plot.convergence(machine, "up", time=3).lines[0].get_xdata()[-1] == 3
+    with pytest.raises(mi.InputError, match="time is for a ContinuousTimeChain"):
+        mi.plot.convergence(machine.embedded(), "up", time=3)
