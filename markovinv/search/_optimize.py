@@ -253,7 +253,7 @@ def optimize(
         raise InputError("over is for a Model of your own: this system's levels are all searched")
     goal = read_goal(costs, targets, within)
     if goal.costs:
-        check_leftovers(system, goal.costs, isinstance(fixed.get("max_order"), int))
+        check_leftovers(system, goal.costs, fixed.get("max_order") not in (None, "best"))
     search = partial(best_policy, system, goal=goal, tolerance=read_tolerance(tolerance))
     with listening(Counted.POLICIES, progress):
         cap = fixed.get("max_order")
