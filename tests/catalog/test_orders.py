@@ -53,6 +53,7 @@ def test_a_catalogue_with_lost_sales_meets_its_aim_and_no_more():
     assert "saw only sales" not in "".join(mi.plan(sales, budget=9, in_stock=flags, **LOST).notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variance", [1, 5, 30])
 def test_the_order_brings_the_projected_stock_to_the_plans_level(variance):
     states = [(0, 0, 0), (0, 9, 0), (0, 0, 9), (9, 0, 0), (3, 6, 5), (12, 2, 1), (40, 0, 0)]

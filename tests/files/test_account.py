@@ -296,6 +296,7 @@ def disguised(rng, records):
     return [{name: record[name] for name in order} for record in records], new
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 10**9), st.sampled_from(["log", "rows"]))
 def test_a_disguise_changes_nothing_or_its_column_is_named(seed, layout):

@@ -96,6 +96,7 @@ def test_a_frame_with_levels_of_columns(plan):
     assert demands(plan(pd.DataFrame([[1, 2, 3, 6]], ["A"], columns))) == [("A", 3, 4)]
 
 
+@pytest.mark.slow
 @given(
     st.dates(datetime.date(2020, 1, 1), datetime.date(2026, 1, 1)), st.integers(63, 130), st.data()
 )

@@ -154,6 +154,7 @@ def test_a_random_lead_time_has_the_unit_of_its_row(saved):
 MOVES = st.lists(st.tuples(st.sampled_from("NS"), st.integers(-9, 30).filter(bool)), max_size=20)
 
 
+@pytest.mark.slow
 @given(MOVES, st.booleans(), st.sampled_from(["Site", "Telep"]))
 def test_a_ledger_of_two_sites_against_its_running_totals(moves, is_newest_first, site_header):
     stock, lines = {"N": 500, "S": 700}, []

@@ -52,6 +52,7 @@ def test_the_demands_named_for_a_step_add_up_to_its_probability(case, after_orde
     )
 
 
+@pytest.mark.slow
 @given(fraction_matrices(), st.data())
 def test_the_solutions_satisfy_the_equations(matrix, data):
     chain = mi.MarkovChain(np.array(matrix, dtype=float))

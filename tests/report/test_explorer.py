@@ -177,6 +177,7 @@ def test_the_sliders_stop_at_the_best_policy(given, monkeypatch):
     assert any(f"the cost is {best.cost:.4g} a" in view["says"] for view in explorer.views)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rates",
     [
