@@ -160,7 +160,7 @@ def test_a_chain_in_continuous_time_is_shown_by_its_own_rates_and_shares():
     assert "250.5" in [one.get_text() for one in plot.transition_diagram(apart).texts]
     assert "0 = 0" in mi.explain.balance(apart).to_text().replace("·π(0)", "")
     with pytest.raises(mi.InputError, match="another steady state"):
-        plot.convergence(queue, 0)
+        plot.heat_map(queue)
 
 
 def test_a_wide_matrix_shows_its_likely_columns():
