@@ -14,6 +14,7 @@ import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import markovinv
@@ -78,6 +79,19 @@ def test_every_picture_is_drawn_by_code_and_shown():
     manual = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert set(re.findall(r"pictures/(\w+)\.png", manual)) == names
     assert {path.stem for path in (ROOT / "docs" / "pictures").iterdir()} == names
+
+
+def test_what_the_manual_says_of_the_error_map():
+    example = runpy.run_path("examples/normal_error.py")
+    errors = {title: np.array(example["errors"](*case)) for title, case in example["CASES"].items()}
+    means = np.array(example["MEANS"])[:, None]
+    is_steady = np.sqrt(means * example["VARIANCE_TO_MEAN"]) < means / 2
+    assert abs(errors["Base stock: normal_review"][is_steady]).max() < 1
+    assert set(errors["Batches: normal_review"][-1].round()) == {-3, -4}
+    assert errors["Batches: normal"][-1].min() > 10
+    assert abs(errors["Batches: normal_corrected"][-1]).max() < 0.2
+    for title in ("Base stock: gamma", "Batches: gamma"):
+        assert round(abs(errors[title]).max()) == 3
 
 
 def test_the_notebook():

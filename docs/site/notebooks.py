@@ -15,7 +15,7 @@ _STATED_RESULT = re.compile(r"  # .*\Z")  # for readers of the notebook, which s
 
 def on_files(files, config):
     pyplot.switch_backend("agg")
-    for notebook in sorted(_EXAMPLES.rglob("*.ipynb")):
+    for notebook in [*_EXAMPLES.glob("*.ipynb"), *_EXAMPLES.glob("course/*.ipynb")]:
         for name, content in _page_and_pictures(notebook):
             files.append(File.generated(config, f"course/{name}", content=content))
     return files

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from markovinv._errors import InputError
-from markovinv._numbers import Array, finite_number, whole_number
+from markovinv._numbers import Array, positive, whole_number
 from markovinv.chain import ContinuousTimeChain, MarkovChain, State, Target
 from markovinv.inventory import PeriodicReview, Policy
 from markovinv.report._axes import (
@@ -28,7 +28,7 @@ from markovinv.report._axes import (
     floats,
     tick_text,
 )
-from markovinv.report._chain_steps import AnyChain, check_chain, in_steps, named_targets
+from markovinv.report._chain_steps import AnyChain, check_chain, in_floats, in_steps, named_targets
 
 _MOST_CELLS = 2_000  # along one side of a heat map
 _MOST_WRITTEN_CELLS = 10
@@ -163,10 +163,11 @@ def convergence(
     start
         The starting state.
     steps
-        The last n to draw, from 1 to 2,000. In continuous time, it is the number of even steps
-        into which the time is divided.
+        The last n to draw, from 1 to 2,000. In continuous time, `time` is divided into this many
+        equal steps.
     time
-        In continuous time, the last time to draw. By default the chances have about settled then.
+        In continuous time, the last time to draw. The default is a time by which the chances have
+        nearly settled.
     ax
         The Matplotlib axes to draw on. By default a new figure is made.
 
@@ -188,13 +189,12 @@ def convergence(
     moments: Sequence[Any] = range(steps + 1)
     first, unit = 1, "steps"
     if isinstance(chain, ContinuousTimeChain):
-        chain = (
-            ContinuousTimeChain(floats(chain.generator), chain.states) if chain._exact else chain
-        )
-        end = _settling_time(chain, start) if time is None else finite_number("time", time)
-        if end <= 0:
-            raise InputError(f"time must be above 0, not {end:g}")
-        moments = np.linspace(0, end, steps + 1).tolist()
+        if chain._exact:
+            chain = in_floats(chain, "a plot")
+        if time is None:
+            time = _settling_time(chain, start)
+        positive(time=time)
+        moments = np.linspace(0, float(time), steps + 1).tolist()
         first, unit = 0, "time"
     else:
         check_chain(chain)

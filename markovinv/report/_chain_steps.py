@@ -11,7 +11,7 @@ import functools
 import html
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -46,12 +46,13 @@ _MOST_NAMED_TARGETS = 6
 
 
 AnyChain: TypeAlias = MarkovChain | ContinuousTimeChain
+_Chain = TypeVar("_Chain", bound=AnyChain)
 
 
 def check_chain(chain: object) -> None:
     if isinstance(chain, ContinuousTimeChain):
         raise InputError(
-            "this is about steps, and a ContinuousTimeChain has none. It can go to "
+            "this function counts steps, and a ContinuousTimeChain has none. You can give one to "
             "explain.balance, plot.steady_state, plot.convergence, plot.transition_diagram and "
             "html_report. Its embedded() chain has a step for each jump and the same chances of "
             "ever reaching a state, but other times and another steady state."
@@ -68,6 +69,16 @@ def in_steps(chain: AnyChain) -> MarkovChain:
         return chain._uniformized
     check_chain(chain)
     return chain
+
+
+def in_floats(chain: _Chain, purpose: str) -> _Chain:
+    """The same chain in floating point. `purpose` names what needs it, for the error."""
+    try:
+        if isinstance(chain, ContinuousTimeChain):
+            return cast(_Chain, ContinuousTimeChain(chain.generator.to_sparse(), chain.states))
+        return cast(_Chain, MarkovChain(chain.matrix.to_sparse(), chain.states))
+    except InputError:
+        raise InputError(f"{purpose} needs numbers, but the matrix has symbols") from None
 
 
 def _links(chain: AnyChain, state: State, incoming: bool = False) -> list[tuple[State, Any]]:

@@ -14,7 +14,7 @@ import numpy as np
 from markovinv._errors import ConvergenceError, TooLargeError
 from markovinv._numbers import Array
 from markovinv._progress import Counted, report_progress
-from markovinv.chain import ContinuousTimeChain, State
+from markovinv.chain import ContinuousTimeChain, MarkovChain, State
 from markovinv.files import counted
 from markovinv.report import _explorer
 from markovinv.report._chain_steps import AnyChain
@@ -29,7 +29,7 @@ _MOST_PRODUCTS = 2e9
 _MOST_BARS = 120
 _WALK = 30
 _MOST_TIMES = 40
-_PRODUCTS_A_PASS = 20_000  # that take as long as the least pass over a sparse matrix
+_PRODUCTS_A_PASS = 20_000  # even a tiny sparse matrix takes as long to apply as so many products
 
 
 class _Clock(NamedTuple):
@@ -75,7 +75,7 @@ class _Start(NamedTuple):
     walk: list[int]
     """The rows of the states of a random run."""
     times: list[float]
-    """When the run enters each of those."""
+    """When the run enters each state of `walk`."""
 
 
 def chain_explorer(chain: AnyChain, opening: State) -> Iterator[str]:
@@ -147,28 +147,41 @@ def _start(chain: AnyChain, row: int) -> _Start:
         long_run = np.array(chain.stationary(state))
     except (ConvergenceError, TooLargeError):
         long_run = None
-    jumps = chain.embedded() if isinstance(chain, ContinuousTimeChain) else chain
-    walk = [chain.states.index(visited) for visited in jumps.simulate(_WALK, state, rng=1)]
-    if not isinstance(chain, ContinuousTimeChain):
-        return _Start(row, long_run, walk, list(range(len(walk))))
+    if isinstance(chain, ContinuousTimeChain):
+        walk = _random_walk(chain.embedded(), state)
+        times = _entry_times(chain, walk)
+        return _Start(row, long_run, walk[: len(times)], times)
+    walk = _random_walk(chain, state)
+    return _Start(row, long_run, walk, list(range(len(walk))))
+
+
+def _random_walk(chain: MarkovChain, start: State) -> list[int]:
+    return [chain.states.index(state) for state in chain.simulate(_WALK, start, rng=1)]
+
+
+def _entry_times(chain: ContinuousTimeChain, walk: list[int]) -> list[float]:
+    """Random times at which the chain enters the states of a walk, until one that is never left."""
     means = np.array(chain.holding_times())[walk[:-1]]
-    means = means[np.isfinite(means)]  # the run ends in a state that is never left
-    stays = np.random.default_rng(2).exponential(means)
+    finite_means = means[np.isfinite(means)]
+    stays = np.random.default_rng(2).exponential(finite_means)
     if len(stays) < _WALK:
-        stays = np.append(stays, stays.sum() / 4 or 1)  # so that the last state is seen
-    times = [float(f"{time:.4g}") for time in (0, *stays.cumsum())]
-    return _Start(row, long_run, walk[: len(times)], times)
+        last_stay = stays.sum() / 4 or 1  # long enough for the final state to be seen
+        stays = np.append(stays, last_stay)
+    return [float(f"{time:.4g}") for time in (0, *stays.cumsum())]
 
 
 def _mean_stays(chain: ContinuousTimeChain) -> Array:
-    """Of the states that are ever left, or just 1 if none is."""
+    """The mean stay in each state that is ever left. If no state is, a stay of 1 stands in."""
     stays = np.array(chain.holding_times())
     finite = stays[np.isfinite(stays)]
     return finite if len(finite) else np.ones(1)
 
 
 def _times(chain: ContinuousTimeChain, rows: int) -> tuple[list[float], bool]:
-    """Round times, from well within one stay to many, and whether the work cut them short."""
+    """The stops of the slider, and whether the limit on work cut them short.
+
+    The stops are round numbers, from a tenth of the shortest stay to many of the longest.
+    """
     stays = _mean_stays(chain)
     shortest = float(stays.min())
     wanted = 10 * len(chain.states) * float(stays.max())

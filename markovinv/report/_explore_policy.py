@@ -47,6 +47,7 @@ from markovinv.report._explorer import (
 )
 from markovinv.report._page import measure, paragraph, percent, quantity
 from markovinv.report._report_chain import chain_size, states_solved
+from markovinv.report._stock_plots import fall_in_each_period
 from markovinv.report._words import meanings, state_in_words
 from markovinv.search import Optimum, kind_of, optimize, pins_of, spread
 
@@ -57,9 +58,10 @@ from markovinv.search import Optimum, kind_of, optimize, pins_of, spread
 FULL_REACH = 7
 """Stops of a slider on each side of the given policy, where nothing is scarce."""
 _REACH_OF_ONE_SLIDER = 30  # a lone slider has room for a stop at every level
-_SEARCH_WORK = 1_000_000
 MOST_POLICY_WORK = 3_000_000
 """Work is in units of about a microsecond."""
+_MOST_SEARCH_WORK = 1_000_000
+_MOST_SEARCH_STATES = 1_000_000
 _MOST_GRID_WORK = 4_000_000
 _MOST_PATH_ENTRIES = 30_000
 _FEWEST_STEPS = 3  # however few the stops, a step is at most a third of the range worth seeing
@@ -100,13 +102,11 @@ class PolicyGrid:
         return BaseStock(levels["S"], max_order=cap)
 
 
-def grid_around(
-    system: System, policy: Policy, path_entries: int, best: Policy | None = None
-) -> PolicyGrid:
+def grid_around(system: System, policy: Policy, path_entries: int, best: Policy) -> PolicyGrid:
     """The finest grid within the budgets, or else the coarsest. Each has a stop at `best`."""
     finest = _REACH_OF_ONE_SLIDER if kind_of(policy) is BaseStock else FULL_REACH
     for reach in range(finest, 0, -1):
-        grid = PolicyGrid(policy, _sliders(system, policy, reach, best or policy), reach)
+        grid = PolicyGrid(policy, _sliders(system, policy, reach, best), reach)
         if _is_affordable(system, grid, path_entries):
             break
     return grid
@@ -116,11 +116,15 @@ def best_of_its_kind(system: System, policy: Policy, costs: Costs | None) -> Opt
     """The best policy with this one's pack and cap, if a short search finds any."""
     if costs is None or work_of(system, policy) > MOST_POLICY_WORK / 20:
         return None
-    pins = {name: size for name, size in pins_of(policy).items() if name in ("pack", "max_order")}
     if kind_of(policy) is FixedQuantity and policy.max_order == policy.pack:
-        return None  # the slider's cap follows Q, and no search does that
-    limits = {"max_search_work": _SEARCH_WORK, "max_states": _SEARCH_WORK}
-    with contextlib.suppress(MarkovInvError), tightened(max_operations=_MOST_OPERATIONS, **limits):
+        return None  # the slider's cap follows Q, but a search keeps the cap fixed
+    pins = {name: size for name, size in pins_of(policy).items() if name in ("pack", "max_order")}
+    limits = tightened(
+        max_search_work=_MOST_SEARCH_WORK,
+        max_states=_MOST_SEARCH_STATES,
+        max_operations=_MOST_OPERATIONS,
+    )
+    with contextlib.suppress(MarkovInvError), limits:
         return optimize(system, kind_of(policy), costs=costs, **pins)
     return None
 
@@ -276,7 +280,7 @@ def run_length(system: System, result: Performance) -> tuple[float, int]:
 def _run_panel(system: System, policy: Policy, length: float, pool: Pool) -> Content:
     path = system.simulate(policy, length, rng=_SEED).path
     is_periodic = isinstance(system, PeriodicReview)
-    lines = _by_period(path, system.lost_sales) if is_periodic else _by_event(path)
+    lines = _by_period(path) if is_periodic else _by_event(path)
     levels = {name: getattr(policy, name) for name in _LEVELS[kind_of(policy)]}
     caption = "Every setting of the sliders meets the same demand."
     is_lead_time_random = bool(average_setting(system).lead_time_moments[1])
@@ -292,11 +296,9 @@ def _run_panel(system: System, policy: Policy, length: float, pool: Pool) -> Con
     }
 
 
-def _by_period(path: SamplePath, lost_sales: bool) -> Content:
+def _by_period(path: SamplePath) -> Content:
     """Two points a period: after its order and its delivery, and at its end."""
-    fall = path.demand - path.shortage if lost_sales else path.demand
-    if path.waste is not None:
-        fall = fall + path.waste
+    fall = fall_in_each_period(path)
     return {
         "times": np.column_stack([path.time - 1, path.time]).ravel().tolist(),
         "net": np.column_stack([path.net_stock + fall, path.net_stock]).ravel().tolist(),
@@ -370,15 +372,18 @@ def policy_explorer(
     policy: Policy,
     result: Performance,
     costs: Costs | None,
+    best: Optimum | None,
 ) -> Iterator[str]:
-    """The explorer's HTML. The sliders start at `policy`, whose performance is `result`."""
+    """The explorer's HTML.
+
+    The sliders start at `policy`, whose performance is `result`, and have a stop at `best`.
+    """
     if work_of(system, policy) > MOST_POLICY_WORK:
         reason = "This page has no sliders, because each policy of this system takes long to solve."
         yield paragraph(reason, "remark")
         return
     length, entries = run_length(system, result)
-    best = best_of_its_kind(system, policy, costs)
-    grid = grid_around(system, policy, entries, best.policy if best else None)
+    grid = grid_around(system, policy, entries, best.policy if best else policy)
     viewer = _Viewer(system, grid, result, costs, length)
     everywhere = grid.nearest_first()  # so that what runs out is missed at the edges only
     views = {}

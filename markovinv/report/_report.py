@@ -29,9 +29,9 @@ from markovinv.inventory import (
 )
 from markovinv.report import _stock_plots
 from markovinv.report._axes import Axes, require_matplotlib
-from markovinv.report._chain_steps import AnyChain, in_steps, middle_transient
+from markovinv.report._chain_steps import AnyChain, in_floats, in_steps, middle_transient
 from markovinv.report._explore_chain import chain_explorer
-from markovinv.report._explore_policy import policy_explorer
+from markovinv.report._explore_policy import best_of_its_kind, policy_explorer
 from markovinv.report._page import (
     definitions,
     figure,
@@ -71,13 +71,13 @@ _MOST_LISTED = 12
 
 def chain_page(chain: AnyChain, title: str | None) -> str:
     require_matplotlib()
-    in_floats = _in_floats(chain)
+    numeric = in_floats(chain, "a report")
     source = middle_transient(in_steps(chain)) if chain.transient_states() else chain.states[0]
     target = chain.states[-1]
     parts = [
         paragraph(_chain_summary(chain), "lead"),
         definitions(_classes(chain)),
-        *chain_explorer(in_floats, source),
+        *chain_explorer(numeric, source),
     ]
     if isinstance(chain, ContinuousTimeChain):
         parts += rates_sections(chain, source)
@@ -87,15 +87,6 @@ def chain_page(chain: AnyChain, title: str | None) -> str:
     parts.append(folded("The chain in detail", [remark, *details]))
     parts += working(chain, source, target, None)
     return page(title or "A Markov chain", parts)
-
-
-def _in_floats(chain: AnyChain) -> AnyChain:
-    try:
-        if isinstance(chain, ContinuousTimeChain):
-            return ContinuousTimeChain(chain.generator.to_sparse(), chain.states)
-        return MarkovChain(chain.matrix.to_sparse(), chain.states)
-    except InputError:
-        raise InputError("a report needs numbers, but the matrix has symbols") from None
 
 
 def _chain_summary(chain: AnyChain) -> str:
@@ -146,7 +137,7 @@ _QUICK_SPAN = 2_000
 
 
 def html_report(
-    system: System | MarkovChain | ContinuousTimeChain,
+    system: System | AnyChain,
     policy: Policy | None = None,
     *,
     costs: Costs | None = None,
@@ -215,14 +206,15 @@ def report_page(
     require_matplotlib()
     check_policy(policy, "a report")
     result = evaluate_in_floats(system, policy)
+    best = best_of_its_kind(system, policy, costs)
     parts = [
         paragraph(_summary(policy, result, costs), "lead"),
         heading("What was assumed"),
         definitions({**assumed, "Policy": policy_in_words(policy)}),
-        *policy_explorer(system, policy, result, costs),
+        *policy_explorer(system, policy, result, costs, best),
         paragraph(f"The sections below are about {policy} alone.", "remark"),
         folded("What the policy gives", _measures(system, result, costs)),
-        folded("In pictures", _pictures(system, policy, result, costs)),
+        folded("In pictures", _pictures(system, policy, result, costs, best)),
         folded("The textbook formulas", _textbook_figures(system, policy)),
         *chain_sections(system, policy),
     ]
@@ -270,9 +262,12 @@ def _measures(system: System, result: Performance, costs: Costs | None) -> Itera
 
 
 def _pictures(
-    system: System, policy: Policy, result: Performance, costs: Costs | None
+    system: System, policy: Policy, result: Performance, costs: Costs | None, best: Optimum | None
 ) -> Iterator[str]:
-    """The gallery of a policy, without the pictures that would take long to work out."""
+    """The gallery of a policy, without the pictures that would take long to work out.
+
+    `best` is what the short search for the sliders found.
+    """
     setting = average_setting(system)
     states = states_solved(system, policy)
     drawings = {"One run of the system, with random demand.": _run_drawing(system, policy, result)}
@@ -283,7 +278,8 @@ def _pictures(
         drawings[f"{caption}."] = _service_drawing(system, policy)
     is_plain = type(policy) is MinMax and policy.pack == 1 and not policy.max_order
     if costs is not None and not costs.price and is_plain and _is_quick(system, policy):
-        best = cheapest(system, costs)
+        if best is None or not best.proven:
+            best = cheapest(system, costs)
         mapped = [policy]
         if best and _is_quick(system, best.policy):
             mapped.append(best.policy)

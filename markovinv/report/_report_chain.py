@@ -84,8 +84,12 @@ def chain_sections(system: System, policy: Policy) -> Iterator[str]:
     yield from working(chain, source, target, origin)
 
 
+def _too_many(count: str) -> str:
+    return paragraph(f"It has {count} states, which is too many to show.")
+
+
 def _too_large_to_show(system: System, policy: Policy, count: str) -> Iterator[str]:
-    yield paragraph(f"It has {count} states, which is too many to show.")
+    yield _too_many(count)
     is_quick = states_solved(system, policy) <= _QUICK_STOCKOUT
     if is_quick and (stockout := _stockout_figure(system, policy, _DRAWN)):
         yield gallery([stockout])
@@ -100,7 +104,7 @@ def chain_in_detail(
     """
     count = len(chain.states)
     if count > _DRAWN:
-        yield paragraph(f"It has {count:,} states, which is too many to show.")
+        yield _too_many(f"{count:,}")
         return
     caption = "The long-run share of steps in each state."
     if chain.absorbing_states():
@@ -145,7 +149,7 @@ def rates_sections(chain: ContinuousTimeChain, source: State) -> Iterator[str]:
     """The folded sections on a chain in continuous time."""
     count = len(chain.states)
     if count > _DRAWN:
-        yield folded(_TITLE, [paragraph(f"It has {count:,} states, which is too many to show.")])
+        yield folded(_TITLE, [_too_many(f"{count:,}")])
         return
     caption = f"The long-run share of the time in each state, from a start in {source}."
     figures = [figure(partial(_chain_plots.steady_state, chain, start=source), caption)]
@@ -197,7 +201,10 @@ def _passage_figure(chain: MarkovChain, source: State, target: State) -> str:
 
 
 def _transition_matrix(chain: MarkovChain) -> str:
-    """In numbers or in shades. It is marked as `still` if the explorer shows it too."""
+    """The matrix in numbers, or for many states in shades.
+
+    If the explorer shows the matrix too, the class `still` hides this copy on screen.
+    """
     count = len(chain.states)
     if count <= _WRITTEN_OUT:
         shown = _written("Transition matrix", chain.matrix)

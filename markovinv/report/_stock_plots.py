@@ -5,12 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from markovinv._errors import InputError
-from markovinv._numbers import check_keywords, shown
+from markovinv._numbers import Array, check_keywords, shown
 from markovinv.approx import METHODS, formula_for, level_of
 from markovinv.inventory import (
     BaseStock,
     Policy,
     RunOutRisk,
+    SamplePath,
     Simulation,
     System,
     is_standard,
@@ -18,6 +19,13 @@ from markovinv.inventory import (
 )
 from markovinv.report._axes import BLACK, BLUE, GREEN, GREY, ORANGE, RED, Axes, axes, finish
 from markovinv.search import PINS, trade_off
+
+
+def fall_in_each_period(path: SamplePath) -> Array:
+    """The units by which a period's demand and waste lower the net stock and the position."""
+    was_lost = path.net_stock == 0  # a backordered shortage would leave the net stock below 0
+    fall = path.demand - np.where(was_lost, path.shortage, 0)
+    return np.asarray(fall if path.waste is None else fall + path.waste)
 
 
 def sample_path(
@@ -62,10 +70,7 @@ def sample_path(
     is_periodic = time.dtype.kind == "i"
     if is_periodic:
         # Each period runs from the level after its order and delivery to the level at its end.
-        lost = np.where(net == 0, short, 0)  # a shortage that leaves a net stock of 0 was lost
-        fall = path.demand[part] - lost
-        if path.waste is not None:
-            fall = fall + path.waste[part]
+        fall = fall_in_each_period(path)[part]
         clock = np.column_stack([time - 1, time]).ravel()
         net_line = np.column_stack([net + fall, net]).ravel()
         position_line = np.column_stack([position + fall, position]).ravel()

@@ -313,8 +313,8 @@ class GeneralSearch:
     def _spans_to_try(self) -> tuple[Sequence[int], bool]:
         """The spans of the grid, and whether a proof can rest on them.
 
-        It cannot under a cap, where `rising_value` does not rise with s. With a free lot size, it
-        can only if there are both a shelf life and lost sales.
+        No proof can under a cap, where `rising_value` does not rise with s. With a free lot size, a
+        proof needs both a shelf life and lost sales.
         """
         descent = self.descent
         spans = descent.spans

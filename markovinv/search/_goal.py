@@ -264,7 +264,11 @@ def check_backorder_cost(setting: Setting, costs: Costs) -> None:
 
 
 def check_leftovers(system: System, costs: Costs, is_stock_limited: bool) -> None:
-    """Refuse costs that do not say what the user means of the units that are left over."""
+    """Refuse a salvage value where nothing expires, and costs under which no level is the best.
+
+    No level is the best if a leftover unit loses nothing while more stock always saves some
+    shortage. `is_stock_limited` says that the user has put a limit on the orders or the position.
+    """
     shelf_life = getattr(system, "shelf_life", None)
     if costs.salvage and not shelf_life:
         raise InputError(

@@ -112,13 +112,16 @@ def wagner_whitin(
     rates = _read_rates(costs, len(demands))
     start = whole_number("start", start, least=0)
 
-    needs, unused = [], start  # the starting stock serves the first demands
+    needs = []  # what is left of each demand after the starting stock has served the first ones
+    unused = start
     for units in demands:
         needs.append(max(units - unused, 0))
         unused = max(unused - units, 0)
     orders = _cheapest_orders(needs, rates)
 
-    on_hand, stock, cost = [], start, 0.0
+    on_hand = []
+    stock = start
+    cost = 0.0
     for units, order, rate in zip(demands, orders, rates, strict=True):
         stock += order - units
         on_hand.append(stock)
@@ -171,15 +174,18 @@ def _read_demands(demand: Any) -> list[int]:
 def _read_rates(costs: Any, periods: int) -> list[Costs]:
     """The cost rates of each period."""
     if not isinstance(costs, list | tuple):
-        return _read_rates([costs], 1) * periods
+        return [_checked_rates(costs)] * periods
     if len(costs) != periods:
         raise InputError(f"demand has {periods:,} periods, but costs are given for {len(costs):,}")
-    rates = [costs_in_floats(one) for one in costs]
-    for one in rates:
-        for name, rate in vars(one).items():
-            if rate and name not in _CHARGED:
-                raise InputError(
-                    f"all demand is met and nothing expires, so {rate_name(name)} has no effect: "
-                    "give only order, holding and unit costs"
-                )
+    return [_checked_rates(one) for one in costs]
+
+
+def _checked_rates(costs: Any) -> Costs:
+    rates = costs_in_floats(costs)
+    for name, rate in vars(rates).items():
+        if rate and name not in _CHARGED:
+            raise InputError(
+                f"all demand is met and nothing expires, so {rate_name(name)} has no effect: "
+                "give only order, holding and unit costs"
+            )
     return rates

@@ -127,10 +127,8 @@ def test_the_plans_table_sorts_and_filters(visit):
 
 def test_the_assumptions_come_first_and_the_details_are_folded(visit, shop_page):
     tab = visit(shop_page)
-    assert (
-        tab.get_by_text("Poisson").first.bounding_box()["y"]
-        < (tab.get_by_role("slider").first.bounding_box()["y"])
-    )
+    demand, slider = tab.get_by_text("Poisson").first, tab.get_by_role("slider").first
+    assert demand.bounding_box()["y"] < slider.bounding_box()["y"]
     expect(tab.locator(".measures")).to_be_hidden()
     tab.get_by_role("heading", name="The Markov chain").click()
     expect(tab.get_by_role("heading", name="Mean first-passage times")).to_be_visible()
