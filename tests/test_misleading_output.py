@@ -242,3 +242,18 @@ def test_a_library_s_notice_is_not_printed_as_our_warning(command, monkeypatch):
     monkeypatch.setattr("markovinv.cli._network.optimize", optimize)
     Path("n.csv").write_text("name,lead_time,rate\nshop,1,2\n")
     assert command("network n.csv --fill-rate 0.9")[2] == "warning: this figure is in doubt\n"
+
+
+def test_every_table_of_measures_goes_to_pandas():
+    shop, policy = mi.PeriodicReview(mi.poisson(3), lost_sales=True), mi.BaseStock(5)
+    result, run = shop.evaluate(policy), shop.simulate(policy, 2_000, rng=1)
+    assert result.to_pandas().loc["fill_rate"].to_dict() == {"value": result.fill_rate}
+    assert list(run.to_pandas().loc["fill_rate"]) == [run.fill_rate, *run.interval("fill_rate")]
+    best = mi.optimize(shop, mi.BaseStock, fill_rate=0.9)
+    assert best.to_pandas().loc["on_hand", "value"] == best.performance.on_hand
+    depot = mi.Network([mi.Location("depot", lead_time=1, rate=2)]).evaluate({"depot": policy})
+    assert depot["depot"].to_pandas().loc["on_hand", "value"] == depot["depot"].on_hand
+    far = mi.PeriodicReview(mi.poisson(4), lead_time=10, lost_sales=True)
+    estimate = far.evaluate(mi.BaseStock(44), tolerance=0.01)
+    ends = estimate.to_pandas().loc["fill_rate", ["low", "high"]]
+    assert tuple(ends) == estimate.intervals["fill_rate"]

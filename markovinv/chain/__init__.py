@@ -12,7 +12,7 @@ matrix. `trusted_chain` makes a `MarkovChain` from a matrix that needs no checks
 from markovinv.chain._continuous_time import ContinuousTimeChain
 from markovinv.chain._input import check_exact_states
 from markovinv.chain._iteration import SteadyState, iterate, refine, require_small
-from markovinv.chain._labels import Labels, State, data_frame
+from markovinv.chain._labels import Labels, State, data_frame, measure_frame
 from markovinv.chain._linear import long_run_from, stationary_vector
 from markovinv.chain._markov_chain import FittedChain, MarkovChain, Target, trusted_chain
 from markovinv.chain._matrices import (

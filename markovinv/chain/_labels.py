@@ -178,6 +178,18 @@ def data_frame(
     return made
 
 
+def measure_frame(
+    values: Mapping[str, Any], intervals: Mapping[str, tuple[float, float]] | None = None
+) -> pd.DataFrame:
+    """A row for each measure, with its `value`. Estimates also get a `low` and a `high` end."""
+    columns = {"value": list(values.values())}
+    if intervals:
+        ends = [intervals.get(name, (None, None)) for name in values]
+        columns["low"] = [low for low, _ in ends]
+        columns["high"] = [high for _, high in ends]
+    return data_frame(columns, Labels(list(values), "measure"))
+
+
 def _index(labels: Labels) -> Any:
     return _pandas().Index(labels.all, tupleize_cols=False, name=labels.noun)
 

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from itertools import islice, pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -34,7 +34,7 @@ from markovinv._numbers import (
     publish,
     scalar,
 )
-from markovinv.chain import Displayed, Listing, TextTable, number_text
+from markovinv.chain import Displayed, Listing, TextTable, measure_frame, number_text
 from markovinv.core import Margins
 from markovinv.distributions import (
     NEGLIGIBLE,
@@ -49,6 +49,10 @@ from markovinv.distributions import (
 from markovinv.inventory._costs import Costs, check_costs
 from markovinv.inventory._flows import Flows, Solution
 from markovinv.inventory._setting import Setting
+
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 # --------------------------------------------------------------------------------------------------
 # The distribution of net stock, which unlike demand can be negative.
@@ -374,6 +378,10 @@ class Performance(Displayed):
         """
         extras = ("error", "method", "intervals") if self._margins else ("error",)
         return {name: getattr(self, name) for name in (*self._names, *extras)}
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A row for each measure, with its `value`. An estimate also has `low` and `high`."""
+        return measure_frame({name: getattr(self, name) for name in self._names}, self.intervals)
 
     def _grids(self) -> list[TextTable]:
         rows = [[name, number_text(getattr(self, name))] for name in self._names]

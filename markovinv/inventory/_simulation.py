@@ -13,7 +13,15 @@ import numpy as np
 
 from markovinv._errors import InputError
 from markovinv._numbers import Array, grouped_by, shown
-from markovinv.chain import Displayed, Listing, TextTable, data_frame, number_text, sample_path
+from markovinv.chain import (
+    Displayed,
+    Listing,
+    TextTable,
+    data_frame,
+    measure_frame,
+    number_text,
+    sample_path,
+)
 from markovinv.core import BatchMeans, Draw, sample
 from markovinv.inventory._item import ItemModel, ItemState, received
 from markovinv.inventory._performance import TARGETS
@@ -299,6 +307,12 @@ class Simulation(Displayed):
 
     def to_dict(self) -> dict[str, float | None]:
         return {name: getattr(self, name) for name in self._batches}
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A row for each measure, with its `value` and a 95% interval from `low` to `high`."""
+        values = self.to_dict()
+        known = [name for name, value in values.items() if value is not None]
+        return measure_frame(values, {name: self.interval(name) for name in known})
 
     def _grids(self) -> list[TextTable]:
         rows = []

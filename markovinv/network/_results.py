@@ -13,7 +13,15 @@ from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from markovinv._numbers import did_you_mean, shown
-from markovinv.chain import Displayed, Listing, TextTable, data_frame, label_text, number_text
+from markovinv.chain import (
+    Displayed,
+    Listing,
+    TextTable,
+    data_frame,
+    label_text,
+    measure_frame,
+    number_text,
+)
 from markovinv.inventory import NetStock, Policy, policy_fields
 from markovinv.network._locations import Node, Tree, at_location
 from markovinv.network._recursion import NodeShortfall
@@ -82,6 +90,10 @@ class LocationPerformance(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """The policy's `s`, `S` and `Q`, and the measures that are numbers."""
         return policy_fields(self.policy) | {name: getattr(self, name) for name in _MEASURES}
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A row for each measure, with its `value`."""
+        return measure_frame({name: getattr(self, name) for name in _MEASURES})
 
     def _grids(self) -> list[TextTable]:
         lines = {"policy": self.policy} | {name: getattr(self, name) for name in _MEASURES}

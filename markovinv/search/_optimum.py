@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from markovinv._errors import MarkovInvError
 from markovinv.chain import Displayed, Listing, TextTable, number_text
 from markovinv.core import EXACT, Tolerance
 from markovinv.inventory import FixedQuantity, evaluate_in_floats
 from markovinv.search._goal import Family
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,6 +78,11 @@ class Optimum(Displayed):
             except MarkovInvError:
                 continue  # there is no such policy, or it is past a limit
         return found
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """The measures of the best policy, as its `performance` gives them."""
+        frame: pd.DataFrame = self.performance.to_pandas()
+        return frame
 
     def _grids(self) -> list[TextTable]:
         lines = {
